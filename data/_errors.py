@@ -1,0 +1,5 @@
+"""The one error that means "the input is wrong", as opposed to "epiband is wrong"."""
+
+
+class InputError(ValueError):
+    """Bad data, model or option. The message names the file, row or option, then the remedy."""

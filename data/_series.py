@@ -1,0 +1,114 @@
+"""Validated series: the frozen values that readers produce and everything else trusts."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Note:
+    """One thing that was changed, assumed or noticed. `kind` is a short slug; `text` is a sentence for people."""
+
+    kind: str
+    text: str
+    series: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Reports of one quantity. Rows are in order and tile time: each begins the day after the one before ends.
+
+    Attributes:
+        day: The last day of each row: `date.toordinal()` in dated data, the day number otherwise.
+        days: How many days each row covers.
+        value: The new count over those days (for a level, the level on `day`); NaN is missing.
+        censored: The true value is only known to be below `value`.
+        flagged: A backlog or a change of definition: part of the totals, but not evidence about that period.
+        before: The running total before the first row, 0 if unknown.
+        level: A head count or other state, not new events. Its rows are one day each and are never summed.
+    """
+
+    name: str
+    day: NDArray[np.int64]
+    days: NDArray[np.int64]
+    value: NDArray[np.float64]
+    censored: NDArray[np.bool_]
+    flagged: NDArray[np.bool_]
+    before: float = 0.0
+    level: bool = False
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    @property
+    def first_day(self) -> NDArray[np.int64]:
+        """The first day that each row covers."""
+        return self.day - self.days + 1
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        """The rows that a fit may learn from."""
+        return ~np.isnan(self.value) & ~self.flagged
+
+    @property
+    def exact(self) -> NDArray[np.bool_]:
+        """The rows whose value is a number that was reported, not a bound or a gap."""
+        return ~np.isnan(self.value) & ~self.censored
+
+    @property
+    def total(self) -> float:
+        """The running total after the last row, counting exact rows only."""
+        return self.before + float(self.value[self.exact].sum())
+
+    @property
+    def period(self) -> int:
+        """The usual number of days in a recent report: 1 for daily data, 7 for weekly."""
+        recent = self.days[~np.isnan(self.value)][-15:]
+        return int(np.bincount(recent).argmax()) if len(recent) else 1
+
+    def between(self, start: int | None, end: int | None) -> Series:
+        """The rows that lie wholly within `start` to `end`; earlier counts move into `before`."""
+        early = self.first_day < start if start is not None else np.zeros(len(self), bool)
+        keep = ~early & (self.day <= end if end is not None else True)
+        earlier = 0.0 if self.level else float(self.value[early & self.exact].sum())
+        return replace(
+            self,
+            day=self.day[keep],
+            days=self.days[keep],
+            value=self.value[keep],
+            censored=self.censored[keep],
+            flagged=self.flagged[keep],
+            before=self.before + earlier,
+        )
+
+    def over(self, first: int, last: int) -> float:
+        """The count from day `first` to day `last`, or NaN unless exact rows cover just those days."""
+        inside = (self.first_day >= first) & (self.day <= last)
+        if self.days[inside].sum() != last - first + 1 or not self.exact[inside].all():
+            return float("nan")
+        return float(self.value[inside].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The series of one place, with a record of what was done to them."""
+
+    series: Mapping[str, Series]
+    dated: bool
+    region: str | None = None
+    population: float | None = None
+    notes: tuple[Note, ...] = ()
+    sources: tuple[str, ...] = ()
+    simulated: bool = False
+
+    def label(self, day: int) -> str:
+        """A day as people write it: an ISO date, or `day 12`."""
+        return dt.date.fromordinal(int(day)).isoformat() if self.dated else f"day {day}"
+
+    def noting(self, *notes: Note) -> Dataset:
+        return replace(self, notes=self.notes + notes)

@@ -1,0 +1,28 @@
+"""Assembles the commands and turns bad input into exit code 2."""
+
+import sys
+
+import typer
+
+from . import _data
+
+app = typer.Typer(
+    help="Fit epidemic models to counts, and project them with posterior predictive bands.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(_data.app, name="data")
+
+
+def main() -> None:
+    try:
+        app()
+    except ValueError as error:
+        from ...data import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
