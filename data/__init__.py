@@ -1,6 +1,32 @@
 """Files to validated series: tables, JHU's files and the catalogue of public data."""
 
+from ._catalogue import CATALOGUE, at_hand, cache_root, fetch
+from ._checks import check_fittable
+from ._display import csv_text, describe, to_csv, to_frame
 from ._errors import InputError
+from ._options import ReadOptions, Source, parse_day
+from ._read import read_data
 from ._series import Dataset, Note, Series
+from ._sources import list_regions, list_vintages
 
-__all__ = ["Dataset", "InputError", "Note", "Series"]
+__all__ = [
+    "CATALOGUE",
+    "Dataset",
+    "InputError",
+    "Note",
+    "ReadOptions",
+    "Series",
+    "Source",
+    "at_hand",
+    "cache_root",
+    "check_fittable",
+    "csv_text",
+    "describe",
+    "fetch",
+    "list_regions",
+    "list_vintages",
+    "parse_day",
+    "read_data",
+    "to_csv",
+    "to_frame",
+]

@@ -1,5 +1,56 @@
 """`epiband data`."""
 
+import sys
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from ._data_options import Data, with_data_options
+
+if TYPE_CHECKING:
+    from ...data import ReadOptions
+
 app = typer.Typer(help="Look at data, and fetch public data.", no_args_is_help=True)
+
+
+@app.command()
+@with_data_options
+def show(
+    data: Data,
+    reading: "ReadOptions",
+    csv: Annotated[bool, typer.Option("--csv", help="Print the rows: date,series,value,days.")] = False,
+    level: Annotated[
+        list[str] | None, typer.Option(metavar="SERIES", help="This series is a head count, not new events.")
+    ] = None,
+) -> None:
+    """Print what epiband understands of the data, and each change that it makes."""
+    from ...data import describe, read_data, to_csv
+
+    dataset = read_data(data, reading, levels=level or ())
+    if csv:
+        sys.stdout.write(to_csv(dataset))
+        for note in dataset.notes:
+            print(f"note: {note.text}", file=sys.stderr)
+    else:
+        print(describe(dataset))
+
+
+@app.command("list")
+def list_catalogue() -> None:
+    """List the public data that epiband knows by name."""
+    from ...data import CATALOGUE, at_hand
+
+    credited: dict[str, list[str]] = {}
+    for name, entry in CATALOGUE.items():
+        status = "at hand" if at_hand(name) else "to download" if entry.downloadable else "mirror only"
+        credited.setdefault(entry.credit, []).append(f"  {name:<24}{status:<13}{entry.about}")
+    print("\n\n".join("\n".join([credit, *lines]) for credit, lines in credited.items()))
+
+
+@app.command()
+def get(name: Annotated[str, typer.Argument(help="A name in `epiband data list`.")]) -> None:
+    """Download public data, check it, and print where it is."""
+    from ...data import CATALOGUE, fetch
+
+    print(fetch(name))
+    print(f"Credit: {CATALOGUE[name].credit}", file=sys.stderr)

@@ -1,0 +1,73 @@
+"""Faults that no policy can mend. They stop the work before anything compiles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._columns import Reports
+from ._errors import InputError
+from ._names import some
+from ._record import Record
+from ._series import Dataset, Series
+
+FEWEST_ROWS = 5
+
+
+def check_fittable(dataset: Dataset, names: Iterable[str]) -> None:
+    """Raise InputError if the named series, taken together, give a fit nothing to go on.
+
+    One series of zeros beside another with counts is fine: no deaths is evidence too. Absent names are passed over.
+    """
+    chosen = [dataset.series[name] for name in names if name in dataset.series]
+    if not chosen:
+        return
+    source = ", ".join(dataset.sources) + (f" ({dataset.region})" if dataset.region else "")
+    listed = " and ".join(series.name for series in chosen)
+    first, last = min(series.first_day[0] for series in chosen), max(series.day[-1] for series in chosen)
+    span = f"from {dataset.label(first)} to {dataset.label(last)}"
+    most = max(int(series.usable.sum()) for series in chosen)
+    if most < FEWEST_ROWS:
+        raise InputError(
+            f"{source}: too few rows of {listed} to fit: {most} usable {span}, and at least {FEWEST_ROWS} are needed. "
+            "Add data, or widen --start and --end."
+        )
+    if not any(series.value[series.usable].any() for series in chosen):
+        raise InputError(
+            f"{source}: all rows of {listed} {span} are zero, so there is nothing to fit. "
+            "Check --region, --column, --start and --end."
+        )
+
+
+def check_possible(
+    series: Mapping[str, Series], reports: Mapping[str, Reports], population: float | None, record: Record
+) -> None:
+    """Refuse more positives than tests, and more people than the population. One person can take many tests."""
+
+    def cite(own: Series, rows: NDArray[np.bool_]) -> str:
+        column, days = reports[own.name].column, own.day[rows]
+        written = column.day[np.maximum(np.searchsorted(column.day, days, side="right") - 1, 0)]
+        return f"{column.table.name}, row {some(column.lines_on(written))} ({record.listed(days)})"
+
+    if "positives" in series and "tests" in series:
+        positives, tests = series["positives"], series["tests"]
+        match = np.minimum(np.searchsorted(tests.day, positives.day), len(tests) - 1)
+        comparable = (tests.day[match] == positives.day) & (tests.days[match] == positives.days) & positives.exact
+        if (above := comparable & (positives.value > tests.value[match]) & (tests.value[match] > 0)).any():
+            raise InputError(
+                f"{cite(positives, above)}: more positives than tests. "
+                "Correct those rows, or pass --column if the columns are the wrong way round."
+            )
+    for name, own in series.items():
+        if population is None or name == "tests":
+            continue
+        counted = np.where(own.exact, own.value, 0)
+        # People can be infected twice, so only deaths are held to the population in total.
+        amount = own.before + np.cumsum(counted) if name == "deaths" and not own.level else counted
+        if (above := (amount > population) & (counted > 0)).any():
+            raise InputError(
+                f"{cite(own, above)}: {name} reach {amount.max():,.0f}, above the population of {population:,.0f}. "
+                "Correct those rows, or pass the right --population."
+            )

@@ -1,0 +1,84 @@
+"""A dataset as a tidy frame, and in words."""
+
+from __future__ import annotations
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+
+from ._series import Dataset, Series
+
+_COLUMNS = ["date", "day", "series", "value", "days", "censored", "flagged"]
+
+
+def to_frame(dataset: Dataset) -> pd.DataFrame:
+    """One row for each report. `date` is ISO text, blank in undated data; `day` is blank in dated data."""
+    frames = [
+        pd.DataFrame(
+            {
+                "date": [dataset.label(day) if dataset.dated else "" for day in series.day],
+                "day": pd.array([None] * len(series) if dataset.dated else series.day, dtype="Int64"),
+                "series": name,
+                "value": series.value,
+                "days": series.days,
+                "censored": series.censored,
+                "flagged": series.flagged,
+            }
+        )
+        for name, series in dataset.series.items()
+    ]
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_COLUMNS)
+
+
+def to_csv(dataset: Dataset) -> str:
+    """`date,series,value,days`. A missing value is blank, a bound is `<5`, and undated data has day numbers."""
+    rows = [
+        (
+            dataset.label(day) if dataset.dated else day,
+            csv_text(name),
+            "" if np.isnan(value) else f"{'<' if censored else ''}{value + 0:.15g}",
+            days,
+        )
+        for name, series in dataset.series.items()
+        for day, value, censored, days in zip(series.day, series.value, series.censored, series.days, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["date", "series", "value", "days"]).to_csv(index=False, lineterminator="\n")
+
+
+def csv_text(text: str) -> str:
+    """A user's text, with an apostrophe in front if a spreadsheet would run it as a formula."""
+    return f"'{text}" if text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@")) else text
+
+
+def describe(dataset: Dataset) -> str:
+    """What was understood: the place, each series' period and total, and every change that was made."""
+    lines = [f"Data: {', '.join(dataset.sources)}" + (" (simulated)" if dataset.simulated else "")]
+    if dataset.region:
+        lines.append(f"Region: {dataset.region}")
+    lines += [f"Population: {dataset.population:,.0f}" if dataset.population else "Population: not known", ""]
+
+    table = [["series", "from", "to", "reports", "rows", "missing", "flagged", "earlier", "in period", "total"]]
+    table += [_summary(dataset, series) for series in dataset.series.values()]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        cells = [cell.ljust(widths[n]) if n < 4 else cell.rjust(widths[n]) for n, cell in enumerate(row)]
+        lines.append("  ".join(cells).rstrip())
+    if dataset.notes:
+        lines += ["", "Notes:"]
+        wrapper = textwrap.TextWrapper(110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+        lines += [wrapper.fill(note.text) for note in dataset.notes]
+    return "\n".join(lines)
+
+
+def _summary(dataset: Dataset, series: Series) -> list[str]:
+    totals = (series.before, series.total - series.before, series.total)
+    rhythm = {1: "daily", 7: "weekly"}.get(series.period, f"every {series.period} days")
+    return [
+        series.name,
+        dataset.label(series.first_day[0]),
+        dataset.label(series.day[-1]),
+        "levels" if series.level else rhythm,
+        *(str(count) for count in (len(series), np.isnan(series.value).sum(), series.flagged.sum())),
+        *("" if series.level else f"{total:,.12g}" for total in totals),
+    ]

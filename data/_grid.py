@@ -1,0 +1,222 @@
+"""A file or DataFrame as a rectangle of trimmed text. The one place that decodes bytes."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import datetime as dt
+import gzip
+import io
+import itertools
+import re
+import unicodedata
+import warnings
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ._errors import InputError
+from ._limits import MAX_BYTES, MAX_CELLS
+from ._series import Note
+
+Cells = NDArray[np.object_]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\x00"))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The rows that are not blank. `lines` holds the number that an editor shows beside each."""
+
+    name: str
+    cells: Cells
+    lines: NDArray[np.int64]
+    delimiter: str | None = None
+    notes: tuple[Note, ...] = ()
+
+
+def read_grids(path: Path, encoding: str | None, sheet: str | None) -> list[Grid]:
+    """One grid for a text file; one for each sheet of a workbook that holds anything."""
+    content = _read_bytes(path)
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook_grids(path.name, content, sheet)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path.name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
+    text, notes = _decode(path.name, content, encoding)
+    delimiter = _delimiter(text)
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +", "", text)
+    return [_grid(path.name, _text_rows(path.name, text, delimiter), delimiter, notes)]
+
+
+def frame_grid(frame: pd.DataFrame) -> Grid:
+    """Rows are numbered by position from 0. An index counts as a column if it has a name or is not row numbers."""
+    if frame.size > MAX_CELLS:
+        raise _too_many_cells("DataFrame")
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    rows = itertools.chain([frame.columns], frame.itertuples(index=False, name=None))
+    return _grid("DataFrame", enumerate(([_as_text(cell) for cell in row] for row in rows), start=-1))
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise _too_large(path.name)
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} cannot be read ({error}). Check the file and its permissions.") from None
+    if len(content) > MAX_BYTES:
+        raise _too_large(path.name)
+    return content
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(f"{name} holds more than {MAX_BYTES // 2**20} MB. Keep only the places and columns you need.")
+
+
+def _too_many_cells(name: str) -> InputError:
+    return InputError(f"{name} has more than {MAX_CELLS:,} cells. Keep only the places and columns you need.")
+
+
+def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, tuple[Note, ...]]:
+    chosen = encoding or next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+    head = content[:4096]
+    if not chosen and head.count(0) > len(head) / 4:
+        chosen = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    notes: tuple[Note, ...] = ()
+    try:
+        text = content.decode(chosen or "utf-8")
+    except LookupError:
+        raise InputError(f'--encoding "{encoding}" is not known. Try utf-8, utf-16 or cp1252.') from None
+    except UnicodeError:
+        if chosen:
+            raise InputError(f"{name} is not valid {chosen}. Pass the right --encoding, or save it as UTF-8.") from None
+        chosen = _code_page(content)
+        text = content.decode(chosen, errors="replace")
+        notes = (Note("encoding", f"{name} is not UTF-8 and was read as {chosen}. --encoding overrides."),)
+    if "\x00" in text[:4096].rstrip("\x00"):
+        raise InputError(f"{name} is not a text table. Save it as CSV or .xlsx, or pass --encoding.")
+    return text.lstrip("\ufeff"), notes
+
+
+def _code_page(content: bytes) -> str:
+    # A table has too few words for detection to tell Latin code pages apart, so lone accents mean the commonest one.
+    if not re.search(rb"[\x80-\xff]{3}", content):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    pages = ["cp1251", "cp1252", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+    best = from_bytes(content, cp_isolation=pages).best()
+    return best.encoding if best else "cp1252"
+
+
+def _delimiter(text: str) -> str:
+    """The separator that splits the most lines into the same number of fields."""
+    if declared := re.match(r'"?sep=([,;\t|])', text):
+        return declared[1]
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text[:1_000_000].splitlines()[:200]]
+
+    def agreement(delimiter: str) -> int:
+        return max(Counter(line.count(delimiter) for line in lines if delimiter in line).values(), default=0)
+
+    best = max("\t;|,", key=agreement)
+    return best if agreement(best) else " "
+
+
+def _text_rows(name: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            # A stray quote swallows the rows after it into one cell, and they would vanish without a word.
+            if reader.line_num > line and any(re.search(rf"\n[\d/.-]+{re.escape(delimiter)}", cell) for cell in row):
+                raise csv.Error("a quotation mark is never closed")
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, row {line}: {error}. Check the quotation marks in that row.") from None
+
+
+def _workbook_grids(name: str, content: bytes, sheet: str | None) -> list[Grid]:
+    import openpyxl
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_BYTES:
+            raise _too_large(name)
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            grids = []
+            for page in book.worksheets:
+                if sheet is None or page.title.casefold() == sheet.casefold():
+                    page.reset_dimensions()
+                    rows = ([_as_text(cell) for cell in row] for row in page.iter_rows(values_only=True))
+                    label = name if len(book.worksheets) == 1 else f"{name} [{page.title}]"
+                    grids.append(_grid(label, enumerate(rows, start=1)))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
+        raise InputError(f"{name} is not a readable workbook ({error}). Save it again as .xlsx or CSV.") from None
+    if not grids:
+        raise InputError(f'{name} has no sheet "{sheet}". Pass --sheet with one of: {", ".join(book.sheetnames)}.')
+    return [grid for grid in grids if grid.cells.size] or grids[:1]
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell
+    if cell is None or cell is pd.NaT or cell is pd.NA:
+        return ""
+    if isinstance(cell, pd.Period):
+        cell = cell.end_time
+    if isinstance(cell, dt.datetime):
+        return cell.date().isoformat()
+    if isinstance(cell, float | np.floating):
+        # A fourth decimal keeps a true 1.234 from looking like a thousands separator.
+        return "" if np.isnan(cell) else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(float(cell)).removesuffix(".0"))
+    return str(cell)
+
+
+class _Trimmed(dict[str, str]):
+    """Trims each distinct text once and shares the result, which keeps large files quick and small."""
+
+    def __missing__(self, raw: str) -> str:
+        text = raw if raw.isascii() else unicodedata.normalize("NFKC", raw)
+        text = self[raw] = text.translate(_INVISIBLE).strip()
+        return text
+
+
+def _grid(
+    name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None, notes: tuple[Note, ...] = ()
+) -> Grid:
+    trim = _Trimmed().__getitem__
+    kept, lines, width = [], [], 0
+    for line, raw in rows:
+        row = list(map(trim, raw))
+        if any(row):
+            kept.append(row)
+            lines.append(line)
+            width = max(width, len(row))
+            if width * len(kept) > MAX_CELLS:
+                raise _too_many_cells(name)
+    for row in kept:
+        row.extend([""] * (width - len(row)))
+    cells = np.array(kept, dtype=object).reshape(len(kept), width)
+    return Grid(name, cells, np.array(lines, dtype=np.int64), delimiter, notes)

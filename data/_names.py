@@ -1,0 +1,132 @@
+"""What people call their columns and files."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+STANDARD = ("cases", "deaths", "recovered", "positives", "tests")
+
+
+def _listed(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
+
+
+# Each list is in order of preference.
+PERIOD_END = _listed("week ending, week end, week ended, week ending date, week end date, end date, period end")
+PERIOD_START = _listed(
+    "week starting, week start, week beginning, week commencing, week of, week start date, start date, period start"
+)
+DATE = (
+    "date",
+    *PERIOD_END,
+    *PERIOD_START,
+    *_listed("dates, report date, date reported, date rep, datetime, timestamp, datum, fecha"),
+    *_listed("day, day number, time, t, week, days, month"),
+)
+PLACE = _listed(
+    "location name, region, place, name, location, institution, university, college, school, campus, site, area name,"
+    "area, entity, jurisdiction, county, district, city, town, state, province, province state, country, country region"
+)
+AS_OF = _listed("as of, as of date, vintage")
+LABEL = _listed("series, variable, indicator, metric, measure, type, case type")
+VALUE = _listed("value, count, number")
+POPULATION = _listed("population, pop, total population, population size")
+
+_SYNONYMS = {
+    "cases": "cases, case, confirmed, confirmed cases, confirmed case, infections, incidence",
+    "deaths": "deaths, death, dead, died, deceased, fatalities, confirmed deaths",
+    "recovered": "recovered, recoveries, recovery, recovered cases",
+    "positives": "positives, positive, pos, positive tests, positive test, positive results, positive test results,"
+    "positive cases, tested positive",
+    "tests": "tests, test, tested, tests administered, tests performed, tests conducted, tests done, tests taken,"
+    "tests completed, test results, people tested, samples tested",
+}
+_SERIES = {frozenset(name.split()): series for series, names in _SYNONYMS.items() for name in _listed(names)}
+_RUNNING = frozenset(_listed("cumulative, cum, cumul, running, accumulated"))
+_NEW = frozenset(_listed("new, daily, weekly, incident, incidence, increase"))
+_TOTAL = frozenset(_listed("total, totals, tot"))
+_FILLER = _RUNNING | _NEW | _TOTAL | frozenset(_listed("n, no, num, number, of, count, counts, reported, covid, 19"))
+
+
+@functools.lru_cache(maxsize=2**16)
+def plain(text: str) -> str:
+    """Lower-case words without accents or punctuation."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
+
+
+def squashed(text: str) -> str:
+    """The form in which two spellings of a name are equal: `In bed`, `in_bed`, `InBed`."""
+    return plain(text).replace(" ", "")
+
+
+@functools.lru_cache(maxsize=2**12)
+def _words(header: str) -> frozenset[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z0-9])|(?<=COVID)(?=19)", " ", header.replace("%", " percent "))
+    spaced = re.sub(
+        r"(?i)^(new|total|daily|cumulative)(?=cases|deaths|tests|positive|recover|confirmed)", r"\1 ", spaced
+    )
+    return frozenset(plain(spaced).replace("to date", "cumulative").split())
+
+
+def standard_series(header: str) -> str | None:
+    """The standard series that a header names. Any word beyond the known ones (`per 1000`, `rate`) rules it out."""
+    words = _words(header)
+    return _SERIES.get(words - _FILLER) or _SERIES.get(words - (_FILLER - {"incidence"}))
+
+
+def names_series(header: str, series: str) -> bool:
+    if series in STANDARD:
+        return standard_series(header) == series
+    return squashed(header) == squashed(series) or _words(header) - _RUNNING - _NEW - _TOTAL == _words(series)
+
+
+def series_in_file_name(name: str) -> str | None:
+    found = {series for word in _words(name) if (series := _SERIES.get(frozenset([word]))) and word != "test"}
+    if "deaths" in found and "cases" not in _words(name):
+        return "deaths"
+    return found.pop() if len(found) == 1 else None
+
+
+def says_running(header: str) -> bool | None:
+    """True if the header says running totals, False if it says new counts."""
+    words = _words(header)
+    return True if words & _RUNNING else False if words & _NEW else None
+
+
+def hints_running(header: str) -> bool:
+    """`total_cases` and `Confirmed` usually are running totals, but `total_tests` is often one day's."""
+    return bool(_words(header) & (_TOTAL | {"confirmed"}))
+
+
+def positions(headers: Sequence[str], names: Iterable[str]) -> list[int]:
+    """Where the headers are that spell one of `names`, in the order of `names`."""
+    keys = [squashed(header) for header in headers]
+    wanted = dict.fromkeys(map(squashed, names))
+    return [index for name in wanted for index, key in enumerate(keys) if key == name]
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest of `known`, or the first few if none is near."""
+    spelled = {plain(item): item for item in known if item}
+    key = plain(name)
+    near = difflib.get_close_matches(key, spelled, n=3, cutoff=0.7) + [k for k in spelled if key and key in k]
+    if near:
+        return "Did you mean " + " or ".join(f'"{spelled[k]}"' for k in list(dict.fromkeys(near))[:3]) + "?"
+    return f"It has {some([quoted(item) for item in spelled.values()], 12)}."
+
+
+def quoted(text: str) -> str:
+    """A user's text, safe and short enough to go in a message."""
+    shown = "".join(c if c.isprintable() else " " for c in text[:60])
+    return f'"{shown}..."' if len(text) > 60 else f'"{shown}"'
+
+
+def some(items: Sequence[object], limit: int = 5) -> str:
+    """`a, b, c and 4 more`."""
+    shown = ", ".join(map(str, items[:limit])) or "none"
+    return f"{shown} and {len(items) - limit} more" if len(items) > limit else shown

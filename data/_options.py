@@ -1,0 +1,90 @@
+"""What a user can say about their data."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import pandas as pd
+
+from ._errors import InputError
+
+Source: TypeAlias = str | os.PathLike | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Which part of the data to read, and answers to what a file leaves open. Each field is a command-line flag.
+
+    Attributes:
+        start, end: ISO dates, or day numbers in an undated table. Nothing after `end` affects the result.
+        columns: Series name to header (`--column`).
+        cumulative, incident: Series that are running totals, and series that are new counts.
+        date_format: A `strptime` format.
+        date_marks: Whether a row's date starts or ends its period.
+        as_of: Read the latest vintage published on or before this date.
+        series: What a wide table holds, when neither its rows nor its file name say.
+        gaps: Whether the days between rows of new counts are missing, or carried in the next row.
+        as_reported: Take zeros and spikes at face value.
+    """
+
+    region: str | None = None
+    population: float | None = None
+    start: str | int | dt.date | None = None
+    end: str | int | dt.date | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    cumulative: tuple[str, ...] = ()
+    incident: tuple[str, ...] = ()
+    date_format: str | None = None
+    date_marks: Literal["start", "end"] | None = None
+    as_of: str | dt.date | None = None
+    date_column: str | None = None
+    place_column: str | None = None
+    series: str | None = None
+    gaps: Literal["missing", "carried"] | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    as_reported: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("start", "end", "as_of"):
+            value = getattr(self, name)
+            if value is not None:
+                object.__setattr__(self, name, _day_text(value))
+        for name in ("cumulative", "incident"):
+            value = getattr(self, name)
+            object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
+        object.__setattr__(self, "columns", dict(self.columns))
+
+        choices = {"date_marks": ("start", "end"), "gaps": ("missing", "carried"), "decimal": (".", ",")}
+        for name, (first, second) in choices.items():
+            if getattr(self, name) not in (None, first, second):
+                flag = name.replace("_", "-")
+                raise InputError(f'--{flag} is "{getattr(self, name)}". Pass "{first}" or "{second}".')
+        if self.population is not None and not (math.isfinite(self.population) and self.population > 0):
+            raise InputError(f"--population is {self.population:g}. Pass a positive number of people.")
+        if both := sorted(set(self.cumulative) & set(self.incident)):
+            raise InputError(f"{both[0]} is given to both --cumulative and --incident. Keep one.")
+
+
+def parse_day(value: str | int | dt.date, dated: bool, option: str) -> int:
+    """An ISO date as its ordinal or, for undated data, a day number. Errors name `option`."""
+    text = _day_text(value)
+    if not dated:
+        if match := re.fullmatch(r"(?:day )?(\d{1,9})", text):
+            return int(match[1])
+        raise InputError(f'{option} is "{text}", but the data has day numbers, not dates. Pass a day, such as 14.')
+    try:
+        return dt.date.fromisoformat(text).toordinal()
+    except ValueError:
+        raise InputError(f'{option} is "{text}", which is not a date. Write it as YYYY-MM-DD.') from None
+
+
+def _day_text(value: object) -> str:
+    return str(value.date() if isinstance(value, dt.datetime) else value).strip()

@@ -1,0 +1,230 @@
+"""The one reader: sources and options in, a validated dataset out."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import _names as names
+from ._checks import check_possible
+from ._clean import as_series, cleaned, tested_series
+from ._columns import Column, choose_column, list_columns, numeric_columns, read_column, truthy, without_grand_totals
+from ._errors import InputError
+from ._options import ReadOptions, Source, parse_day
+from ._places import Place, UnknownPlace, label_column, select_place
+from ._population import from_column, from_lookup_table
+from ._record import Record
+from ._series import Dataset, Note, Series
+from ._sources import DEFAULTS, Opened, latest_vintage, open_sources
+from ._table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """The rows of one table that belong to the place and vintage."""
+
+    source: Opened
+    table: Table
+    place: Place
+    columns: list[Column]
+
+
+def read_data(
+    sources: Source | Sequence[Source],
+    options: ReadOptions = DEFAULTS,
+    *,
+    wanted: Sequence[str] = (),
+    levels: Sequence[str] = (),
+) -> Dataset:
+    """Read and clean the series of one place.
+
+    Args:
+        sources: Files, folders of JHU files, catalogue names or DataFrames. Their series are combined.
+        wanted: The series to read, where the data has them. By default the standard series or, failing those,
+            every numeric column.
+        levels: The series that are states rather than new events. They are taken as written.
+
+    Raises:
+        InputError: The data is wrong or ambiguous. The message names the row, and the option that settles it.
+    """
+    opened = open_sources(sources, options)
+    tables = [table for source in opened for table in source.tables]
+    dated = tables[0].dated
+    if other := next((table for table in tables if table.dated != dated), None):
+        raise InputError(f"{tables[0].name} and {other.name} mix dates and day numbers. Use one kind in both.")
+    start = None if options.start is None else parse_day(options.start, dated, "--start")
+    end = None if options.end is None else parse_day(options.end, dated, "--end")
+    if start is not None and end is not None and start > end:
+        raise InputError(f"--start {options.start} is after --end {options.end}. Swap them.")
+
+    record = Record(dated, start)
+    vintage = latest_vintage(tables, options)
+    parts = [part for source in opened for part in _parts(source, vintage, end, options, record)]
+    if not any(len(column.day) for part in parts for column in part.columns) and end is not None:
+        raise _empty_window(parts, record)
+
+    columns = _choose(parts, wanted, options)
+    # Tests say which zeros are real even when they are not asked for, but then a fault in them stops nothing.
+    extra = "tests" if wanted and "tests" not in wanted and tested_series(columns) in columns else None
+    reports = {name: read_column(name, column, options) for name, column in columns.items()}
+    if extra:
+        with _optional(True, record):
+            found = _choose(parts, [extra], replace(options, cumulative=(), incident=()))
+            reports |= {name: read_column(name, column, options) for name, column in found.items()}
+    counts = [own for name, own in reports.items() if name not in levels]
+    series: dict[str, Series] = {}
+    for name, own in reports.items():
+        if names.squashed(own.column.header) != names.squashed(name):
+            record.say(Note("column", f"{name}: read from the column {names.quoted(own.column.header)}.", name))
+        with _optional(name == extra, record):
+            if len(own.day) and (made := as_series(own, counts, end, name in levels, options, record)):
+                series[name] = made
+
+    series = cleaned(series, reports, options, record)
+    series = {name: inside for name, own in series.items() if name != extra and (inside := own.between(start, end))}
+    if columns and not series:
+        raise _empty_window(parts, record)
+    for name in columns:
+        if name not in series:
+            record.say(Note("empty", f"{name}: no rows in this period.", name))
+        elif not np.nan_to_num(series[name].value).any():
+            record.say(Note("empty", f"{name}: every row is zero or missing.", name))
+
+    population = options.population or _population(parts, options, record)
+    check_possible(series, reports, population, record)
+    return Dataset(
+        series,
+        dated,
+        region=next((part.place.name for part in parts if part.place.name), None),
+        population=population,
+        notes=tuple(note for note in record.notes() if extra is None or note.series != extra),
+        sources=tuple(source.name for source in opened),
+        simulated=any(
+            truthy(part.table.cells[part.place.rows, column]).any()
+            for part in parts
+            for column in part.table.find(["simulated"])
+        ),
+    )
+
+
+@contextlib.contextmanager
+def _optional(optional: bool, record: Record) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not optional:
+            raise
+        record.say(Note("unused", f"The tests were not used. {error}"))
+
+
+def _parts(source: Opened, vintage: int | None, end: int | None, options: ReadOptions, record: Record) -> list[_Part]:
+    parts: list[_Part] = []
+    unknown = []
+    for table in source.tables:
+        if (
+            table.jhu
+            and any(part.table.jhu and part.table.find(["admin2"]) == [] for part in parts)
+            and (table.find(["admin2"]))
+        ):
+            continue
+        try:
+            place = select_place(table, options.region, options.place_column)
+        except UnknownPlace as error:
+            unknown.append(error)
+            continue
+        if table.vintage is not None and vintage is not None:
+            place = _published(table, place, vintage, record)
+        record.say(*table.notes)
+        if table.jhu and len(place.rows) > 1:
+            record.say(Note("summed", f"{place.name} is the sum of its provinces or counties."))
+        if table.wide and label_column(table) is None and not (options.series or names.series_in_file_name(table.name)):
+            record.say(Note("column", f"{table.name} does not say what it counts; taken as cases. --series overrides."))
+        parts.append(_Part(source, table, place, list_columns(table, place.rows, end, options)))
+    if not parts:
+        raise unknown[0]
+    return parts
+
+
+def _published(table: Table, place: Place, vintage: int, record: Record) -> Place:
+    assert table.vintage is not None
+    own = table.vintage[place.rows]
+    if own.min() > vintage:
+        raise InputError(
+            f"{table.name} has nothing published by {Record(True).label(vintage)}. "
+            f"Pass --as-of {Record(True).label(own.min())} or later."
+        )
+    if table.wide:
+        latest = own[own <= vintage].max()
+        rows = place.rows[own == latest]
+    else:
+        # A long table may repeat every day in each vintage, or list only the days that are new or revised.
+        rows, own = place.rows[own <= vintage], own[own <= vintage]
+        label = label_column(table)
+        keys = [(table.day[row], "" if label is None else table.cells[row, label]) for row in rows]
+        newest: dict[tuple[int, str], int] = {}
+        for key, published in zip(keys, own, strict=True):
+            newest[key] = max(published, newest.get(key, 0))
+        rows, latest = rows[own == [newest[key] for key in keys]], own.max()
+    record.say(Note("vintage", f"The data is as published on {Record(True).label(latest)}."))
+    return replace(place, rows=rows)
+
+
+def _choose(parts: list[_Part], wanted: Sequence[str], options: ReadOptions) -> dict[str, Column]:
+    """The column of each series, across all the tables."""
+    every = [column for part in parts for column in part.columns]
+    source = ", ".join(dict.fromkeys(part.source.name for part in parts))
+    taken = {names.squashed(header) for header in options.columns.values()}
+    chosen: dict[str, Column] = {}
+    for part in parts:
+        free = [column for column in without_grand_totals(part.columns) if names.squashed(column.header) not in taken]
+        for name in wanted or dict.fromkeys([*names.STANDARD, *options.columns, *filter(None, [options.series])]):
+            header = options.columns.get(name)
+            if column := choose_column(name, free if header is None else part.columns, header):
+                if name in chosen:
+                    both = f"{chosen[name].table.name} and {part.table.name}"
+                    raise InputError(f"{both} both have {name}. Leave one out, or pass --column {name}=HEADER.")
+                chosen[name] = column
+    if not wanted and not chosen:
+        chosen = numeric_columns(every)
+
+    headers = [column.header for column in every]
+    for name, header in options.columns.items():
+        if name not in chosen and (not wanted or name in wanted):
+            hint = names.suggestion(header, headers)
+            raise InputError(f'{source} has no column "{header}" for --column {name}. {hint}')
+    if not wanted and not chosen:
+        listed = names.some([names.quoted(header) for header in headers], 12)
+        raise InputError(f"{source} has no column of counts; it has {listed}. Pass --column SERIES=HEADER.")
+    for flag, given in (("--cumulative", options.cumulative), ("--incident", options.incident)):
+        for name in given:
+            if name not in (*chosen, *wanted, *names.STANDARD, *options.columns):
+                raise InputError(f'{flag} "{name}" is not a series of {source}. {names.suggestion(name, chosen)}')
+    return chosen
+
+
+def _population(parts: list[_Part], options: ReadOptions, record: Record) -> float | None:
+    # JHU's lookup table goes before its own files' column, but not before a user's.
+    for lookup, jhu in ((True, True), (False, True), (False, False), (True, False)):
+        for part in parts:
+            if part.table.jhu != jhu:
+                continue
+            if lookup:
+                people = from_lookup_table(part.table, part.place, part.source.path, options.place_column)
+            else:
+                people = from_column(part.table, part.place, options.decimal)
+            if people:
+                origin = "JHU's lookup table" if lookup else part.table.name
+                record.say(Note("population", f"The population, {people:,.0f}, is from {origin}."))
+                return people
+    return None
+
+
+def _empty_window(parts: list[_Part], record: Record) -> InputError:
+    days = np.concatenate([part.table.day if part.table.wide else part.table.day[part.place.rows] for part in parts])
+    return InputError(
+        f"{parts[0].source.name} has no whole row of counts in the period asked for; its dates run from "
+        f"{record.label(days.min())} to {record.label(days.max())}. Change --start or --end."
+    )
