@@ -28,7 +28,7 @@ def with_backlogs_flagged(series: Series, record: Record, tests: Series | None =
     # The second highest neighbour, because a dump may take two days.
     high = np.sort(np.delete(near, _REACH, axis=1), axis=1)[:, -2]
     excess = (rate - high) * days
-    towering = (rate > 2.5 * high) & (excess > np.maximum(_SMALLEST_EXCESS, 6 * np.sqrt(high * days)))
+    towering = (rate > 2 * high) & (excess > np.maximum(_SMALLEST_EXCESS, 6 * np.sqrt(high * days)))
 
     flagged = np.zeros(len(series), bool)
     for index in np.flatnonzero(towering):
@@ -47,7 +47,7 @@ def with_backlogs_flagged(series: Series, record: Record, tests: Series | None =
 def _stands_alone(rate: NDArray[np.float64], index: int) -> bool:
     before, after = rate[max(index - _REACH, 0) : index], rate[index + 1 : index + 1 + _REACH]
     typical = np.median(np.concatenate([before, after]))
-    if rate[index] < 4 * typical:
+    if rate[index] < 3.5 * typical:
         return False
     if len(after) >= 2:
         shoulders = np.concatenate([before[-1:], after[:2]])

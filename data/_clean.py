@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from ._series import Note, Series
 from ._silences import by_tests, with_catch_ups, without_silences
 from ._totals import differenced, looks_running, without_falls
 
+_TESTING = ("positives", "tests")
+
 
 def as_series(
     reports: Reports,
@@ -29,8 +32,7 @@ def as_series(
     """Rows of new counts (or levels) that tile time, with none negative. None if no period ends by `end`."""
     name, day, table = reports.name, reports.day, reports.column.table
     if level:
-        series = tiled(name, day, np.ones(len(day), np.int64), reports.value, reports.censored)
-        return Series(name, series.day, series.days, series.value, series.censored, series.flagged, level=True)
+        return replace(tiled(name, day, np.ones_like(day), reports.value, reports.censored), level=True)
 
     running = _is_running(reports, siblings, options, record)
     if reports.days is not None:
@@ -63,9 +65,6 @@ def as_series(
         record.on(days_of(series, np.isnan(series.value)), "missing", name, f"{name}: missing on {{days}}.")
         record.on(series.day[series.censored], "censored", name, f"{name}: only an upper bound is known on {{days}}.")
     return without_falls(series, record, table.name)
-
-
-_TESTING = ("positives", "tests")
 
 
 def tested_series(found: Collection[str]) -> str:

@@ -117,7 +117,7 @@ def numeric_columns(columns: list[Column]) -> dict[str, Column]:
     found = {}
     for column in columns:
         name = names.plain(column.header).replace(" ", "_")
-        known = [is_number(text) for text in set(column.cells.flat) if not is_missing(text)]
+        known = [is_number(text) for text in set(column.cells.ravel().tolist()) if not is_missing(text)]
         reserved = names.positions([column.header], (*names.DATE, *names.POPULATION, "year", "simulated"))
         if name and not reserved and known and sum(known) >= len(known) / 2:
             found[name] = choose_column(name, columns, column.header) or column
@@ -134,7 +134,7 @@ def read_column(name: str, column: Column, options: ReadOptions) -> Reports:
     if len(parts) > 1:
         # A blank part leaves the sum unknown, unless that part had nothing to report.
         parts = np.where(np.isnan(parts) & ~(pd.DataFrame(parts).ffill(axis=1).to_numpy() > 0), 0, parts)
-    reports = Reports(name, column, column.day, parts.sum(axis=0), bounds.any(axis=0))
+    reports = Reports(name, column, column.day, parts.sum(axis=0), np.logical_or.reduce(bounds))
 
     if table.vintage is not None:  # Blanks at the end of a vintage are the days that had not yet come.
         size = np.flatnonzero(~np.isnan(reports.value)).max(initial=-1) + 1

@@ -99,8 +99,8 @@ def says_running(header: str) -> bool | None:
 
 
 def hints_running(header: str) -> bool:
-    """`total_cases` and `Confirmed` usually are running totals, but `total_tests` is often one day's."""
-    return bool(_words(header) & (_TOTAL | {"confirmed"}))
+    """`total_cases` usually is a running total, but `total_tests` is often one day's."""
+    return bool(_words(header) & _TOTAL) and standard_series(header) not in ("tests", "positives")
 
 
 def positions(headers: Sequence[str], names: Iterable[str]) -> list[int]:

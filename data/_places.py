@@ -134,7 +134,7 @@ def _plain_places(table: Table, place_column: str | None) -> Places:
         return Places([], {}, ())
 
     # The place is whichever column, or pair such as county and state, best tells apart the rows of one date.
-    others = [table.day] if not table.wide else []
+    others: list[np.ndarray] = [] if table.wide else [table.day]
     others += [table.cells[:, column] for column in [label, *table.find(names.AS_OF)] if column is not None]
 
     def repeats(columns: tuple[int, ...]) -> int:

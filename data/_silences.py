@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -43,53 +44,67 @@ def without_silences(series: Series, record: Record, *, forward: bool) -> Series
 
 
 def weekly_reports(series: Series) -> list[NDArray[np.int64]]:
-    """The days of each stretch of reports that come on one weekday, with only zeros or blanks between."""
+    """The days of each stretch of reports that come a week apart, give or take a holiday, with no counts between."""
     reported = (series.value > 0) & (series.days == 1)
     day, value = series.day[reported], series.value[reported]
     gaps = np.diff(day)
     stretches = []
-    for start, stop in runs(gaps % 7 == 0):
+    for start, stop in runs((gaps % 7 == 0) | (abs(gaps - 7) <= 2)):
         weeks = int((gaps[start:stop] == 7).sum())
         if weeks >= 4 or (weeks >= 2 and value[start : stop + 1].sum() >= 15):
-            # When daily reports take over, the first may fall on the old weekday, but it has a day's size.
-            following = value[stop + 1 : stop + 7]
-            daily = (
-                stop < len(gaps) and gaps[stop] == 1 and value[stop] < min(2 * following.mean(), value[stop - 1] / 2)
-            )
+            # When daily reports take over, the first may come a week after the last, but it has a day's size.
+            daily = stop < len(gaps) and gaps[stop] == 1
+            daily = daily and value[stop] < min(2 * value[stop + 1 : stop + 7].mean(), value[stop - 1] / 2)
             stretches.append(day[start : stop + 1 - daily])
     return stretches
 
 
 def in_weeks(series: Series, stretches: list[NDArray[np.int64]], record: Record, *, forward: bool) -> Series:
     """Let each weekly report cover its week."""
-    if not stretches:
+    weeks = [_weeks(reports, forward) for reports in stretches]
+    if not weeks:
         return series
-    name = series.name
-    absorbed, missing = np.zeros(len(series), bool), np.zeros(len(series), bool)
-    quiet = (series.days == 1) & ~(series.value > 0)
-    lead = 0
-    for reports in stretches:
-        ends = np.arange(reports[0], reports[-1] + 1, 7) + (6 if forward else 0)
-        for end in ends:
-            first, last = np.searchsorted(series.day, [end - 6, end])
-            if last == len(series):
-                missing[first:] = True
-            elif (series.days[first : last + 1] == 1).all() and not (forward and np.isnan(series.value[last])):
-                absorbed[first:last] = True
-                lead = max(lead, int(series.first_day[0] - (end - 6)))
+    # The first or last week may reach beyond the table, though not to before day 1.
+    series = _padded(series, max(int(weeks[0][0, 0]), 1), int(weeks[-1][-1, 1]))
+    absorbed, covered, missing = (np.zeros(len(series), bool) for _ in range(3))
+    value = series.value.copy()
+    quiet = (series.days == 1) & ~(value > 0)
+    marks = "starting" if forward else "ending"
+    text = f"{series.name}: weekly totals on {{days}}, each taken as the week {marks} that day. --date-marks overrides."
+    for reports, periods in zip(stretches, weeks, strict=True):
+        for first, last in np.searchsorted(series.day, periods):
+            rows = slice(first, last + 1)
+            if last < len(series) and (series.days[rows] == 1).all() and not covered[rows].any():
+                absorbed[first:last] = covered[rows] = True
+                if np.isnan(value[last]) and (value[rows] > 0).any():
+                    value[last] = 0
         # The days after the last weekly report belong to a week that was never reported.
-        after = np.flatnonzero(series.day > ends[-1])
+        after = np.flatnonzero(series.day > periods[-1, 1])
         missing[after[np.logical_and.accumulate(quiet[after])][:6]] = True
-        marks = "starting" if forward else "ending"
-        text = f"{name}: weekly totals on {{days}}, each taken as the week {marks} that day. --date-marks overrides."
-        record.on(range(reports[0], reports[-1] + 1), "weekly", name, text)
-    weekly = carried(blanked(series, missing & ~absorbed), absorbed)
-    if lead and not forward and weekly.day[0] - weekly.days[0] - lead >= 0:
-        # The first week began before the table does.
-        days = weekly.days.copy()
-        days[0] += lead
-        return replace(weekly, days=days)
-    return weekly
+        record.on(range(reports[0], reports[-1] + 1), "weekly", series.name, text)
+    return carried(blanked(replace(series, value=value), missing & ~covered), absorbed)
+
+
+def _weeks(reports: NDArray[np.int64], forward: bool) -> NDArray[np.int64]:
+    """The first and last day of each week in a stretch of reports, the weeks that report zero included."""
+    whole = [np.arange(a, b, 7) if (b - a) % 7 == 0 else [a] for a, b in itertools.pairwise(reports)]
+    days = np.concatenate([*whole, reports[-1:]])
+    edges = np.append(days, days[-1] + 7) if forward else np.append(days[0] - 7, days) + 1
+    return np.column_stack([edges[:-1], edges[1:] - 1])
+
+
+def _padded(series: Series, first: int, last: int) -> Series:
+    """With missing days added, so that the rows reach from `first` to `last`."""
+    early, late = np.arange(first, series.first_day[0]), np.arange(series.day[-1] + 1, last + 1)
+    room = (len(early), len(late))
+    return replace(
+        series,
+        day=np.concatenate([early, series.day, late]),
+        days=np.pad(series.days, room, constant_values=1),
+        value=np.pad(series.value, room, constant_values=np.nan),
+        censored=np.pad(series.censored, room),
+        flagged=np.pad(series.flagged, room),
+    )
 
 
 def by_tests(series: Series, tests: Series, record: Record, *, forward: bool) -> Series:

@@ -25,7 +25,7 @@ def looks_running(values: NDArray[np.float64]) -> bool | None:
     values = values[~np.isnan(values)]
     if (values < 0).any():
         return False
-    values = values[values > 0] if _drops_to_zero_for_good(values) else values
+    values = np.trim_zeros(values, "b") if _drops_to_zero_for_good(values) else values
     change = np.diff(values)
     rises, falls = int((change > 0).sum()), int((change < 0).sum())
     if rises == 0 or falls > rises / 2 or values[-1] < np.median(values) / 2:
@@ -60,6 +60,7 @@ def differenced(totals: Series, record: Record) -> Series:
     name, value = totals.name, np.where(totals.censored, np.nan, totals.value)
     # A total that drops to zero was no longer kept, as JHU's recovered was not. A lone case may really be withdrawn.
     stopped = (value == 0) & (np.fmax.accumulate(value) >= (1 if name == "recovered" else 10))
+    stopped |= (value < 0) & (name == "recovered")  # Which JHU sometimes wrote as -1.
     value[stopped] = np.nan
     record.on(
         totals.day[stopped], "stopped", name, f"{name}: the total drops to zero on {{days}}; taken as unreported."
