@@ -170,6 +170,9 @@ def _implausible(series: Series, start: int, stop: int, carry: bool) -> bool:
     nearest = _rate(series, start - 2, start)
     if carry:
         daily = min(daily, _rate(series, stop, stop + 7), max(nearest, _rate(series, stop, stop + 1)))
+        # Among small counts a long lull turns up by chance, so there it must also end in a catch-up.
+        if daily < 4 and series.value[stop] < max(6, daily * series.days[start : stop + 1].sum() / 2):
+            return False
     else:
         # An outbreak that dies out ends in any number of zeros, so only the first two count against it.
         daily, rows = min(daily, nearest), min(rows, 2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -148,36 +149,40 @@ def _header(grid: Grid, date_column: str | None, date_format: str | None) -> tup
     """The header's row, and its date column or columns."""
     rows = grid.cells[:_HEADER_SEARCH]
     for top, row in enumerate(rows):
-        if dates := _date_headers(row, date_format):
-            return top, dates
         if date_column:
-            if named := names.positions(row, [date_column]):
-                return top, named[:1]
-            continue
-        below = rows[top + 1 : top + 6]
-        if any(looks_like_date(cell) for cell in row) or (len(below) and _date_headers(below[0], date_format)):
-            continue
-        named = names.positions(row, names.DATE) if (row != "").sum() > 1 else []
-        vintages = names.positions(row, names.AS_OF)
-        # Any header will do above a column of dates: `specimen_date`, another language, or an index with no name.
-        unnamed = [
+            columns = names.positions(row, [date_column])[:1]
+        else:
+            columns = _date_headers(row, date_format) or _date_column(row, rows[top + 1 : top + 6], date_format)
+            if len(columns) > 1 and not _date_headers(row, date_format):
+                choices = names.some([names.quoted(row[column]) for column in columns])
+                raise InputError(f"{grid.name} has dates in {choices}. Pass --date-column with one of them.")
+        if columns:
+            return top, columns
+    return None
+
+
+def _date_column(row: Cells, below: Cells, date_format: str | None) -> list[int]:
+    """The columns that could be the date, if `row` is the header of a long table and not a title."""
+    if any(map(looks_like_date, row)) or (len(below) and _date_headers(below[0], date_format)):
+        return []
+    named = names.positions(row, names.DATE) if (row != "").sum() > 1 else []
+    filled = [column for column in named if any(looks_like_day(cell, date_format) for cell in below[:, column])]
+    preamble = itertools.takewhile(lambda later: not any(map(is_number, later)), below)
+    if not len(below) or (not filled and any(names.positions(later, names.DATE) for later in preamble)):
+        return [] if len(below) else named[:1]
+
+    # Any header will do above a column of dates: `specimen_date`, another language, or an index with no name.
+    dates = []
+    if not any(map(is_number, row)) and (row != "").sum() >= (below[0] != "").sum() / 2:
+        dates = [
             column
-            for column, cell in enumerate(below[0] if len(below) else ())
+            for column, cell in enumerate(below[0])
             if looks_like_date(cell, date_format) or ("date" in row[column].casefold() and looks_like_day(cell))
             if len(below) == 1 or any(looks_like_day(later, date_format) for later in below[1:, column])
-            if not any(map(is_number, row)) and (row != "").sum() >= (below[0] != "").sum() / 2
         ]
-        filled = [column for column in named if any(looks_like_day(cell, date_format) for cell in below[:, column])]
-        if dated := [column for column in filled if column in unnamed]:
-            return top, dated[:1]
-        if others := [column for column in unnamed if column not in vintages] or unnamed:
-            if len(others) > 1:
-                choices = names.some([names.quoted(row[column]) for column in others])
-                raise InputError(f"{grid.name} has dates in {choices}. Pass --date-column with one of them.")
-            return top, others
-        if named and (filled or not any(names.positions(later, names.DATE) for later in below)):
-            return top, (filled or named)[:1]
-    return None
+    vintages = names.positions(row, names.AS_OF)
+    others = [column for column in dates if column not in vintages]
+    return [column for column in filled if column in dates][:1] or others or filled[:1] or dates or named[:1]
 
 
 def _date_headers(row: Cells, date_format: str | None) -> list[int]:
