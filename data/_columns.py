@@ -121,7 +121,7 @@ def numeric_columns(columns: list[Column]) -> dict[str, Column]:
         reserved = names.positions([column.header], (*names.DATE, *names.POPULATION, "year", "simulated"))
         if name and not reserved and known and sum(known) >= len(known) / 2:
             found[name] = choose_column(name, columns, column.header) or column
-    return found
+    return dict(sorted(found.items()))
 
 
 def read_column(name: str, column: Column, options: ReadOptions) -> Reports:
@@ -131,7 +131,7 @@ def read_column(name: str, column: Column, options: ReadOptions) -> Reports:
     parts, bounds = parse_numbers(
         column.cells, column.where, decimal=options.decimal, delimiter=table.delimiter, whole=whole
     )
-    if len(parts) > 1:
+    if len(parts) > 1 and np.isnan(parts).any():
         # A blank part leaves the sum unknown, unless that part had nothing to report.
         parts = np.where(np.isnan(parts) & ~(pd.DataFrame(parts).ffill(axis=1).to_numpy() > 0), 0, parts)
     reports = Reports(name, column, column.day, parts.sum(axis=0), np.logical_or.reduce(bounds))

@@ -112,7 +112,7 @@ def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, tuple
         chosen = _code_page(content)
         text = content.decode(chosen, errors="replace")
         notes = (Note("encoding", f"{name} is not UTF-8 and was read as {chosen}. --encoding overrides."),)
-    if "\x00" in text[:4096].rstrip("\x00"):
+    if text[:4096].rstrip("\x00").count("\x00") > 2:
         raise InputError(f"{name} is not a text table. Save it as CSV or .xlsx, or pass --encoding.")
     return text.lstrip("\ufeff"), notes
 
@@ -206,17 +206,19 @@ class _Trimmed(dict[str, str]):
 def _grid(
     name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None, notes: tuple[Note, ...] = ()
 ) -> Grid:
+    # One flat list, because a list for each row makes the garbage collector's work grow faster than the file.
     trim = _Trimmed().__getitem__
-    kept, lines, width = [], [], 0
+    flat: list[str] = []
+    lines, widths, width = [], [], 0
     for line, raw in rows:
         row = list(map(trim, raw))
         if any(row):
-            kept.append(row)
+            flat += row
             lines.append(line)
+            widths.append(len(row))
             width = max(width, len(row))
-            if width * len(kept) > MAX_CELLS:
+            if width * len(lines) > MAX_CELLS:
                 raise _too_many_cells(name)
-    for row in kept:
-        row.extend([""] * (width - len(row)))
-    cells = np.array(kept, dtype=object).reshape(len(kept), width)
+    cells = np.full((len(lines), width), "", dtype=object)
+    cells[np.arange(width) < np.array(widths)[:, None]] = np.fromiter(flat, object, len(flat))
     return Grid(name, cells, np.array(lines, dtype=np.int64), delimiter, notes)

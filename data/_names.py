@@ -103,7 +103,7 @@ def hints_running(header: str) -> bool:
     return bool(_words(header) & _TOTAL) and standard_series(header) not in ("tests", "positives")
 
 
-def positions(headers: Sequence[str], names: Iterable[str]) -> list[int]:
+def positions(headers: Iterable[str], names: Iterable[str]) -> list[int]:
     """Where the headers are that spell one of `names`, in the order of `names`."""
     keys = [squashed(header) for header in headers]
     wanted = dict.fromkeys(map(squashed, names))
@@ -116,14 +116,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     key = plain(name)
     near = difflib.get_close_matches(key, spelled, n=3, cutoff=0.7) + [k for k in spelled if key and key in k]
     if near:
-        return "Did you mean " + " or ".join(f'"{spelled[k]}"' for k in list(dict.fromkeys(near))[:3]) + "?"
+        return "Did you mean " + " or ".join(quoted(spelled[k]) for k in list(dict.fromkeys(near))[:3]) + "?"
     return f"It has {some([quoted(item) for item in spelled.values()], 12)}."
 
 
 def quoted(text: str) -> str:
     """A user's text, safe and short enough to go in a message."""
-    shown = "".join(c if c.isprintable() else " " for c in text[:60])
-    return f'"{shown}..."' if len(text) > 60 else f'"{shown}"'
+    shown = "".join(c if c.isprintable() else " " for c in text[:120])
+    return f'"{shown}..."' if len(text) > 120 else f'"{shown}"'
 
 
 def some(items: Sequence[object], limit: int = 5) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import calendar
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -37,10 +39,10 @@ def usual_spans(day: Days) -> Days:
 def period_ends(day: Days) -> tuple[Days, Days]:
     """The last day and the length of each period, when each date starts its period."""
     spans = usual_spans(-day[::-1])[::-1]
-    if len(day) > 1 and 28 <= spans[-1] <= 31:
-        month = np.datetime64("0001-01-01") + (day[-2:] - 1)
-        if (month.astype("M8[M]") == month).all():
-            spans[-1] = ((month[-1].astype("M8[M]") + 1) - month[-1]).astype(int)
+    if 28 <= spans[-1] <= 31 and day[-1] <= dt.date.max.toordinal():
+        last = dt.date.fromordinal(int(day[-1]))
+        if last.day == 1:
+            spans[-1] = calendar.monthrange(last.year, last.month)[1]
     return day + spans - 1, spans
 
 

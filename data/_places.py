@@ -73,7 +73,7 @@ def select_place(table: Table, region: str | None, place_column: str | None) -> 
             for name in pd.unique(cells):
                 if key and names.plain(name) == key and (column in table.find(names.PLACE) or not key.isdigit()):
                     return Place(name, np.flatnonzero(cells == name))
-    if not places.main:
+    if not places.main and not table.jhu:
         return Place(region, np.arange(len(table.cells)))
     known = [str(place.name) for found in places.spelled.values() for place in found]
     raise UnknownPlace(f'{table.name} has no place "{region}" for --region. {names.suggestion(region, known)}')
@@ -116,8 +116,7 @@ def _jhu_places(table: Table) -> Places:
         for spelling in dict.fromkeys(names.plain(", ".join(path[:n])) for n in range(1, len(path) + 1)):
             if depth_of.setdefault(spelling, len(path)) == len(path):
                 spelled[spelling].append(place)
-    by_county = columns[0] is not None
-    main = {key[1] for key in rows if key[1]} if by_county else {key[2] for key in rows if key[2]}
+    main = {key[1] for key in rows if key[1]} if table.by_county else {key[2] for key in rows if key[2]}
     return Places(sorted(main), dict(spelled), tuple(column for column in columns if column is not None))
 
 
@@ -141,7 +140,8 @@ def _plain_places(table: Table, place_column: str | None) -> Places:
         keys = [*others, *(table.cells[:, column] for column in columns)]
         return int(pd.DataFrame({n: pd.factorize(key)[0] for n, key in enumerate(keys)}).duplicated().sum())
 
-    columns = min([*itertools.combinations(candidates, 1), *itertools.combinations(candidates, 2)], key=repeats)
+    choices: list[tuple[int, ...]] = [*itertools.combinations(candidates, 1), *itertools.combinations(candidates, 2)]
+    columns = choices[0] if len(choices) == 1 or not repeats(choices[0]) else min(choices, key=repeats)
     cells = table.cells[:, columns[0]]
     if len(columns) == 2:
         cells = cells + ", " + table.cells[:, columns[1]]

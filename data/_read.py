@@ -14,7 +14,7 @@ from ._clean import as_series, cleaned, tested_series
 from ._columns import Column, choose_column, list_columns, numeric_columns, read_column, truthy, without_grand_totals
 from ._errors import InputError
 from ._options import ReadOptions, Source, parse_day
-from ._places import Place, UnknownPlace, label_column, select_place
+from ._places import Place, UnknownPlace, index_places, label_column, select_place
 from ._population import from_column, from_lookup_table
 from ._record import Record
 from ._series import Dataset, Note, Series
@@ -84,6 +84,9 @@ def read_data(
                 series[name] = made
 
     series = cleaned(series, reports, options, record)
+    for name, own_rows in series.items():
+        text = f"{name}: the report of {{days}} began before --start, so it is counted as earlier."
+        record.on(own_rows.day[own_rows.exact & (own_rows.first_day < (start or -np.inf))], "earlier", name, text)
     series = {name: inside for name, own in series.items() if name != extra and (inside := own.between(start, end))}
     if columns and not series:
         raise _empty_window(parts, record)
@@ -124,12 +127,8 @@ def _parts(source: Opened, vintage: int | None, end: int | None, options: ReadOp
     parts: list[_Part] = []
     unknown = []
     for table in source.tables:
-        if (
-            table.jhu
-            and any(part.table.jhu and part.table.find(["admin2"]) == [] for part in parts)
-            and (table.find(["admin2"]))
-        ):
-            continue
+        if table.by_county and any(part.table.jhu and not part.table.by_county for part in parts):
+            continue  # The global files of this folder have the place.
         try:
             place = select_place(table, options.region, options.place_column)
         except UnknownPlace as error:
@@ -138,6 +137,8 @@ def _parts(source: Opened, vintage: int | None, end: int | None, options: ReadOp
         if table.vintage is not None and vintage is not None:
             place = _published(table, place, vintage, record)
         record.say(*table.notes)
+        if options.region and place.name == options.region and not index_places(table, options.place_column).main:
+            record.say(Note("region", f"{table.name} has no place column, so all its rows count as {place.name}."))
         if table.jhu and len(place.rows) > 1:
             record.say(Note("summed", f"{place.name} is the sum of its provinces or counties."))
         if table.wide and label_column(table) is None and not (options.series or names.series_in_file_name(table.name)):

@@ -53,6 +53,10 @@ class Table:
         return self.wide and _is_jhu(self.headers)
 
     @functools.cached_property
+    def by_county(self) -> bool:
+        return self.jhu and bool(self.find(["admin2"]))
+
+    @functools.cached_property
     def vintage(self) -> NDArray[np.int64] | None:
         """The date on which each row was published, if the table says."""
         for column in self.find(names.AS_OF):
@@ -113,7 +117,7 @@ def find_table(grid: Grid, date_column: str | None, date_format: str | None) -> 
         if (day == NO_DAY).any():
             bad = names.quoted(texts[int(np.argmax(day == NO_DAY))])
             raise InputError(f"{grid.name}, row {grid.lines[top]}: {bad} is not a date. Correct that header.")
-        keep = (cells[:, columns] != "").any(axis=1)
+        keep = np.array([any(row[columns[0] : columns[-1] + 1]) for row in cells])
     else:
         day, dated, notes_on_days = _row_days(grid.name, headers, cells, lines, columns[0], date_format)
         notes += notes_on_days

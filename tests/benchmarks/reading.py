@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
 from epiband.data import ReadOptions, list_regions, list_vintages, read_data
 
 

@@ -1,7 +1,6 @@
 import datetime as dt
 
 import pytest
-
 from epiband.data import ReadOptions, read_data
 
 

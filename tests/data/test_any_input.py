@@ -4,10 +4,9 @@ import contextlib
 import datetime as dt
 
 import numpy as np
+from epiband.data import InputError, describe, to_csv, to_frame
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-
-from epiband.data import InputError, describe, to_csv, to_frame
 
 seeded = settings(
     max_examples=200, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

@@ -6,7 +6,6 @@ import http.server
 import threading
 
 import pytest
-
 from epiband.data import CATALOGUE, InputError, _catalogue, at_hand, fetch, read_data
 
 CONTENT = b"date,cases\n2021-03-01,7\n2021-03-02,2\n"

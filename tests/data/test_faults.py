@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
-
 from epiband.data import InputError, check_fittable, to_frame
+from numpy.testing import assert_array_equal
 
 nan = np.nan
 STEADY = [52, 47, 55, 49, 58, 44, 51, 53, 46, 57, 50, 48, 54, 45, 56, 52, 49, 51, 47, 53, 50]
@@ -126,6 +125,17 @@ def test_weekly_rows_cover_the_week_that_their_date_ends_or_starts(read, table):
         assert_array_equal(starting.series["cases"].first_day, ending.day)
 
 
+def test_a_week_that_straddles_the_start_is_counted_as_earlier(read, table):
+    dataset = read(table(step=7, cases=[30, 50, 40, 20]), start="2021-03-05")
+    assert (dataset.series["cases"].before, dataset.series["cases"].value.tolist()) == (80, [40, 20])
+    assert "2021-03-08" in told(dataset, "earlier")
+
+
+def test_monthly_rows_that_start_their_period_cover_calendar_months(read):
+    text = "date,cases\n2020-11-01,30\n2020-12-01,50\n2021-01-01,20\n2021-02-01,40\n"
+    assert read(text, date_marks="start").series["cases"].days.tolist() == [30, 31, 31, 28]
+
+
 def test_irregular_rows_cover_the_time_since_the_last_but_not_a_closure(read):
     series = read("day,cases\n3,9\n6,12\n11,8\n15,14\n21,7\n121,9\n").series["cases"]
     assert series.days[series.exact].tolist() == [3, 3, 5, 4, 6, 5]
@@ -223,7 +233,7 @@ def test_nothing_after_the_end_affects_the_result(read, table, header):
     new[[15, 20, 21, 27, 33]] = 700, 0, 0, -200, 0
     values = list(np.cumsum(new) if header == "cum_cases" else new)
     for size in range(12, len(values)):
-        end = str(np.datetime64("2021-03-01") + size - 1)
+        end = str(np.datetime64("2021-03-01") + np.timedelta64(size - 1, "D"))
         cut = read(table(**{header: [*values, "not a number"]}), end=end)
         short = read(table(**{header: values[:size]}), name="short.csv")
         pd.testing.assert_frame_equal(to_frame(cut), to_frame(short))

@@ -3,7 +3,6 @@
 import datetime as dt
 
 import pytest
-
 from epiband.data import InputError, ReadOptions, list_regions, list_vintages, read_data
 
 DAYS = "1/2/20,1/3/20,1/4/20"

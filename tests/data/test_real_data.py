@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 from epiband.data import CATALOGUE, ReadOptions, at_hand, describe, list_regions, read_data
 
 
@@ -49,7 +48,7 @@ def test_harvard_is_weekly_and_then_daily(mirror):
     [("as-of", "Texas", "deaths", "2020-07-27"), ("2020-04-25", "China", "cases", "2020-02-13")],
 )
 def test_known_changes_of_definition_are_flagged_from_the_day_they_appear(mirror, source, region, name, date, later):
-    options = ReadOptions(region=region, end=str(np.datetime64(date) + later))
+    options = ReadOptions(region=region, end=str(np.datetime64(date) + np.timedelta64(later, "D")))
     dataset = read_data(mirror / "jhu" / source, options, wanted=[name])
     series = dataset.series[name]
     assert [dataset.label(day) for day in series.day[series.flagged]] == [date]

@@ -8,9 +8,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
-
 from epiband.data import InputError, ReadOptions, csv_text, list_regions, parse_day, read_data, to_csv, to_frame
+from numpy.testing import assert_array_equal
 
 COUNTS = [950, 1200, 1130, 987, 1410, 1305, 1290, 1500]
 DATES = [dt.date(2021, 3, 9) + dt.timedelta(n) for n in range(len(COUNTS))]
@@ -150,6 +149,11 @@ def test_places_match_in_any_case_and_an_unknown_one_suggests_the_nearest(read, 
     assert list_regions(tmp_path / "table.csv") == ["Cégep Garneau", "Université Laval"]
     with pytest.raises(InputError, match='Did you mean "Université Laval"'):
         read(text, region="Univrsite Lava")
+
+
+def test_a_region_for_a_table_without_places_is_only_a_label_and_says_so(read):
+    dataset = read(CLEAN, region="Oslo")
+    assert dataset.region == "Oslo" and "no place column" in dataset.notes[0].text
 
 
 def test_a_place_can_take_two_columns(read):
