@@ -1,0 +1,12 @@
+"""Model files, their equations, and the compiled solver."""
+
+from ._building import suggestion
+from ._cache import compiled_module, digest, specialised
+from ._compiled import integrator, walk_kernels
+from ._expressions import Expression, parse_expression, parse_number
+from ._limits import MAX_DAYS, MAX_HORIZON
+from ._loading import ModelSource, amend, builtin_models, load_model, parse_model
+from ._model import POPULATION, Model, Noise, Observation
+from ._priors import Prior, parse_prior
+from ._schedule import Schedule, default_input, settings_of
+from ._solution import Outcome, Solution, solve

@@ -1,0 +1,134 @@
+"""Compiled code on disk, under names that are hashes of everything that went into it.
+
+Numba's own cache notices only that a function's file changed, not that something it calls did. So each kernel
+source is copied into a folder named by the hash of its text and of the modules bound into it, and Numba caches
+beside the copy. An edited model, or a new epiband, has another name and cannot meet stale code.
+"""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import functools
+import hashlib
+import importlib.util
+import io
+import os
+import pickletools
+import shutil
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ..data import cache_root
+
+_LOCK = threading.RLock()
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:24]
+
+
+def compiled_module(key: str, write: Callable[[], str], **bound: Any) -> ModuleType:
+    """Import the module whose source `write` returns, with `bound` as globals. `key` must determine both."""
+    name = f"epiband_{digest(key, sys.version_info[:2], _numba_version())}"
+    with _LOCK:
+        if name not in sys.modules:
+            path = _folder() / name / f"{name}.py"
+            source = _stored(path) or _store(path, write())
+            _discard_damaged(path.parent)
+            module = importlib.util.module_from_spec(importlib.util.spec_from_file_location(name, path))  # type: ignore[arg-type]
+            vars(module).update(bound)
+            sys.modules[name] = module
+            try:
+                exec(compile(source, path, "exec"), vars(module))
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
+
+
+def specialised(template: Path, **modules: ModuleType) -> ModuleType:
+    """The kernels in the file `template`, compiled against `modules`."""
+    source = template.read_text(encoding="utf-8")
+    return compiled_module(digest(source, *(module.__name__ for module in modules.values())), lambda: source, **modules)
+
+
+def _numba_version() -> str:
+    import numba
+
+    return str(numba.__version__)
+
+
+def _folder() -> Path:
+    return _writable(cache_root() / "compiled")
+
+
+@functools.cache
+def _writable(folder: Path) -> Path:
+    """`folder`, or a temporary stand-in if it cannot be written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(bytes(1 << 16))
+        return folder
+    except OSError:
+        temporary = Path(tempfile.mkdtemp(prefix="epiband-"))
+        atexit.register(shutil.rmtree, temporary, ignore_errors=True)
+        return temporary
+
+
+def _stored(path: Path) -> str | None:
+    """The source at `path` if it still matches the checksum on its last line."""
+    try:
+        source, _, checksum = path.read_text(encoding="utf-8").rpartition("# ")
+    except (OSError, UnicodeDecodeError):
+        return None
+    return source if checksum == digest(source) else None
+
+
+def _store(path: Path, source: str) -> str:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(f".{os.getpid()}.tmp")
+    draft.write_text(f"{source}# {digest(source)}", encoding="utf-8")
+    # Some versions of Numba stamp the cache with this time, so two processes that write at once must agree on it.
+    os.utime(draft, (1_600_000_000, 1_600_000_000))
+    draft.replace(path)
+    return source
+
+
+def _discard_damaged(folder: Path) -> None:
+    """Delete Numba's files that no longer match their checksums: it would crash on them, or run them."""
+    for path in folder.glob("__pycache__/*.nb[ic]"):
+        with contextlib.suppress(OSError):
+            content, seal = path.read_bytes(), Path(f"{path}.sha")
+            # A file has no checksum while the process that wrote it is running, or if that process was killed.
+            if not (seal.read_bytes() == hashlib.sha256(content).digest() if seal.exists() else _whole(content)):
+                seal.unlink(missing_ok=True)
+                path.unlink()
+    atexit.register(_seal, folder, time.time())
+
+
+def _whole(pickles: bytes) -> bool:
+    stream = io.BytesIO(pickles)
+    try:
+        while all(pickletools.genops(stream)) and stream.tell() < len(pickles):
+            pass
+    except ValueError:
+        return False
+    return True
+
+
+def _seal(folder: Path, since: float) -> None:
+    for path in folder.glob("__pycache__/*.nb[ic]"):
+        with contextlib.suppress(OSError):
+            seal = Path(f"{path}.sha")
+            if not seal.exists() or path.stat().st_mtime >= since:
+                draft = Path(f"{seal}.{os.getpid()}.tmp")
+                draft.write_bytes(hashlib.sha256(path.read_bytes()).digest())
+                draft.replace(seal)

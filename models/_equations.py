@@ -1,0 +1,157 @@
+"""A model flattened for solving: definitions written out, delay chains unrolled, every name accounted for."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+from ..data import InputError
+from ._building import suggestion
+from ._expressions import Expression, check_finite
+from ._limits import MAX_EXPANDED_SIZE, MAX_EXPRESSION_DEPTH
+from ._model import CLOCK, Model
+
+
+@dataclass(frozen=True)
+class Transition:
+    source: str | None
+    target: str | None
+    rate: Expression
+
+
+@dataclass(frozen=True)
+class Equations:
+    """
+    Attributes:
+        starts: Each state's value at day 0. A compartment with stages is several states.
+        transitions: The model's flows, and the moves between stages.
+        means: Each observed series' expected value on a day.
+        definitions: Derived quantities and staged compartments, in terms of everything else.
+        columns: The parameters and inputs that the equations read day by day.
+        parameters: All parameters, in the order of the solver's vectors.
+        settings: Constants computed from the parameters: the parameters themselves, then those of noise, drift
+            and changes.
+    """
+
+    starts: Mapping[str, Expression]
+    transitions: Mapping[str, Transition]
+    means: Mapping[str, Expression]
+    definitions: Mapping[str, Expression]
+    columns: tuple[str, ...]
+    parameters: tuple[str, ...]
+    settings: tuple[Expression, ...]
+    used: frozenset[str]
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The columns of a solution: states at the end of each day, then each transition's total over the day."""
+        return (*self.starts, *self.transitions)
+
+    def setting(self, expression: Expression) -> int:
+        return self.settings.index(expression.substitute(self.definitions))
+
+    @staticmethod
+    def of(model: Model) -> Equations:
+        stages = {
+            name: [name] if c.stages == 1 else [f"{name}#{k + 1}" for k in range(c.stages)]
+            for name, c in model.compartments.items()
+        }
+        definitions = _definitions(model, stages)
+        daily = {*model.parameters, *model.inputs}
+        dynamic = {*daily, *CLOCK, *(state for states in stages.values() for state in states)}
+
+        def expand(expression: Expression, key: str, allowed: Collection[str]) -> Expression:
+            expanded = _expand(expression, key, model, definitions)
+            for name in sorted(expanded.names.difference(allowed)):
+                raise InputError(f"{key}: cannot depend on {name.partition('#')[0]!r}. {_hint(key)}")
+            if any(node.head == "weekly" for node in expanded.walk()):
+                raise InputError(f"{key}: weekly() is only for derived quantities that nothing else uses.")
+            return expanded
+
+        starts: dict[str, Expression] = {}
+        for name, states in stages.items():
+            start = expand(model.compartments[name].start, f"compartments.{name}", daily)
+            starts |= dict.fromkeys(states, start if len(states) == 1 else start.apply("/", _count(states)))
+
+        transitions: dict[str, Transition] = {}
+        for name, flow in model.flows.items():
+            target = stages[flow.target][0] if flow.target else None
+            if flow.rate:
+                transitions[name] = Transition(flow.source, target, expand(flow.rate, f"flows.{name}.rate", dynamic))
+            elif flow.delay and flow.source:
+                states = stages[flow.source]
+                speed = _count(states).apply("/", expand(flow.delay, f"flows.{name}.delay", dynamic))
+                for k, (state, following) in enumerate(zip(states, [*states[1:], target], strict=True), 1):
+                    label = name if k == len(states) else f"{name}#{k}"
+                    transitions[label] = Transition(state, following, speed.apply("*", Expression.variable(state)))
+
+        means = {
+            name: expand(observation.of, f"observations.{name}.of", {*dynamic, *model.flows})
+            for name, observation in model.observations.items()
+        }
+        extras = [expand(expression, key, model.parameters) for key, expression in _settings(model)]
+        read = [*starts.values(), *(t.rate for t in transitions.values()), *means.values(), *definitions.values()]
+        read_daily = frozenset().union(*(expression.names for expression in read))
+        return Equations(
+            starts=starts,
+            transitions=transitions,
+            means=means,
+            definitions=definitions,
+            columns=tuple(name for name in [*model.parameters, *model.inputs] if name in read_daily),
+            parameters=tuple(model.parameters),
+            settings=tuple(dict.fromkeys([*map(Expression.variable, model.parameters), *extras])),
+            used=read_daily.union(*(expression.names for expression in extras)),
+        )
+
+
+def _count(states: list[str]) -> Expression:
+    return Expression.constant(len(states))
+
+
+def _hint(key: str) -> str:
+    if key.startswith("compartments"):
+        return "A starting value may use parameters and inputs."
+    if key.endswith((".rate", ".delay")):
+        return "A rate may use compartments, parameters, inputs and time; share a formula through [derived]."
+    return "It may use parameters only."
+
+
+def _settings(model: Model) -> list[tuple[str, Expression]]:
+    found = []
+    for name, observation in model.observations.items():
+        found += [(f"observations.{name}", setting) for setting in (observation.scale, observation.outliers)]
+    for name, parameter in model.parameters.items():
+        found += [(f"parameters.{name}.changes", change.to) for change in parameter.changes]
+        if parameter.drift:
+            found += [(f"parameters.{name}.drift", setting) for setting in parameter.drift.settings]
+    return found
+
+
+def _definitions(model: Model, stages: Mapping[str, list[str]]) -> dict[str, Expression]:
+    definitions = {name: _total(states) for name, states in stages.items() if len(states) > 1}
+    needs = {name: sorted(formula.names & set(model.derived)) for name, formula in model.derived.items()}
+    try:
+        for name in TopologicalSorter(needs).static_order():
+            definitions[name] = _expand(model.derived[name], f"derived.{name}", model, definitions)
+    except CycleError as error:
+        cycle = error.args[1]
+        raise InputError(f"derived.{cycle[0]}: circular definition, {' -> '.join(cycle)}. Break the circle.") from None
+    return definitions
+
+
+def _total(states: list[str]) -> Expression:
+    if len(states) == 1:
+        return Expression.variable(states[0])
+    return _total(states[: len(states) // 2]).apply("+", _total(states[len(states) // 2 :]))
+
+
+def _expand(expression: Expression, key: str, model: Model, definitions: Mapping[str, Expression]) -> Expression:
+    known = [*model.compartments, *model.parameters, *model.inputs, *model.flows, *model.derived, *CLOCK]
+    for name in sorted(expression.names.difference(known)):
+        raise InputError(f"{key}: unknown name {name!r}. {suggestion(name, known)}")
+    expanded = expression.substitute(definitions)
+    if expanded.size > MAX_EXPANDED_SIZE or expanded.depth > MAX_EXPRESSION_DEPTH + 10:
+        raise InputError(f"{key}: too large once its definitions are written out. Simplify it.")
+    check_finite(expanded, key)
+    return expanded

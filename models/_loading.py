@@ -1,0 +1,120 @@
+"""Finding, reading and amending model files."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Collection, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from ..data import InputError
+from ._building import build, suggestion
+from ._expressions import parse_number
+from ._limits import MAX_FILE_BYTES
+from ._model import Model
+from ._priors import parse_prior
+from ._schema import check_shape, parameter_table
+
+ModelSource = str | os.PathLike[str] | Model
+_BUILTIN = resources.files(__package__) / "builtin"
+
+
+def builtin_models() -> list[str]:
+    """The names of the model files that ship with epiband."""
+    return sorted(file.name.removesuffix(".toml") for file in _BUILTIN.iterdir() if file.name.endswith(".toml"))
+
+
+def load_model(source: ModelSource) -> Model:
+    """A built-in model by name, or a model file by path."""
+    if isinstance(source, Model):
+        return source
+    if isinstance(source, str) and source in builtin_models():
+        return parse_model((_BUILTIN / f"{source}.toml").read_text(encoding="utf-8"), source)
+    path = Path(source)
+    if not path.is_file():
+        raise InputError(f"{path}: no such model file or built-in model. {suggestion(path.name, builtin_models())}")
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{path}: a model file may hold {MAX_FILE_BYTES:,} bytes at most. Is this the right file?")
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check its permissions.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not UTF-8 text. Save it as UTF-8.") from None
+    return parse_model(text.replace("\r\n", "\n").replace("\r", "\n"), str(path))
+
+
+def parse_model(text: str, origin: str = "model") -> Model:
+    """A model from the text of its file. `origin` names it in errors."""
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{origin}: not valid TOML: {error}. See `epiband models sir` for the form.") from None
+    try:
+        return build(check_shape(document), text, origin, Path(origin).stem)
+    except InputError as error:
+        raise InputError(f"{origin}, {error}") from None
+
+
+def amend(
+    model: Model,
+    *,
+    values: Mapping[str, float | str] | None = None,
+    priors: Mapping[str, str] | None = None,
+    drift: Collection[str] | bool | None = None,
+) -> Model:
+    """The model with parameters or inputs fixed at `values`, given new `priors`, or with its drift switched.
+
+    `drift` is False for none, True for every drift that the file declares, or the parameters that should drift.
+    The result's `text` holds the amendments, so saving it saves exactly this model.
+    """
+    if not values and not priors and drift is None:
+        return model
+    import tomli_w
+
+    document = tomllib.loads(model.text)
+    parameters = {name: parameter_table(entry) for name, entry in document.get("parameters", {}).items()}
+    for name, value in (values or {}).items():
+        _require(name, "--set", [*model.parameters, *model.inputs], model)
+        if name in (priors or {}):
+            raise InputError(f"--set and --prior both name {name}. Keep one.")
+        table = parameters[name] if name in parameters else document["inputs"][name]
+        table.pop("prior" if name in parameters else "from", None)
+        table["value"] = parse_number(value, f"--set {name}")
+    for name, prior in (priors or {}).items():
+        _require(name, "--prior", model.parameters, model)
+        parse_prior(prior, f"--prior {name}")
+        parameters[name]["prior"] = prior
+    if drift is not None:
+        _switch_drift(parameters, drift, model)
+    return parse_model(tomli_w.dumps(document | {"name": model.name, "parameters": parameters}), model.origin)
+
+
+def _require(name: str, flag: str, known: Collection[str], model: Model) -> None:
+    if name in model.derived:
+        parts = ", ".join(sorted(model.equations.definitions[name].names & set(known)))
+        raise InputError(f"{flag} {name}: {model.name} derives it as {model.derived[name]}. Use one of {parts}.")
+    if name not in known:
+        raise InputError(f"{flag} {name}: not a parameter of {model.name}. {suggestion(name, known)}")
+
+
+def _switch_drift(parameters: dict[str, Any], drift: Collection[str] | bool, model: Model) -> None:
+    if isinstance(drift, bool):
+        declared = [table["drift"] for table in parameters.values() if "drift" in table]
+        if drift and not declared:
+            raise InputError(f"--drift: {model.name} declares no drift. Name the parameter that should drift.")
+        for table in declared:
+            table["enabled"] = drift
+        return
+    for name in drift:
+        _require(name, "--drift", model.parameters, model)
+        if "drift" not in parameters[name]:
+            prior = model.parameters[name].prior
+            lower, upper = prior.bounds if prior else (0.0, float("inf"))
+            scale = "linear" if lower < 0 else "logit" if (lower, upper) == (0, 1) else "log"
+            parameters.setdefault(f"{name}_drift_sd", {"prior": "HalfNormal(sigma=0.2)", "value": 0.1})
+            parameters[name]["drift"] = {"sd": f"{name}_drift_sd", "scale": scale}
+        parameters[name]["drift"]["enabled"] = True

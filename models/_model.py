@@ -1,0 +1,171 @@
+"""A model as declared in its file, validated and frozen."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+from ._expressions import Expression
+from ._priors import Prior
+
+if TYPE_CHECKING:
+    from ._equations import Equations
+
+Noise = Literal["poisson", "negative-binomial", "normal", "lognormal"]
+Scale = Literal["log", "logit", "linear"]
+Future = Literal["hold", "weekly-pattern", "walk"]
+CLOCK = ("t", "day")
+POPULATION = "N"
+
+
+@dataclass(frozen=True)
+class Compartment:
+    start: Expression
+    stages: int
+    about: str
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A walk w added to a parameter on its `scale`, constant for `every` days at a time.
+
+    step[k] = momentum * step[k-1] + sd * z[k];  w[k] = persistence * w[k-1] + step[k];  w[0] = start_sd * z[0].
+    """
+
+    sd: Expression
+    start_sd: Expression
+    persistence: Expression
+    momentum: Expression
+    every: int
+    scale: Scale
+
+    @property
+    def settings(self) -> tuple[Expression, ...]:
+        return self.sd, self.start_sd, self.persistence, self.momentum
+
+
+@dataclass(frozen=True)
+class Change:
+    """From `on` (a date, or a day number) the parameter takes the value `to`."""
+
+    on: dt.date | int
+    to: Expression
+
+
+@dataclass(frozen=True)
+class Parameter:
+    prior: Prior | None
+    value: float | None
+    about: str = ""
+    sampled: Literal["log", "linear"] = "log"
+    drift: Drift | None = None
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def typical(self) -> float:
+        """The value to simulate with: the stated one, else the prior's median."""
+        if self.value is None and self.prior is not None:
+            return float(self.prior.distribution.median())
+        return float("nan") if self.value is None else self.value
+
+    @property
+    def varies(self) -> bool:
+        return self.drift is not None or bool(self.changes)
+
+
+@dataclass(frozen=True)
+class Input:
+    """A daily value computed from data by `source`, or `value` where the data lack what it needs."""
+
+    source: Expression | None
+    value: Expression | None
+    smooth: int
+    future: Future
+    about: str
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Movement from `source` to `target` (None is outside), at a `rate` or after a mean `delay`."""
+
+    source: str | None
+    target: str | None
+    rate: Expression | None
+    delay: Expression | None
+
+
+@dataclass(frozen=True)
+class Observation:
+    """How a series arises. `scale` is the dispersion or sigma; `outliers` is the share of reports that are wild."""
+
+    of: Expression
+    noise: Noise
+    scale: Expression
+    outliers: Expression
+    outlier_spread: float
+    weekday: bool
+    about: str
+
+    @property
+    def counts(self) -> bool:
+        return self.noise in ("poisson", "negative-binomial")
+
+
+@dataclass(frozen=True)
+class Window:
+    """Which data the model fits unless told otherwise."""
+
+    takeoff: bool
+    recent: int | None
+    period: int
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A compartmental model. `text` is its file; `origin` names it in messages."""
+
+    name: str
+    about: str
+    compartments: Mapping[str, Compartment]
+    parameters: Mapping[str, Parameter]
+    inputs: Mapping[str, Input]
+    flows: Mapping[str, Flow]
+    observations: Mapping[str, Observation]
+    derived: Mapping[str, Expression]
+    window: Window
+    tolerance: float
+    text: str
+    origin: str
+
+    @cached_property
+    def equations(self) -> Equations:
+        from ._equations import Equations
+
+        return Equations.of(self)
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        """The parameters that a fit estimates: those with a prior that the model uses."""
+        used = self.equations.used
+        return {name: p.prior for name, p in self.parameters.items() if p.prior is not None and name in used}
+
+    @property
+    def drifts(self) -> dict[str, Drift]:
+        return {name: p.drift for name, p in self.parameters.items() if p.drift and name in self.equations.columns}
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The observed series that are states on a day, not totals of flows."""
+        return tuple(name for name, mean in self.equations.means.items() if mean.names.isdisjoint(self.flows))
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """Every series that the model can use: observed, or read by an input."""
+        read = [name for i in self.inputs.values() if i.source for name in sorted(i.source.names - {*self.parameters})]
+        return tuple(dict.fromkeys([*self.observations, *read]))
+
+    def typical_values(self) -> dict[str, float]:
+        return {name: parameter.typical for name, parameter in self.parameters.items()}

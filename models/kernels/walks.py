@@ -1,0 +1,105 @@
+"""From constant settings and standard normal steps to each parameter's value on each day, and back for gradients.
+
+The tables are those of `Schedule`. They hold whole numbers as floats, so that all data packs into one vector.
+"""
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+
+kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+
+LOG, LOGIT, LINEAR = 0, 1, 2
+COLUMN, SCALE, EVERY, PHASE, OFFSET, KNOTS, SD, START_SD, PERSISTENCE, MOMENTUM = range(10)
+
+
+@kernel
+def expand(settings: Any, z: Any, given: Any, spans: Any, walks: Any, values: Any) -> Any:
+    """Fill `values` (days, columns). Returns each knot's level and step, for `expand_back`."""
+    days = values.shape[0]
+    for d in range(days):
+        for column in range(values.shape[1]):
+            values[d, column] = given[d, column]
+    for s in range(spans.shape[0]):
+        column, value = int(spans[s, 0]), settings[int(spans[s, 1])]
+        for d in range(int(spans[s, 2]), days):
+            values[d, column] = value
+    path = np.empty((z.shape[0], 2))
+    for w in range(walks.shape[0]):
+        column, every, phase = int(walks[w, COLUMN]), int(walks[w, EVERY]), int(walks[w, PHASE])
+        offset, scale = int(walks[w, OFFSET]), int(walks[w, SCALE])
+        level, step = settings[int(walks[w, START_SD])] * z[offset], 0.0
+        for k in range(int(walks[w, KNOTS])):
+            if k > 0:
+                step = settings[int(walks[w, MOMENTUM])] * step + settings[int(walks[w, SD])] * z[offset + k]
+                level = settings[int(walks[w, PERSISTENCE])] * level + step
+            path[offset + k, 0], path[offset + k, 1] = level, step
+            factor = math.exp(level)
+            for d in range(max(0, k * every - phase), min(days, (k + 1) * every - phase)):
+                base = values[d, column]
+                if scale == LOG:
+                    values[d, column] = base * factor
+                elif scale == LOGIT:
+                    values[d, column] = base * factor / (1.0 - base + base * factor)
+                else:
+                    values[d, column] = base + level
+    return path
+
+
+@kernel
+def expand_back(
+    settings: Any,
+    z: Any,
+    spans: Any,
+    walks: Any,
+    values: Any,
+    path: Any,
+    values_bar: Any,
+    settings_bar: Any,
+    z_bar: Any,
+) -> None:
+    """Add the gradients of `expand` to `settings_bar` and `z_bar`, using up `values_bar`."""
+    days = values.shape[0]
+    for w in range(walks.shape[0]):
+        column, every, phase = int(walks[w, COLUMN]), int(walks[w, EVERY]), int(walks[w, PHASE])
+        offset, scale = int(walks[w, OFFSET]), int(walks[w, SCALE])
+        sd, persistence, momentum = int(walks[w, SD]), int(walks[w, PERSISTENCE]), int(walks[w, MOMENTUM])
+        level_bar, step_bar = 0.0, 0.0
+        for k in range(int(walks[w, KNOTS]) - 1, -1, -1):
+            factor = math.exp(path[offset + k, 0])
+            for d in range(max(0, k * every - phase), min(days, (k + 1) * every - phase)):
+                value, bar = values[d, column], values_bar[d, column]
+                if scale == LOG:
+                    level_bar += bar * value
+                    values_bar[d, column] = bar * factor
+                elif scale == LOGIT:
+                    level_bar += bar * value * (1.0 - value)
+                    odds = value + factor * (1.0 - value)
+                    values_bar[d, column] = bar * odds * odds / factor
+                else:
+                    level_bar += bar
+            if k > 0:
+                step_bar += level_bar
+                settings_bar[persistence] += level_bar * path[offset + k - 1, 0]
+                settings_bar[momentum] += step_bar * path[offset + k - 1, 1]
+                settings_bar[sd] += step_bar * z[offset + k]
+                z_bar[offset + k] += step_bar * settings[sd]
+                level_bar *= settings[persistence]
+                step_bar *= settings[momentum]
+        settings_bar[int(walks[w, START_SD])] += level_bar * z[offset]
+        z_bar[offset] += level_bar * settings[int(walks[w, START_SD])]
+    for s in range(spans.shape[0] - 1, -1, -1):
+        column, total = int(spans[s, 0]), 0.0
+        for d in range(int(spans[s, 2]), days):
+            total += values_bar[d, column]
+            values_bar[d, column] = 0.0
+        settings_bar[int(spans[s, 1])] += total
+
+
+@kernel
+def expand_each(settings: Any, z: Any, given: Any, spans: Any, walks: Any, values: Any) -> None:
+    """`expand` along a leading axis of draws."""
+    for draw in range(values.shape[0]):
+        expand(settings[draw], z[draw], given, spans, walks, values[draw])
