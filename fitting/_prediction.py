@@ -1,0 +1,105 @@
+"""From draws of the unknowns to trajectories, expected reports and reports with their noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..models import Observation, Solution, settings_of, solve
+from ._compiled import noise_kernels
+from ._problem import WEEKDAY_SD, Array, Draws, Periods, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Every method returns (draws, periods). A draw whose solve failed is NaN from that day."""
+
+    problem: Problem
+    draws: Draws
+    solution: Solution
+
+    @cached_property
+    def settings(self) -> Array:
+        table = settings_of(self.problem.model, {**self.problem.fixed, **self.draws.parameters})
+        return np.ascontiguousarray(np.broadcast_to(table, (len(self.draws), table.shape[1])))
+
+    def daily(self, name: str) -> Array:
+        """A series' expected value on each day from day 0, without weekday effects."""
+        return self.solution.evaluate(self.problem.model.equations.means[name])
+
+    def expected(self, name: str, periods: Periods) -> Array:
+        daily = self.daily(name)
+        if name in self.problem.rhythmic:
+            daily = daily * weekday_effects(self.draws, name)[:, np.arange(daily.shape[1]) % 7]
+        totals = daily[:, periods.first]
+        for offset in range(1, int(periods.days.max(initial=1))):
+            longer = periods.days > offset
+            totals[:, longer] += daily[:, periods.first[longer] + offset]
+        return totals
+
+    def reports(self, name: str, periods: Periods, rng: np.random.Generator) -> Array:
+        """Draws of what would be reported: the posterior predictive distribution."""
+        model = self.problem.model
+        noise = model.observations[name]
+        scale, share = (self.settings[:, [model.equations.setting(s)]] for s in (noise.scale, noise.outliers))
+        ratio = self.problem.observed[name].period / periods.days
+        return add_noise(noise, self.expected(name, periods), scale, share, ratio, rng)
+
+    def log_likelihood(self, name: str) -> Array:
+        """For each usable row of the series."""
+        problem = self.problem
+        means = np.ascontiguousarray(self.expected(name, problem.periods(name)[problem.observed[name].usable]))
+        out = np.empty_like(means)
+        noise_kernels().report_each(problem.rows_table(name), problem.series_table, self.settings, means, out)
+        return out
+
+
+def weekday_effects(draws: Draws, name: str) -> Array:
+    """(draws, 7) multipliers that average 1, indexed by the model's day modulo 7."""
+    effects = np.exp(WEEKDAY_SD * draws.steps[f"{name}_weekday_z"])
+    return effects / effects.mean(axis=1, keepdims=True)
+
+
+def add_noise(noise: Observation, mean: Array, scale: Any, share: Any, ratio: Any, rng: np.random.Generator) -> Array:
+    """Draws from the distributions whose densities are in `kernels/noise.py`."""
+    extra = noise.outlier_spread**2 * (rng.random(mean.shape) < share)
+    if noise.noise == "normal":
+        return mean + rng.standard_normal(mean.shape) * np.sqrt(scale**2 / ratio + extra * mean**2)
+    mean = np.maximum(mean, 0)
+    if noise.noise == "lognormal":
+        return mean * np.exp(rng.standard_normal(mean.shape) * np.sqrt(scale**2 * ratio + extra))
+    dispersion = np.maximum(scale * ratio + extra, 1e-12)
+    rate = mean * rng.gamma(1 / dispersion, dispersion)
+    # NumPy refuses Poisson rates that are huge or NaN; at that size the rate is the count.
+    ordinary = rate < 1e15
+    return np.where(ordinary, rng.poisson(np.where(ordinary, rate, 0)), rate)
+
+
+def daily_values(problem: Problem, draws: Draws, days: int, seed: int | None = None) -> Array:
+    """The solver's table for `days`. Past the data, walks take fresh steps if there is a seed and none otherwise.
+
+    Each walk has its own stream, drawn in order of time, so a longer horizon continues the same futures.
+    """
+    schedule, count = problem.schedule(days), len(draws)
+
+    def stream(name: str) -> np.random.Generator | None:
+        return None if seed is None else np.random.default_rng([seed, *name.encode()])
+
+    steps = {}
+    for name, knots in schedule.knots.items():
+        past, rng = draws.steps[f"{name}_walk_z"], stream(name)
+        shape = (max(0, knots - past.shape[1]), count)
+        steps[name] = np.hstack([past[:, :knots], (rng.standard_normal(shape) if rng else np.zeros(shape)).T])
+    inputs = {name: daily.continued(days, count, stream(name)) for name, daily in problem.inputs.items()}
+    fixed = {name: np.full(count, value) for name, value in problem.fixed.items()}
+    return schedule.values({**fixed, **draws.parameters}, inputs, steps)
+
+
+def predict(
+    problem: Problem, draws: Draws, days: int, seed: int | None = None, tolerance: float | None = None
+) -> Prediction:
+    """Solve each draw to `days`. With a seed, drift and uncertain inputs go on wandering past the data."""
+    return Prediction(problem, draws, solve(problem.model, daily_values(problem, draws, days, seed), tolerance))

@@ -1,0 +1,38 @@
+"""Progress on stderr: a bar on a terminal, one line a stage elsewhere."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    shown: bool = False
+
+    def say(self, text: str) -> None:
+        if self.shown:
+            print(text, file=sys.stderr)
+
+    @contextmanager
+    def stage(self, text: str, total: int | None = None) -> Iterator[Callable[[float], None]]:
+        """Yields a function that takes how much of `total` is done."""
+        if not (self.shown and (sys.stderr.isatty() or "ipykernel" in sys.modules)):
+            self.say(f"{text} ...")
+            tenths = 0
+
+            def report(done: float) -> None:
+                nonlocal tenths
+                if total and done < total and int(10 * done / total) >= tenths + 2:
+                    tenths = int(10 * done / total)
+                    self.say(f"  {done:,.0f} of {total:,}")
+
+            yield report
+            return
+        from rich import console, markup, progress
+
+        with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(markup.escape(text), total=total)
+            yield lambda done: bar.update(task, completed=done)

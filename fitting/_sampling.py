@@ -1,0 +1,185 @@
+"""NUTS, by nutpie, on the compiled posterior."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..data import InputError
+from ._compat import low_rank_adaptation, nutpie_model
+from ._convergence import Convergence, convergence
+from ._problem import Array, Draws, Problem
+from ._progress import Progress
+from ._search import STARTS, Mode, find_modes
+from ._target import Frame, Target
+
+_STATISTICS = {
+    "diverging": "diverging",
+    "logp": "lp",
+    "energy": "energy",
+    "n_steps": "n_steps",
+    "depth": "tree_depth",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Settings of NUTS. `draws` and `tune` are per chain; `cores` does not change the result."""
+
+    draws: int = 1000
+    tune: int = 400
+    chains: int = 4
+    target_accept: float = 0.9
+    cores: int | None = None
+    retry: bool = True
+    low_rank: bool = False
+
+    def __post_init__(self) -> None:
+        for flag, value, least, most in (
+            ("--draws", self.draws, 20, 100_000),
+            ("--tune", self.tune, 50, 100_000),
+            ("--chains", self.chains, 2, 64),
+            ("--target-accept", self.target_accept, 0.5, 0.999),
+        ):
+            if not least <= value <= most:
+                raise InputError(f"{flag} {value}: choose from {least} to {most}.")
+
+    def careful(self) -> Sampler:
+        accept = max(self.target_accept, 0.98)
+        return replace(self, draws=min(2 * self.draws, 100_000), tune=min(2 * self.tune, 100_000), target_accept=accept)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """
+    Attributes:
+        points: (chains, draws, dimensions), in the order of `Problem.draws`.
+        statistics: (chains, draws) for each of the sampler's statistics, under ArviZ's names.
+        gradients: How many were evaluated, tuning included; `failed_solves` of them were rejected.
+        first_attempt: What was wrong with the first attempt, if this is the second.
+    """
+
+    problem: Problem
+    points: Array
+    statistics: Mapping[str, Any]
+    gradients: int
+    failed_solves: int
+    first_attempt: Convergence | None = None
+
+    @property
+    def draws(self) -> Draws:
+        return self.problem.draws(self.points.reshape(-1, self.points.shape[2]))
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        steps = [f"{name}[{index}]" for name, count in self.problem.steps.items() for index in range(count)]
+        return convergence([*self.problem.model.priors, *steps], self.points, self.statistics["diverging"])
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progress: Progress = Progress()) -> Posterior:
+    """Sample the posterior. If the chains mix badly, sample once more with more care and return that instead."""
+    rng = np.random.default_rng(seed)
+    target = Target(problem, progress)
+    modes = find_modes(target, rng)
+    first = _run_chains(target, modes[0].frame, modes, sampler, rng, progress)
+    if first.convergence.converged or not sampler.retry:
+        return first
+    progress.say(f"The chains mixed badly ({first.convergence}). Trying once more, with smaller steps and more draws.")
+    modes = find_modes(target, rng, 3 * STARTS)
+    second = _run_chains(target, modes[0].frame, modes, sampler.careful(), rng, progress)
+    return replace(second, first_attempt=first.convergence)
+
+
+def _start(target: Target, mode: Mode, frame: Frame, rng: np.random.Generator) -> Array:
+    """A draw from around `mode`, pulled in until the density there is reasonable, in the coordinates of `frame`."""
+    offset, summit = rng.standard_normal(target.size), target(mode.frame.centre)[0]
+    for _ in range(30):
+        if target(mode.frame.point(offset))[0] > summit - 2 * target.size - 5:
+            break
+        offset /= 2
+    return np.linalg.solve(frame.root, mode.frame.point(offset) - frame.centre)
+
+
+def _run_chains(
+    target: Target, frame: Frame, modes: list[Mode], sampler: Sampler, rng: np.random.Generator, progress: Progress
+) -> Posterior:
+    # Each chain is its own call to nutpie, which is how it gets a chosen start and counters of its own.
+    starts = [_start(target, modes[chain % len(modes)], frame, rng) for chain in range(sampler.chains)]
+    seeds = rng.integers(1, 2**31, sampler.chains)
+    spaces = [target.workspace(frame) for _ in starts]
+    running: dict[int, Any] = {}
+    finished: dict[int, Any] = {}
+    total = sampler.chains * (sampler.tune + sampler.draws)
+    with progress.stage(f"Sampling {sampler.chains} chains", total) as advance:
+        try:
+            while len(finished) < sampler.chains:
+                chain = len(finished) + len(running)
+                if chain < sampler.chains and len(running) < (sampler.cores or available_cores()):
+                    running[chain] = _launch(target, spaces[chain], starts[chain], int(seeds[chain]), sampler)
+                    continue
+                for chain in list(running):
+                    try:
+                        finished[chain] = running[chain].wait(timeout=0.01).get_arrow_trace()
+                    except TimeoutError:
+                        continue
+                    del running[chain]
+                advance(sum(space[target.kernel.DRAWS] for space in spaces))
+        finally:
+            for unfinished in running.values():
+                unfinished.cancel()
+
+    traces = [[part[0].slice(sampler.tune) for part in finished[chain]] for chain in range(sampler.chains)]
+    u = np.array([_column(draws, "u").reshape(sampler.draws, target.size) for draws, _ in traces])
+    return Posterior(
+        problem=target.problem,
+        points=target.constrain(frame.point(u)),
+        statistics={new: np.array([_column(stats, old) for _, stats in traces]) for old, new in _STATISTICS.items()},
+        gradients=int(sum(space[target.kernel.GRADIENTS] for space in spaces)),
+        failed_solves=int(sum(space[target.kernel.FAILURES] for space in spaces)),
+    )
+
+
+def _column(batch: Any, name: str) -> Any:
+    import pyarrow
+
+    column = pyarrow.array(batch.column(name))
+    return (column.flatten() if hasattr(column, "flatten") else column).to_numpy(zero_copy_only=False)
+
+
+def _launch(target: Target, space: Array, start: Array, seed: int, sampler: Sampler) -> Any:
+    size = target.size
+    compiled = nutpie_model(
+        compiled_logp_func=target.density,
+        compiled_expand_func=target.record,
+        initial_point_func=lambda _: start,
+        user_data=space,
+        n_expanded=size,
+        shape_info=(["u"], [slice(0, size)], [(size,)]),
+        _n_dim=size,
+    )
+    import nutpie
+
+    return nutpie.sample(
+        compiled,
+        draws=sampler.draws,
+        tune=sampler.tune,
+        chains=1,
+        cores=1,
+        seed=seed,
+        target_accept=sampler.target_accept,
+        progress_bar=False,
+        blocking=False,
+        return_raw_trace=True,
+        **(low_rank_adaptation() if sampler.low_rank else {}),
+    )

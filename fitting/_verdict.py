@@ -1,0 +1,116 @@
+"""Whether a fit can be trusted, in plain words: convergence first, then whether the model follows the data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from ..data import Note
+from ._convergence import GOOD_DIVERGENT, GOOD_ESS, GOOD_R_HAT
+from ._problem import Array, Problem
+from ._sampling import Posterior
+
+Verdict = Literal["ok", "warning", "unreliable"]
+BAD_R_HAT, BAD_ESS, BAD_DIVERGENT = 1.05, 100, 0.05
+# A check of misfit speaks when a correct model would look this bad less than once in this many fits.
+RARE = 1e-3
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    text: str
+
+
+def verdict_of(findings: Iterable[Finding]) -> Verdict:
+    return max((finding.verdict for finding in findings), key=["ok", "warning", "unreliable"].index, default="ok")
+
+
+def _finding(bad: bool, text: str) -> Finding:
+    return Finding("unreliable" if bad else "warning", text)
+
+
+def sampling_findings(posterior: Posterior) -> Iterator[Finding]:
+    state = posterior.convergence
+    if state.max_r_hat > GOOD_R_HAT:
+        name = max(state.r_hat, key=state.r_hat.__getitem__)
+        yield _finding(
+            state.max_r_hat > BAD_R_HAT,
+            f"The chains disagree about {name} (R-hat {state.max_r_hat:.3f}; {GOOD_R_HAT} or less is good). The data "
+            "may allow several answers: narrow its prior with --prior, fix it with --set, or raise --draws.",
+        )
+    if state.min_ess_bulk < GOOD_ESS:
+        name = min(state.ess_bulk, key=state.ess_bulk.__getitem__)
+        yield _finding(
+            state.min_ess_bulk < BAD_ESS,
+            f"{name} has only {state.min_ess_bulk:.0f} effective draws ({GOOD_ESS} are needed), so its interval is "
+            "rough. Raise --draws, or narrow its prior.",
+        )
+    if state.divergent_share >= GOOD_DIVERGENT:
+        yield _finding(
+            state.divergent_share > BAD_DIVERGENT,
+            f"{state.divergences} of {state.draws} transitions diverged, so part of the posterior may be missing. "
+            "Narrow the vaguest priors, or raise --target-accept.",
+        )
+    # Tuning always tries a few absurd points. After it, a failed solve shows as a divergence.
+    if state.divergences and posterior.failed_solves > 0.001 * posterior.gradients:
+        yield _finding(
+            posterior.failed_solves > 0.02 * posterior.gradients,
+            f"The solver failed at {posterior.failed_solves:,} of {posterior.gradients:,} proposals, which were "
+            "rejected. Narrow the priors that allow very fast rates or a start below zero.",
+        )
+
+
+def data_findings(notes: Iterable[Note]) -> Iterator[Finding]:
+    for note in notes:
+        if note.kind == "input-gap":
+            yield Finding("warning", f"{note.text} Shorten the window with --start and --end, or supply the rest.")
+
+
+def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.Generator) -> Iterator[Finding]:
+    """`reports` are predictive draws for the series' rows in order, up to its last report at least."""
+    from scipy import special
+
+    series = problem.observed[name]
+    rows = np.flatnonzero(series.usable & series.exact)
+    seen, drawn, days = series.value[rows], reports[:, rows], series.day[rows]
+    if len(seen) < 4:
+        return
+    remedy = "Try a later --start" + ("." if problem.model.drifts else ", or let transmission drift (--drift NAME).")
+
+    lower, upper = np.nanquantile(drawn, [0.025, 0.975], axis=0)
+    inside = int(((lower <= seen) & (seen <= upper)).sum())
+    if inside < 0.9 * len(seen) and special.bdtr(inside, len(seen), 0.95) < RARE:
+        yield _finding(
+            inside < 0.6 * len(seen),
+            f"The 95% band holds only {inside} of {len(seen)} reports of {name}. The model, or its noise, is too "
+            f"rigid for them. {remedy}",
+        )
+
+    # Ties are broken at random, so that with small counts too a correct model is above as often as below.
+    above = (drawn < seen).mean(axis=0) + rng.random(len(seen)) * (drawn == seen).mean(axis=0) > 0.5
+    edges = np.flatnonzero(np.r_[True, above[1:] != above[:-1], True])
+    if special.bdtr(len(edges) - 2, len(seen) - 1, 0.5) < RARE:
+        longest = int(np.diff(edges).argmax())
+        first, last = edges[longest], edges[longest + 1] - 1
+        yield Finding(
+            "warning",
+            f"The model does not follow the shape of {name}: reports run on one side of it for long spells, such as "
+            f"{last - first + 1} in a row {'above' if above[first] else 'below'} it from "
+            f"{problem.data.label(days[first])}. Its projection will be too confident. {remedy}",
+        )
+
+    if not series.level:
+        recent: Any = days > days[-1] - 14
+        total, totals = seen[recent].sum(), drawn[:, recent].sum(axis=1)
+        expected = float(np.nanmedian(totals))
+        factor = max((total + 1) / (expected + 1), (expected + 1) / (total + 1))
+        if factor > 1.5 and min((totals <= total).mean(), (totals >= total).mean()) < 5 * RARE:
+            yield _finding(
+                factor > 4,
+                f"The projection of {name} starts from the wrong level: the model expects {expected:,.0f} over the "
+                f"last two weeks, and {total:,.0f} were reported. {remedy}",
+            )

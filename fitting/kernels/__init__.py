@@ -1,0 +1,1 @@
+"""Numba source that is copied into the cache and compiled there."""
