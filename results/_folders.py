@@ -1,0 +1,147 @@
+"""Output folders that appear whole or not at all, and never take the place of someone's files."""
+
+from __future__ import annotations
+
+import ctypes
+import json
+import os
+import shutil
+import sys
+import tempfile
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..data import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class FolderKind:
+    """A kind of output: `marker` is the JSON file that identifies it, and `files` are the others that it may hold."""
+
+    noun: str
+    marker: str
+    files: Collection[str]
+
+    def holds(self, folder: Path) -> bool:
+        try:
+            record = json.loads((folder / self.marker).read_bytes())
+        except ValueError:
+            return sum((folder / name).exists() for name in self.files) >= 3
+        except OSError:
+            return False
+        return isinstance(record, dict) and "format" in record and "epiband" in record.get("versions", ())
+
+    def check(self, out: PathLike, force: bool) -> Path:
+        """Refuse now what `writing` would refuse after the work is done."""
+        target = Path(out).resolve()
+        try:
+            if target.exists() and not (target.is_dir() and not any(target.iterdir())):
+                if not self.holds(target):
+                    raise InputError(
+                        f"--out {out} exists and is not a {self.noun}, so it is never replaced. Choose another."
+                    )
+                if not force:
+                    raise InputError(f"--out {out} already holds a {self.noun}. Pass --force to replace it.")
+            if Path.cwd().is_relative_to(target):
+                raise InputError(
+                    f"--out {out} is the current folder or holds it. Name a new folder, such as --out run."
+                )
+            with tempfile.TemporaryFile(dir=next(parent for parent in target.parents if parent.exists())):
+                return target
+        except OSError as error:
+            raise InputError(f"--out {out} cannot be written: {error.strerror}. Choose another place.") from None
+
+    @contextmanager
+    def writing(self, out: PathLike, force: bool) -> Iterator[Path]:
+        """Yields a hidden folder to fill, which then takes the place of `out` in one step.
+
+        Files that someone added to the folder being replaced are kept.
+        """
+        target = self.check(out, force)
+        draft = _beside(target)
+        try:
+            draft.mkdir(parents=True)
+            yield draft
+            self.check(out, force)
+            for kept in target.iterdir() if target.exists() else ():
+                if kept.name not in (self.marker, *self.files) and not (draft / kept.name).exists():
+                    _copy(kept, draft / kept.name)
+            for file in draft.iterdir():
+                if file.name in (self.marker, *self.files) and file.is_file():
+                    _flush(file)
+            _swap(draft, target)
+        except OSError as error:
+            raise _unwritten(out, error) from None
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def replacing(*files: Path) -> Iterator[list[Path]]:
+    """Yields a hidden path to write for each file. They replace the files only once all are written."""
+    drafts = [_beside(file) for file in files]
+    try:
+        yield drafts
+        for draft in drafts:
+            _flush(draft)
+        for draft, file in zip(drafts, files, strict=True):
+            draft.replace(file)
+    except OSError as error:
+        raise _unwritten(files[0].parent, error) from None
+    finally:
+        for draft in drafts:
+            if draft.exists():
+                draft.unlink()
+
+
+def _unwritten(out: PathLike, error: OSError) -> InputError:
+    reason = error.strerror or error
+    return InputError(
+        f"Could not write to {out}: {reason}. What was there is intact; free space or choose another place."
+    )
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
+
+
+def _copy(source: Path, target: Path) -> None:
+    if source.is_dir() and not source.is_symlink():
+        shutil.copytree(source, target, symlinks=True)
+    else:
+        shutil.copy2(source, target, follow_symlinks=False)
+
+
+def _flush(file: Path) -> None:
+    with file.open("r+b") as handle:
+        os.fsync(handle.fileno())
+
+
+def _swap(draft: Path, target: Path) -> None:
+    if not target.exists():
+        draft.rename(target)
+    elif not _exchange(draft, target):
+        # Without an atomic exchange, a kill between these renames leaves the earlier folder whole under this name.
+        earlier = target.rename(target.with_name(f"{target.name}.earlier-{uuid.uuid4().hex[:8]}"))
+        try:
+            draft.rename(target)
+        except BaseException:
+            earlier.rename(target)
+            raise
+        shutil.rmtree(earlier, ignore_errors=True)
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two paths in one system call, on systems and file systems that can."""
+    if sys.platform == "win32":
+        return False
+    library, paths = ctypes.CDLL(None), (os.fsencode(one), os.fsencode(other))
+    current_folder, exchange = -100, 2
+    if hasattr(library, "renameat2"):
+        return bool(library.renameat2(current_folder, paths[0], current_folder, paths[1], exchange) == 0)
+    return hasattr(library, "renamex_np") and library.renamex_np(*paths, exchange) == 0

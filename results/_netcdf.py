@@ -1,0 +1,86 @@
+"""`posterior.nc`: ArviZ's groups, as an `xarray.DataTree` that either version of ArviZ can open."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..fitting import Draws, Posterior, Prediction, Problem, weekday_effects
+from ._tables import Array
+
+WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+PRIOR_DRAWS = 2000
+
+
+def _variables(problem: Problem, draws: Draws, chains: int) -> dict[str, Any]:
+    variables: dict[str, Any] = {name: values.reshape(chains, -1) for name, values in draws.parameters.items()}
+    for name, values in draws.steps.items():
+        variables[name] = (("chain", "draw", f"{name}_index"), values.reshape(chains, -1, values.shape[1]))
+    for name in problem.rhythmic:
+        # Ordinal 1 is a Monday.
+        effects = weekday_effects(draws, name)[:, (np.arange(1, 8) - problem.origin) % 7]
+        variables[f"{name}_weekday"] = (("chain", "draw", "_weekday"), effects.reshape(chains, -1, 7))
+    return variables
+
+
+def group(variables: Mapping[str, Any], coords: Mapping[str, Any] | None = None, every: int = 1) -> Any:
+    """A group of (chain, draw) arrays, or of (dimensions, array) pairs, that holds one draw in `every`."""
+    import xarray as xr
+
+    dataset = xr.Dataset({k: v if isinstance(v, tuple) else (("chain", "draw"), v) for k, v in variables.items()})
+    known = {name: values for name, values in (coords or {}).items() if name in dataset.dims}
+    steps = {
+        name: np.arange(dataset.sizes[name]) * step
+        for name, step in (("chain", 1), ("draw", every))
+        if name in dataset.dims
+    }
+    return dataset.assign_coords(known | steps)
+
+
+def posterior_tree(
+    posterior: Posterior,
+    derived: Mapping[str, Array],
+    prediction: Prediction,
+    reports: Mapping[str, Array],
+    horizon: int,
+    every: int,
+    rng: np.random.Generator,
+) -> Any:
+    """`prediction` and `reports` are of one draw in `every`. Rows are labelled by the model's day on which they end."""
+    import xarray as xr
+
+    problem, chains = posterior.problem, len(posterior.points)
+    coords: dict[str, Any] = {"_weekday": WEEKDAYS}
+    observed, predictive, likelihood, ahead = {}, {}, {}, {}
+
+    def by_chain(dimension: str, values: Array) -> Any:
+        return ("chain", "draw", dimension), values.reshape(chains, -1, values.shape[1]).astype(np.float32)
+
+    for name, series in problem.observed.items():
+        last, usable = problem.periods(name, horizon).last, np.flatnonzero(series.usable)
+        coords[f"{name}_day"], coords[f"{name}_projected_day"] = last[usable], last
+        observed[name] = ((f"{name}_day",), series.value[usable])
+        predictive[name] = by_chain(f"{name}_day", reports[name][:, usable])
+        likelihood[name] = by_chain(f"{name}_day", prediction.log_likelihood(name))
+        if (later := last > problem.days).any():
+            coords[f"{name}_projected_day"] = last[later]
+            ahead[name] = by_chain(f"{name}_projected_day", reports[name][:, later])
+    prior = problem.draws(problem.prior_points(PRIOR_DRAWS, rng))
+    groups = {
+        "posterior": group(_variables(problem, posterior.draws, chains) | dict(derived), coords),
+        "prior": group(_variables(problem, prior, 1), coords),
+        "sample_stats": group(posterior.statistics),
+        "observed_data": group(observed, coords),
+        "posterior_predictive": group(predictive, coords, every),
+        "log_likelihood": group(likelihood, coords, every),
+    }
+    return xr.DataTree.from_dict(groups | ({"predictions": group(ahead, coords, every)} if ahead else {}))
+
+
+def draws_from(tree: Any, problem: Problem) -> Draws:
+    """The posterior's draws, chain after chain."""
+    posterior = tree["posterior"]
+    parameters = {name: posterior[name].to_numpy().ravel() for name in problem.model.priors}
+    return Draws(parameters, {name: posterior[name].to_numpy().reshape(-1, n) for name, n in problem.steps.items()})

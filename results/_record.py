@@ -1,0 +1,86 @@
+"""`run.json`: what was asked, what was done to the data, and how it went."""
+
+from __future__ import annotations
+
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ..data import Dataset, Note
+from ..fitting import Verdict
+
+FORMAT = 1
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class SeriesRecord(_Frozen):
+    before: float
+    level: bool
+
+
+class DataRecord(_Frozen):
+    """What `data.csv` does not hold of a `Dataset`. `changes` is every change made to the data, and every choice."""
+
+    sources: tuple[str, ...]
+    region: str | None
+    population: float | None
+    dated: bool
+    simulated: bool
+    series: dict[str, SeriesRecord]
+    changes: tuple[Note, ...]
+
+    @staticmethod
+    def of(data: Dataset) -> DataRecord:
+        return DataRecord(
+            sources=data.sources,
+            region=data.region,
+            population=data.population,
+            dated=data.dated,
+            simulated=data.simulated,
+            series={name: SeriesRecord(before=s.before, level=s.level) for name, s in data.series.items()},
+            changes=data.notes,
+        )
+
+
+class Diagnostics(_Frozen):
+    """None where the method has no such measure. `coverage` is the share of fitted reports in the 95% band."""
+
+    max_r_hat: float | None = None
+    min_ess_bulk: float | None = None
+    divergences: int | None = None
+    draws: int | None = None
+    failed_solves: int | None = None
+    gradients: int | None = None
+    retried: bool = False
+    coverage: dict[str, float] = {}
+
+
+def _versions() -> dict[str, str]:
+    names = ("epiband", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
+    return {"python": python_version()} | {name: version(name) for name in names}
+
+
+class Record(_Frozen):
+    """`last_day` is the model's day on which the data end; `remarks` are worth knowing but do not cast doubt."""
+
+    format: int = FORMAT
+    verdict: Verdict
+    warnings: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    diagnostics: Diagnostics
+    method: str
+    model: str
+    last_day: int
+    horizon: int
+    seed: int
+    options: dict[str, Any]
+    command: str
+    data: DataRecord
+    versions: dict[str, str] = Field(default_factory=_versions)
+    checksums: dict[str, str] = {}

@@ -1,0 +1,103 @@
+"""A finished fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..data import Dataset, InputError
+from ..fitting import Draws, Problem, Verdict, as_inference_data
+from ..models import Model, parse_model
+from ._folders import PathLike
+from ._netcdf import draws_from
+from ._record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """
+    Attributes:
+        record: What `run.json` holds.
+        model_text: The model's file, amendments included.
+        data: Exactly what was fitted.
+        summary, projection, peaks: The CSV files of those names.
+        tree: ArviZ's groups as an `xarray.DataTree`; None for least squares.
+        folder: Where the run was saved or opened from, if anywhere.
+    """
+
+    record: Record
+    model_text: str = field(repr=False)
+    data: Dataset
+    summary: pd.DataFrame
+    projection: pd.DataFrame
+    peaks: pd.DataFrame
+    tree: Any = None
+    folder: Path | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.record.verdict
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.record.warnings
+
+    @cached_property
+    def model(self) -> Model:
+        return parse_model(self.model_text, self.record.model)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(self.model, self.data)
+
+    @property
+    def idata(self) -> Any:
+        """The posterior for ArviZ: an `InferenceData` in ArviZ 0, a `DataTree` in ArviZ 1."""
+        return as_inference_data(self._posterior_tree())
+
+    @property
+    def draws(self) -> Draws:
+        return draws_from(self._posterior_tree(), self.problem)
+
+    @property
+    def title(self) -> str:
+        place = f"{self.data.region}: " if self.data.region else ""
+        return f"{place}{self.record.model}{' (simulated data)' if self.data.simulated else ''}"
+
+    @property
+    def fitted_series(self) -> list[str]:
+        return [name for name in self.projection.series.unique() if name in self.record.diagnostics.coverage]
+
+    def plot(self) -> Figure:
+        """The projection, as in `projection.png`."""
+        from ._projection_figure import projection_figure
+
+        return projection_figure(self)
+
+    def save(self, out: PathLike, *, force: bool = False) -> Run:
+        """Write the run folder, whole or not at all. Returns the run with `folder` set."""
+        from ._storage import save_run
+
+        return save_run(self, out, force)
+
+    def _posterior_tree(self) -> Any:
+        if self.tree is None:
+            raise InputError(
+                f"{self.folder or 'This run'} is a least-squares fit and has no posterior. Fit without --method."
+            )
+        return self.tree
+
+    def __str__(self) -> str:
+        from ._words import describe_run
+
+        return describe_run(self)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.title}, {self.verdict}>"

@@ -1,0 +1,158 @@
+"""The look that all figures share."""
+
+from __future__ import annotations
+
+import functools
+import io
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933")
+METHOD_COLOURS = {
+    "posterior": PALETTE[0],
+    "least-squares": PALETTE[1],
+    "least-squares+noise": PALETTE[4],
+    "original": PALETTE[2],
+    "baseline": PALETTE[6],
+}
+INK, DPI = "#222222", 110
+_RC: Any = {
+    "text.parse_math": False,  # a region may be called $x$
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+}
+P, T = ParamSpec("P"), TypeVar("T")
+
+
+def styled(draw: Callable[P, T]) -> Callable[P, T]:
+    """Run a drawing function in the project's style, leaving the caller's own settings alone."""
+
+    @functools.wraps(draw)
+    def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
+        with mpl.rc_context(_RC), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            return draw(*arguments, **options)
+
+    return wrapped
+
+
+def panels(
+    count: int, columns: int, title: str = "", size: tuple[float, float] = (5.4, 2.9)
+) -> tuple[Figure, list[Axes]]:
+    """A grid with room above for a title and a legend.
+
+    Margins are fixed in inches: ticks are kept short, and an automatic layout would take as long again as drawing.
+    """
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    top = 1.1 if title else 0.75
+    width, height = max(7.0, size[0] * columns), size[1] * rows + top - 0.3
+    figure = Figure(figsize=(width, height), dpi=DPI)
+    cell = width / columns
+    grid = figure.add_gridspec(
+        rows,
+        columns,
+        left=0.8 / width,
+        right=1 - 0.25 / width,
+        top=1 - top / height,
+        bottom=0.55 / height,
+        wspace=0.95 / (cell - 1.0),
+        hspace=0.85 / (size[1] - 0.85),
+    )
+    if title:
+        figure.suptitle(title, x=0.8 / width, y=1 - 0.12 / height, ha="left", fontsize=12.5, fontweight="bold")
+    return figure, [figure.add_subplot(grid[index]) for index in range(count)]
+
+
+def legend(figure: Figure) -> None:
+    """One legend for all panels, just above them."""
+    entries = {
+        label: handle for ax in figure.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    width, height = figure.get_size_inches()
+    anchor = (0.7 / width, figure.axes[0].get_position().y1 + 0.24 / height)
+    columns = max(1, int(width * 13 / (5 + np.mean([len(label) for label in entries] or [0]))))
+    figure.legend(entries.values(), entries, loc="lower left", bbox_to_anchor=anchor, ncols=columns, columnspacing=1.2)
+
+
+def times(rows: pd.DataFrame) -> Any:
+    """Where rows go on the horizontal axis: their dates, or their day numbers."""
+    return dates.date2num(rows.date.to_numpy("datetime64[D]")) if rows.date.notna().all() else rows.day.to_numpy(float)
+
+
+def time_axis(ax: Axes, dated: bool) -> None:
+    if dated:
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set_major_locator(locator)
+        span = np.ptp(ax.get_xlim())
+        ax.xaxis.set_major_formatter(dates.DateFormatter("%b %Y" if span > 200 else "%b %d"))
+        if span <= 200:
+            ax.set_xlabel(" to ".join(dict.fromkeys(str(dates.num2date(x).year) for x in ax.get_xlim())))
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
+        ax.set_xlabel("day")
+    short_numbers(ax.yaxis)
+
+
+def short_numbers(axis: Any, count: int = 5) -> None:
+    def short(value: float, _: Any) -> str:
+        for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+            if max(abs(axis.get_view_interval())) >= max(size, 1e4) and value:
+                return f"{value / size:.5g}{suffix}"
+        return f"{value:.5g}"
+
+    axis.set_major_locator(ticker.MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(ticker.FuncFormatter(short))
+
+
+def draw_bands(ax: Axes, rows: pd.DataFrame, colour: str, scale: Any = 1.0, label: str | None = None) -> None:
+    """The median and both bands. With a `label`, one legend entry stands for all three."""
+    x = times(rows)
+    for lower, upper, alpha, name in (("q2.5", "q97.5", 0.17, "95% band"), ("q25", "q75", 0.3, "50% band")):
+        ax.fill_between(
+            x, rows[lower] * scale, rows[upper] * scale, color=colour, alpha=alpha, lw=0, label=None if label else name
+        )
+    ax.plot(x, rows["q50"] * scale, color=colour, lw=1.6, label=label or "median")
+
+
+def mark_end(ax: Axes, x: float) -> None:
+    ax.axvline(x, color="#777777", lw=1, ls=(0, (4, 3)), label="data end")
+
+
+def limit_height(ax: Axes, rows: pd.DataFrame, scale: Any = 1.0, points: Any = ()) -> None:
+    """Show the data and the 50% band whole. A 95% band that would flatten them runs off the top."""
+    needed = np.nanmax(np.r_[rows["q75"] * scale, points, 0])
+    top = max(needed, min(np.nanmax(np.r_[rows["q97.5"] * scale, 0]), 2 * needed))
+    bottom = np.nanmin(np.r_[rows["q2.5"] * scale, points, 0])
+    if top > bottom:
+        ax.set_ylim(bottom - 0.02 * (top - bottom), top + 0.05 * (top - bottom))
+
+
+@styled
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=figure.dpi, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    path.write_bytes(png(figure))

@@ -1,0 +1,130 @@
+"""Tidy frames of quantiles: the summary, the projection and the peaks."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..data import Dataset, Series
+from ..fitting import Periods, Prediction, Problem
+from ..models import Solution
+
+Array = NDArray[np.float64]
+BANDS = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
+INTERVAL = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
+CUMULATIVE = "cumulative_"
+
+
+def quantiles(draws: Array, levels: Iterable[float]) -> Array:
+    """(levels, columns) of (draws, columns), leaving out the draws that failed."""
+    finite = np.isfinite(draws)
+    # One sort serves every level, and NaN sorts last.
+    ordered = np.sort(np.where(finite, draws, np.nan), axis=0)
+    position = np.outer(list(levels), np.maximum(finite.sum(axis=0) - 1, 0))
+    below, above = (np.take_along_axis(ordered, rounded(position).astype(int), 0) for rounded in (np.floor, np.ceil))
+    return below + (above - below) * (position % 1)
+
+
+def dates(data: Dataset, origin: int, days: Any) -> list[str | None]:
+    return [dt.date.fromordinal(origin + int(day)).isoformat() if data.dated else None for day in days]
+
+
+def band_frame(data: Dataset, origin: int, name: str, days: Any, draws: Array, observed: Any = np.nan) -> pd.DataFrame:
+    """Rows of `projection.csv` for one quantity."""
+    bands = dict(zip(BANDS, quantiles(draws, BANDS.values()), strict=True))
+    return pd.DataFrame({"date": dates(data, origin, days), "day": days, "series": name, "observed": observed, **bands})
+
+
+def series_frames(data: Dataset, origin: int, series: Series, periods: Periods, reports: Array) -> list[pd.DataFrame]:
+    """A series' bands, and for counts those of its running total.
+
+    The total is known while there are data, so its band has no width there, and goes on from the last one observed.
+    """
+    known = int(np.flatnonzero(~np.isnan(series.value))[-1]) + 1
+    observed = np.full(len(periods), np.nan)
+    observed[:known] = np.where(series.exact, series.value, np.nan)[:known]
+    frames = [band_frame(data, origin, series.name, periods.last, reports, observed)]
+    if not series.level:
+        totals = series.before + np.nancumsum(observed[:known])
+        paths = np.hstack([np.tile(totals, (len(reports), 1)), totals[-1] + reports[:, known:].cumsum(axis=1)])
+        seen = np.r_[totals, observed[known:]]
+        frames.append(band_frame(data, origin, CUMULATIVE + series.name, periods.last, paths, seen))
+    return frames
+
+
+def trajectories(solution: Solution) -> dict[str, Array]:
+    """Each compartment, and each derived quantity or parameter that changes with time, from day 0."""
+    model = solution.model
+    varying = [name for name, p in model.parameters.items() if p.varies and name in model.equations.columns]
+    derived = {name: solution[name] for name in model.derived}
+    moving = {name: path for name, path in derived.items() if not _still(path)}
+    paths = {name: solution[name] for name in [*model.compartments, *varying]} | moving
+    return {f"model_{name}" if name in model.observations else name: path for name, path in paths.items()}
+
+
+def constants(solution: Solution) -> list[str]:
+    """The derived quantities that do not change with time."""
+    return [name for name in solution.model.derived if _still(solution[name])]
+
+
+def _still(path: Array) -> bool:
+    return bool(np.all((path == path[:, :1]) | np.isnan(path)))
+
+
+def projection_frame(prediction: Prediction, reports: Mapping[str, Array], horizon: int) -> pd.DataFrame:
+    problem = prediction.problem
+    data, origin = problem.data, problem.origin
+    frames = []
+    for name, series in problem.observed.items():
+        frames += series_frames(data, origin, series, problem.periods(name, horizon), reports[name])
+    days = np.arange(1, problem.reach(horizon) + 1)
+    frames += [
+        band_frame(data, origin, name, days, path[:, days]) for name, path in trajectories(prediction.solution).items()
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def summary_frame(chains: Mapping[str, Array], mixing: Mapping[str, tuple[float, float]]) -> pd.DataFrame:
+    """`summary.csv` from each quantity's draws, and its R-hat and ESS where it has them."""
+    rows = []
+    for name, draws in chains.items():
+        flat = draws[np.isfinite(draws)] if np.isfinite(draws).any() else np.full(2, np.nan)
+        interval = np.quantile(flat, list(INTERVAL.values()))
+        rows.append((name, flat.mean(), flat.std(ddof=1), *interval, *mixing.get(name, (np.nan, np.nan))))
+    return pd.DataFrame(rows, columns=["parameter", "mean", "sd", *INTERVAL, "r_hat", "ess_bulk"])
+
+
+def peak_frame(data: Dataset, origin: int, paths: Mapping[str, Array]) -> pd.DataFrame:
+    """When each daily path, (draws, days from day 0), is highest and how high.
+
+    `still_rising` is the chance that it is highest on the last day, in which case its true peak is later and higher.
+    """
+    rows = []
+    for name, path in paths.items():
+        path = path[np.isfinite(path).all(axis=1), 1:]
+        if len(path):
+            day, size = path.argmax(axis=1) + 1, path.max(axis=1)
+            days = np.quantile(day, list(INTERVAL.values()), method="nearest")
+            sizes = np.quantile(size, list(INTERVAL.values()))
+            rows.append((name, *dates(data, origin, days), *days, *sizes, np.mean(day == path.shape[1])))
+    columns = [f"{what}_{level}" for what in ("date", "day", "size") for level in INTERVAL]
+    return pd.DataFrame(rows, columns=["series", *columns, "still_rising"])
+
+
+def peak_paths(prediction: Prediction) -> dict[str, Array]:
+    """What has a peak worth stating: each fitted series without its noise, and `infectious` if the model derives it."""
+    problem: Problem = prediction.problem
+    paths = {name: prediction.daily(name) for name in problem.observed}
+    return paths | ({"infectious": prediction.solution["infectious"]} if "infectious" in problem.model.derived else {})
+
+
+def coverage(projection: pd.DataFrame, names: Iterable[str]) -> dict[str, float]:
+    """The share of each series' reports that its 95% band holds."""
+    seen = projection.dropna(subset="observed")
+    held = seen.observed.between(seen["q2.5"], seen["q97.5"])
+    return {name: float(held[seen.series == name].mean()) for name in names if (seen.series == name).any()}

@@ -1,0 +1,3 @@
+from ._examples import EXAMPLES as EXAMPLES
+from ._examples import example as example
+from ._fit import fit as fit

@@ -1,0 +1,23 @@
+"""`make demo`: every example whose data is at hand. It never downloads."""
+
+import sys
+from pathlib import Path
+
+from ..data import at_hand
+from ._examples import EXAMPLES, example
+
+
+def demo(folder: Path) -> None:
+    lines = []
+    for name, entry in EXAMPLES.items():
+        if missing := [needed for needed in entry.needs if not at_hand(needed)]:
+            lines.append(f"{name}: skipped. First run " + " and ".join(f"`epiband data get {m}`" for m in missing))
+            continue
+        print(example(name, out=folder / name, force=True, progress=True), end="\n\n")
+        shown = sorted(path for path in (folder / name).iterdir() if path.suffix in (".png", ".html"))
+        lines.append(f"{name}: {', '.join(map(str, shown))}")
+    print("Plots and reports", *lines, sep="\n  ")
+
+
+if __name__ == "__main__":
+    demo(Path(sys.argv[1]))

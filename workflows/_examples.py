@@ -1,0 +1,93 @@
+"""Worked examples: two that need no files, and two on public data."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import InputError
+from ..fitting import add_noise
+from ..models import Schedule, load_model, solve, suggestion
+from ..results import RUN_FOLDER, PathLike, Run
+from ._command import command_line
+from ._fit import fit
+
+SIMULATED_CAMPUS = {"N": 20_000, "R0": 2.0, "m": 0.8, "A0": 15, "phi": 0.05}
+
+
+def boarding_school() -> pd.DataFrame:
+    """Boys in bed with influenza, of 763, as published in "Influenza in a boarding school", BMJ, 1978."""
+    in_bed = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
+    return pd.DataFrame({"date": pd.date_range("1978-01-22", periods=len(in_bed)), "in_bed": in_bed})
+
+
+def simulated_campus(days: int = 105, seed: int = 0) -> pd.DataFrame:
+    """A simulated term at `SIMULATED_CAMPUS`, with fewer tests at weekends and a wave in the county."""
+    model, rng = load_model("campus"), np.random.default_rng(seed)
+    dates = pd.date_range(dt.date(2020, 9, 1), periods=days)
+    tests = rng.poisson(np.where(dates.weekday < 5, 5000, 2200))
+    community = 1e-4 + 5e-4 * np.exp(-0.5 * ((np.arange(days) - 85) / 22) ** 2)
+    inputs = {"ft": tests / SIMULATED_CAMPUS["N"], "incidence": community}
+    solution = solve(model, Schedule(model, days).values(model.typical_values() | SIMULATED_CAMPUS, inputs))
+    mean = solution.evaluate(model.equations.means["positives"])[0, 1:]
+    positives = add_noise(model.observations["positives"], mean, SIMULATED_CAMPUS["phi"], 0, 1, rng).astype(int)
+    columns = {"tests": tests, "positives": positives, "community": community}
+    return pd.DataFrame({"date": dates, **columns, "simulated": True})
+
+
+@dataclass(frozen=True)
+class Example:
+    """`data` is a catalogue name or makes a table; `needs` are the catalogue's entries that it reads."""
+
+    about: str
+    data: str | Callable[[], pd.DataFrame]
+    options: Mapping[str, Any]
+    needs: tuple[str, ...] = ()
+
+
+EXAMPLES = {
+    "boarding-school": Example(
+        "Influenza in an English boarding school, 1978",
+        boarding_school,
+        {"model": "sir", "population": 763, "horizon": 7},
+    ),
+    "campus-simulated": Example(
+        "A simulated term of campus testing",
+        simulated_campus,
+        {"model": "campus", "population": SIMULATED_CAMPUS["N"], "end": "2020-11-23", "horizon": 21},
+    ),
+    "us-2020": Example(
+        "The United States as known on 2020-04-25",
+        "jhu-2020-04-25",
+        {"model": "sird-decay", "region": "US", "horizon": 35},
+        ("jhu-2020-04-25",),
+    ),
+    "boston-university": Example(
+        "Boston University's testing in autumn 2020, with Suffolk County's cases",
+        "massachusetts-colleges",
+        {"model": "campus", "region": "Boston University", "population": 40_000, "start": "2020-09-01"}
+        | {"end": "2020-12-10", "community": "jhu-us-counties", "community_region": "Suffolk, Massachusetts"},
+        ("massachusetts-colleges", "jhu-us-counties"),
+    ),
+}
+
+
+def example(
+    name: str, *, out: PathLike | None = None, seed: int = 0, force: bool = False, progress: bool = False
+) -> Run:
+    """Run one of `EXAMPLES`. Public data is downloaded unless it is cached or `EPIBAND_DATA` is set."""
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example called {name!r}. {suggestion(name, EXAMPLES)}")
+    if out is not None:
+        RUN_FOLDER.check(out, force)
+    chosen = EXAMPLES[name]
+    data = chosen.data if isinstance(chosen.data, str) else chosen.data()
+    run = fit(data, seed=seed, progress=progress, **chosen.options)
+    command = command_line("example", {"data": name, "seed": seed, "out": str(out or "run")})
+    run = replace(run, record=run.record.model_copy(update={"command": command}))
+    return run if out is None else run.save(out, force=force)

@@ -1,0 +1,113 @@
+"""From what a user passes to a problem ready to fit. Everything that can be refused is refused here, before compiling."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..data import Dataset, InputError, Note, ReadOptions, Source, read_data
+from ..fitting import Problem, select_window
+from ..models import MAX_HORIZON, POPULATION, Model, amend
+
+Sources = Source | Sequence[Source]
+COMMUNITY = "community"
+
+
+@dataclass(frozen=True)
+class Community:
+    """The place around the one being fitted, whose cases per person become the series `community`."""
+
+    sources: Sources
+    region: str | None
+    population: float | None
+
+    def added_to(self, data: Dataset, as_of: str | None) -> Dataset:
+        if not data.dated:
+            raise InputError("--community is matched to the data by date, and the data have none. Add a date column.")
+        first = min(int(series.first_day[0]) for series in data.series.values())
+        last = max(int(series.day[-1]) for series in data.series.values())
+        options = ReadOptions(region=self.region, population=self.population, end=data.label(last), as_of=as_of)
+        try:
+            around = read_data(self.sources, options, wanted=["cases"])
+        except InputError as error:
+            text = (
+                str(error).replace("--region", "--community-region").replace("--population", "--community-population")
+            )
+            raise InputError(f"--community: {text}") from None
+        if "cases" not in around.series or not around.series["cases"].between(first, last).usable.any():
+            span = f"{data.label(first)} and {data.label(last)}"
+            raise InputError(
+                f"--community {', '.join(around.sources)} has no cases between {span}. Give data that does."
+            )
+        if around.population is None:
+            raise InputError("--community: its population is not known. Pass --community-population.")
+        cases = around.series["cases"].between(first, last)
+        rate = replace(cases, name=COMMUNITY, value=cases.value / around.population, before=0.0)
+        text = f"community: cases per person in {around.region or 'the community'}, of {around.population:,.0f} people."
+        notes = [Note("community", text, COMMUNITY)]
+        notes += [Note(note.kind, f"community {note.text}", COMMUNITY) for note in around.notes if note.series]
+        return replace(data, series={**data.series, COMMUNITY: rate}).noting(*notes)
+
+
+def community_of(
+    model: Model, sources: Sources | None, region: str | None, population: float | None
+) -> Community | None:
+    if sources is None:
+        if region is not None or population is not None:
+            raise InputError("--community-region and --community-population need --community DATA.")
+        return None
+    if COMMUNITY not in model.series:
+        raise InputError(
+            f"--community: no input of {model.name} reads `community`. Leave it out, or use --model campus."
+        )
+    return Community(sources, region, population)
+
+
+def check_horizon(horizon: int, least: int = 0) -> None:
+    if not least <= horizon <= MAX_HORIZON:
+        raise InputError(f"--horizon {horizon}: choose from {least} to {MAX_HORIZON:,} days.")
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**63:
+        raise InputError(f"--seed {seed}: choose a whole number from 0 up.")
+
+
+def prepare(
+    sources: Sources,
+    model: Model,
+    reading: ReadOptions,
+    community: Community | None = None,
+    own_population: bool = False,
+) -> Problem:
+    """`own_population` says that the user gave the model's N a value or prior, which the data must not replace."""
+    if own_population and reading.population is not None:
+        raise InputError(f"--population and --set or --prior both give {POPULATION}. Keep one.")
+    data = read_data(sources, reading, wanted=model.series, levels=model.levels)
+    if community and data.series:
+        data = community.added_to(data, None if reading.as_of is None else str(reading.as_of))
+    data = select_window(model, data, start_given=reading.start is not None)
+    size = model.parameters.get(POPULATION)
+    if size is not None and not own_population:
+        if data.population is not None and (size.prior is None or reading.population is not None):
+            model = amend(model, values={POPULATION: data.population})
+        elif size.prior is None:
+            text = f"The population is the model file's {POPULATION} = {size.typical:,.0f}. Pass --population to change it."
+            data = data.noting(Note("population", text))
+    problem = Problem(model, data)
+    _check_population(problem)
+    problem.packed  # noqa: B018 (computing it checks the inputs and the dates of changes)
+    return problem
+
+
+def _check_population(problem: Problem) -> None:
+    size = problem.fixed.get(POPULATION, np.inf)
+    for name, series in problem.observed.items():
+        if problem.model.observations[name].counts and (over := series.exact & (series.value > size)).any():
+            row = int(over.argmax())
+            raise InputError(
+                f"{name} is {series.value[row]:,.0f} on {problem.data.label(series.day[row])}, more than the model's "
+                f"population of {size:,.0f}. Pass --population."
+            )
