@@ -4,6 +4,7 @@ from ._catalogue import CATALOGUE, at_hand, cache_root, fetch
 from ._checks import check_fittable
 from ._display import csv_text, describe, to_csv, to_frame
 from ._errors import InputError
+from ._names import STANDARD as STANDARD_SERIES
 from ._options import ReadOptions, Source, parse_day
 from ._read import read_data
 from ._series import Dataset, Note, Series
@@ -11,6 +12,7 @@ from ._sources import list_regions, list_vintages
 
 __all__ = [
     "CATALOGUE",
+    "STANDARD_SERIES",
     "Dataset",
     "InputError",
     "Note",

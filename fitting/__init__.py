@@ -1,11 +1,52 @@
 """A model and its series to a posterior: sampling, predictive draws and diagnostics."""
 
-from ._compat import arviz, arviz_is_old, as_inference_data
+from ._compat import arviz, arviz_is_old, as_inference_data, pair_plot, trace_plot
 from ._convergence import Convergence, mixing
-from ._prediction import Prediction, add_noise, daily_values, predict, weekday_effects
+from ._least_squares import LeastSquares, least_squares
+from ._original import ORIGINAL_SERIES, Original, original, original_applies
+from ._prediction import Prediction, add_noise, daily_values, predict, thinning, weekday_effects
 from ._problem import Draws, Periods, Problem
 from ._progress import Progress
 from ._pymc import pymc_model, solve_ode
 from ._sampling import Posterior, Sampler, available_cores, sample
-from ._window import select_window
 from ._verdict import Finding, Verdict, data_findings, misfit_findings, sampling_findings, verdict_of
+from ._window import select_window
+
+__all__ = [
+    "ORIGINAL_SERIES",
+    "Convergence",
+    "Draws",
+    "Finding",
+    "LeastSquares",
+    "Original",
+    "Periods",
+    "Posterior",
+    "Prediction",
+    "Problem",
+    "Progress",
+    "Sampler",
+    "Verdict",
+    "add_noise",
+    "arviz",
+    "arviz_is_old",
+    "as_inference_data",
+    "available_cores",
+    "daily_values",
+    "data_findings",
+    "least_squares",
+    "misfit_findings",
+    "mixing",
+    "original",
+    "original_applies",
+    "pair_plot",
+    "predict",
+    "pymc_model",
+    "sample",
+    "sampling_findings",
+    "select_window",
+    "solve_ode",
+    "thinning",
+    "trace_plot",
+    "verdict_of",
+    "weekday_effects",
+]

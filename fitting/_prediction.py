@@ -12,6 +12,9 @@ from ..models import Observation, Solution, settings_of, solve
 from ._compiled import noise_kernels
 from ._problem import WEEKDAY_SD, Array, Draws, Periods, Problem
 
+# Trajectories are thinned to about this many numbers (160 MB).
+MOST_NUMBERS = 20_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
@@ -76,6 +79,12 @@ def add_noise(noise: Observation, mean: Array, scale: Any, share: Any, ratio: An
     # NumPy refuses Poisson rates that are huge or NaN; at that size the rate is the count.
     ordinary = rate < 1e15
     return np.where(ordinary, rng.poisson(np.where(ordinary, rate, 0)), rate)
+
+
+def thinning(problem: Problem, draws: int, days: int) -> int:
+    """One draw in how many to solve for `days`, so that the trajectories fit in memory."""
+    equations = problem.model.equations
+    return max(1, -(-draws * days * (len(equations.outputs) + len(equations.columns)) // MOST_NUMBERS))
 
 
 def daily_values(problem: Problem, draws: Draws, days: int, seed: int | None = None) -> Array:

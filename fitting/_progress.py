@@ -36,3 +36,6 @@ class Progress:
         with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
             task = bar.add_task(markup.escape(text), total=total)
             yield lambda done: bar.update(task, completed=done)
+
+
+SILENT = Progress()

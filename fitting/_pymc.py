@@ -29,7 +29,8 @@ def pymc_model(problem: Problem) -> Any:
             if transform.knee:
                 arguments["default_transform"] = SoftplusTransform(transform.lower, transform.knee)
             parameters.append(getattr(pm, prior.family)(name, **arguments))
-        steps = pm.Normal("_steps", shape=sum(problem.steps.values()))
+        # A length that is data, not a constant, lets one compiled density serve windows of any size.
+        steps = pm.Normal("_steps", shape=(pm.Data("_step_count", np.int64(sum(problem.steps.values()))),))
         point = pt.concatenate([pt.stack(parameters), steps]) if parameters else steps
         pm.Potential("_likelihood", LikelihoodOp(problem.model)(point, pm.Data("_data", problem.packed))[0])
     return model

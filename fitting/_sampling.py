@@ -14,7 +14,7 @@ from ..data import InputError
 from ._compat import low_rank_adaptation, nutpie_model
 from ._convergence import Convergence, convergence
 from ._problem import Array, Draws, Problem
-from ._progress import Progress
+from ._progress import SILENT, Progress
 from ._search import STARTS, Mode, find_modes
 from ._target import Frame, Target
 
@@ -87,7 +87,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progress: Progress = Progress()) -> Posterior:
+def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progress: Progress = SILENT) -> Posterior:
     """Sample the posterior. If the chains mix badly, sample once more with more care and return that instead."""
     rng = np.random.default_rng(seed)
     target = Target(problem, progress)
@@ -108,7 +108,7 @@ def _start(target: Target, mode: Mode, frame: Frame, rng: np.random.Generator) -
         if target(mode.frame.point(offset))[0] > summit - 2 * target.size - 5:
             break
         offset /= 2
-    return np.linalg.solve(frame.root, mode.frame.point(offset) - frame.centre)
+    return np.linalg.solve(frame.root, mode.frame.point(offset) - frame.centre).astype(float)
 
 
 def _run_chains(

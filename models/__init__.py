@@ -10,3 +10,34 @@ from ._model import POPULATION, Model, Noise, Observation
 from ._priors import Prior, parse_prior
 from ._schedule import Schedule, default_input, settings_of
 from ._solution import Outcome, Solution, solve
+
+__all__ = [
+    "MAX_DAYS",
+    "MAX_HORIZON",
+    "POPULATION",
+    "Expression",
+    "Model",
+    "ModelSource",
+    "Noise",
+    "Observation",
+    "Outcome",
+    "Prior",
+    "Schedule",
+    "Solution",
+    "amend",
+    "builtin_models",
+    "compiled_module",
+    "default_input",
+    "digest",
+    "integrator",
+    "load_model",
+    "parse_expression",
+    "parse_model",
+    "parse_number",
+    "parse_prior",
+    "settings_of",
+    "solve",
+    "specialised",
+    "suggestion",
+    "walk_kernels",
+]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
@@ -32,6 +32,8 @@ class Equations:
         parameters: All parameters, in the order of the solver's vectors.
         settings: Constants computed from the parameters: the parameters themselves, then those of noise, drift
             and changes.
+        used: Every name that something reads.
+        shaping: The names that the observed means depend on, apart from the settings of drift.
     """
 
     starts: Mapping[str, Expression]
@@ -42,6 +44,7 @@ class Equations:
     parameters: tuple[str, ...]
     settings: tuple[Expression, ...]
     used: frozenset[str]
+    shaping: frozenset[str]
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -91,8 +94,11 @@ class Equations:
             for name, observation in model.observations.items()
         }
         extras = [expand(expression, key, model.parameters) for key, expression in _settings(model)]
-        read = [*starts.values(), *(t.rate for t in transitions.values()), *means.values(), *definitions.values()]
-        read_daily = frozenset().union(*(expression.names for expression in read))
+        solved = _names([*starts.values(), *(t.rate for t in transitions.values()), *means.values()])
+        read_daily = solved | _names(definitions.values())
+        changed = [
+            c.to.substitute(definitions) for name, p in model.parameters.items() if name in solved for c in p.changes
+        ]
         return Equations(
             starts=starts,
             transitions=transitions,
@@ -101,8 +107,13 @@ class Equations:
             columns=tuple(name for name in [*model.parameters, *model.inputs] if name in read_daily),
             parameters=tuple(model.parameters),
             settings=tuple(dict.fromkeys([*map(Expression.variable, model.parameters), *extras])),
-            used=read_daily.union(*(expression.names for expression in extras)),
+            used=read_daily | _names(extras),
+            shaping=solved | _names(changed),
         )
+
+
+def _names(expressions: Iterable[Expression]) -> frozenset[str]:
+    return frozenset().union(*(expression.names for expression in expressions))
 
 
 def _count(states: list[str]) -> Expression:

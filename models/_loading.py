@@ -86,7 +86,9 @@ def amend(
         table["value"] = parse_number(value, f"--set {name}")
     for name, prior in (priors or {}).items():
         _require(name, "--prior", model.parameters, model)
-        parse_prior(prior, f"--prior {name}")
+        lower, upper = parse_prior(prior, f"--prior {name}").bounds
+        if not lower < (model.parameters[name].value or 0) < upper:
+            parameters[name].pop("value", None)
         parameters[name]["prior"] = prior
     if drift is not None:
         _switch_drift(parameters, drift, model)

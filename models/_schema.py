@@ -36,7 +36,7 @@ class _Table(BaseModel):
 
 class CompartmentTable(_Table):
     start: Formula = 0
-    stages: int = Field(1, ge=1, le=MAX_COMPARTMENTS)
+    stages: int = Field(default=1, ge=1, le=MAX_COMPARTMENTS)
     about: str = ""
 
 
@@ -45,7 +45,7 @@ class DriftTable(_Table):
     start_sd: Formula | None = None
     persistence: Formula = 1
     momentum: Formula = 0
-    every: int = Field(7, ge=1, le=MAX_DAYS)
+    every: int = Field(default=7, ge=1, le=MAX_DAYS)
     scale: Scale = "log"
     enabled: bool = True
 
@@ -65,16 +65,16 @@ class ParameterTable(_Table):
 
 
 class InputTable(_Table):
-    source: str | None = Field(None, alias="from")
+    source: str | None = Field(default=None, alias="from")
     value: Formula | None = None
-    smooth: int = Field(1, ge=1, le=365)
+    smooth: int = Field(default=1, ge=1, le=365)
     future: Future = "hold"
     about: str = ""
 
 
 class FlowTable(_Table):
-    source: str | None = Field(None, alias="from")
-    target: str | None = Field(None, alias="to")
+    source: str | None = Field(default=None, alias="from")
+    target: str | None = Field(default=None, alias="to")
     rate: Formula | None = None
     delay: Formula | None = None
     about: str = ""
@@ -86,19 +86,19 @@ class ObservationTable(_Table):
     dispersion: Formula | None = None
     sigma: Formula | None = None
     outliers: Formula = 0
-    outlier_spread: float = Field(1.0, gt=0, le=100)
+    outlier_spread: float = Field(default=1.0, gt=0, le=100)
     weekday: bool = True
     about: str = ""
 
 
 class DataTable(_Table):
     start: Literal["first", "takeoff"] = "first"
-    window: int | None = Field(None, ge=2, le=MAX_DAYS)
-    period: int = Field(1, ge=1, le=366)
+    window: int | None = Field(default=None, ge=2, le=MAX_DAYS)
+    period: int = Field(default=1, ge=1, le=366)
 
 
 class SolverTable(_Table):
-    tolerance: float = Field(1e-6, ge=1e-12, le=1e-2)
+    tolerance: float = Field(default=1e-6, ge=1e-12, le=1e-2)
 
 
 def parameter_table(entry: Any) -> Any:

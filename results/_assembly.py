@@ -12,23 +12,21 @@ import pandas as pd
 from ..data import Dataset
 from ..fitting import (
     Finding,
+    LeastSquares,
     Posterior,
     Prediction,
-    Problem,
     data_findings,
     misfit_findings,
     mixing,
     predict,
     sampling_findings,
+    thinning,
     verdict_of,
 )
 from ._netcdf import posterior_tree
 from ._record import DataRecord, Diagnostics, Record
 from ._run import Run
 from ._tables import Array, constants, coverage, peak_frame, peak_paths, projection_frame, summary_frame
-
-# Trajectories are thinned to about this many numbers (160 MB).
-MOST_NUMBERS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -55,14 +53,20 @@ class Request:
         )
 
 
-def thinning(problem: Problem, draws: int, days: int) -> int:
-    equations = problem.model.equations
-    return max(1, -(-draws * days * (len(equations.outputs) + len(equations.columns)) // MOST_NUMBERS))
-
-
 def predictive_reports(prediction: Prediction, horizon: int, seed: int) -> dict[str, Array]:
     problem, rng = prediction.problem, np.random.default_rng([seed, 1])
     return {name: prediction.reports(name, problem.periods(name, horizon), rng) for name in problem.observed}
+
+
+def least_squares_reports(
+    fitted: LeastSquares, prediction: Prediction, horizon: int, seed: int
+) -> dict[str, dict[str, Array]]:
+    """Each series' draws under the two least-squares methods."""
+    rng = np.random.default_rng([seed, 1])
+    periods = {name: fitted.problem.periods(name, horizon) for name in fitted.problem.observed}
+    means = {name: prediction.expected(name, rows) for name, rows in periods.items()}
+    noisy = {name: fitted.with_noise(name, rows, means[name], rng) for name, rows in periods.items()}
+    return {"least-squares": means, "least-squares+noise": noisy}
 
 
 def judge(prediction: Prediction, reports: Mapping[str, Array], seed: int) -> list[Finding]:
@@ -135,3 +139,15 @@ def posterior_run(posterior: Posterior, request: Request) -> Run:
     rng = np.random.default_rng([request.seed, 3])
     tree = posterior_tree(posterior, derived, prediction, reports, request.horizon, every, rng)
     return finished_run(prediction, reports, request, findings, summary, "posterior", diagnostics, tree)
+
+
+def least_squares_run(fitted: LeastSquares, request: Request, method: str) -> Run:
+    prediction, findings = fitted.monte_carlo(fitted.problem.reach(request.horizon), request.seed)
+    reports = least_squares_reports(fitted, prediction, request.horizon, request.seed)
+    findings += judge(prediction, reports["least-squares+noise"], request.seed)
+    derived = {name: prediction.solution[name][:, 0] for name in constants(prediction.solution)}
+    summary = summary_frame({name: prediction.draws.parameters[name] for name in fitted.estimates} | derived, {})
+    estimated = summary.parameter.isin(fitted.estimates)
+    summary.loc[estimated, "mean"] = list(fitted.estimates.values())
+    summary.loc[estimated, "sd"] = list(fitted.errors.values())
+    return finished_run(prediction, reports[method], request, findings, summary, method, {})

@@ -9,8 +9,7 @@ import shutil
 import sys
 import tempfile
 import uuid
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,7 +36,7 @@ class FolderKind:
         return isinstance(record, dict) and "format" in record and "epiband" in record.get("versions", ())
 
     def check(self, out: PathLike, force: bool) -> Path:
-        """Refuse now what `writing` would refuse after the work is done."""
+        """Refuse now what `write` would refuse after the work is done."""
         target = Path(out).resolve()
         try:
             if target.exists() and not (target.is_dir() and not any(target.iterdir())):
@@ -56,9 +55,8 @@ class FolderKind:
         except OSError as error:
             raise InputError(f"--out {out} cannot be written: {error.strerror}. Choose another place.") from None
 
-    @contextmanager
-    def writing(self, out: PathLike, force: bool) -> Iterator[Path]:
-        """Yields a hidden folder to fill, which then takes the place of `out` in one step.
+    def write(self, out: PathLike, files: Mapping[str, bytes], force: bool) -> None:
+        """Fill a hidden folder, which then takes the place of `out` in one step.
 
         Files that someone added to the folder being replaced are kept.
         """
@@ -66,14 +64,11 @@ class FolderKind:
         draft = _beside(target)
         try:
             draft.mkdir(parents=True)
-            yield draft
-            self.check(out, force)
+            for name, content in files.items():
+                _write(draft / name, content)
             for kept in target.iterdir() if target.exists() else ():
-                if kept.name not in (self.marker, *self.files) and not (draft / kept.name).exists():
+                if kept.name not in (self.marker, *self.files, *files):
                     _copy(kept, draft / kept.name)
-            for file in draft.iterdir():
-                if file.name in (self.marker, *self.files) and file.is_file():
-                    _flush(file)
             _swap(draft, target)
         except OSError as error:
             raise _unwritten(out, error) from None
@@ -81,20 +76,18 @@ class FolderKind:
             shutil.rmtree(draft, ignore_errors=True)
 
 
-@contextmanager
-def replacing(*files: Path) -> Iterator[list[Path]]:
-    """Yields a hidden path to write for each file. They replace the files only once all are written."""
-    drafts = [_beside(file) for file in files]
+def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write files into a folder. None replaces an earlier one until all are safely written."""
+    drafts = {name: _beside(folder / name) for name in files}
     try:
-        yield drafts
-        for draft in drafts:
-            _flush(draft)
-        for draft, file in zip(drafts, files, strict=True):
-            draft.replace(file)
+        for name, content in files.items():
+            _write(drafts[name], content)
+        for name, draft in drafts.items():
+            draft.replace(folder / name)
     except OSError as error:
-        raise _unwritten(files[0].parent, error) from None
+        raise _unwritten(folder, error) from None
     finally:
-        for draft in drafts:
+        for draft in drafts.values():
             if draft.exists():
                 draft.unlink()
 
@@ -117,8 +110,10 @@ def _copy(source: Path, target: Path) -> None:
         shutil.copy2(source, target, follow_symlinks=False)
 
 
-def _flush(file: Path) -> None:
-    with file.open("r+b") as handle:
+def _write(file: Path, content: bytes) -> None:
+    with file.open("wb") as handle:
+        handle.write(content)
+        handle.flush()
         os.fsync(handle.fileno())
 
 

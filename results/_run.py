@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..data import Dataset, InputError
-from ..fitting import Draws, Problem, Verdict, as_inference_data
+from ..fitting import Draws, Prediction, Problem, Verdict, as_inference_data, predict, thinning
 from ..models import Model, parse_model
+from ._comparison import Comparison
 from ._folders import PathLike
 from ._netcdf import draws_from
 from ._record import Record
@@ -29,6 +30,8 @@ class Run:
         data: Exactly what was fitted.
         summary, projection, peaks: The CSV files of those names.
         tree: ArviZ's groups as an `xarray.DataTree`; None for least squares.
+        totals: Running totals as reported, by day, kept for models that the `original` method applies to.
+        comparison: What `compare` found, if it has been run.
         folder: Where the run was saved or opened from, if anywhere.
     """
 
@@ -39,6 +42,8 @@ class Run:
     projection: pd.DataFrame
     peaks: pd.DataFrame
     tree: Any = None
+    totals: pd.DataFrame | None = None
+    comparison: Comparison | None = None
     folder: Path | None = None
 
     @property
@@ -75,11 +80,25 @@ class Run:
     def fitted_series(self) -> list[str]:
         return [name for name in self.projection.series.unique() if name in self.record.diagnostics.coverage]
 
+    def predict(self, horizon: int | None = None) -> Prediction:
+        """The posterior's trajectories, to the run's horizon or another."""
+        days = self.problem.reach(self.record.horizon if horizon is None else horizon)
+        draws = self.draws
+        return predict(self.problem, draws[:: thinning(self.problem, len(draws), days)], days, self.record.seed)
+
     def plot(self) -> Figure:
         """The projection, as in `projection.png`."""
         from ._projection_figure import projection_figure
 
         return projection_figure(self)
+
+    def plot_comparison(self) -> Figure:
+        """The comparison, as in `comparison.png`."""
+        from ._comparison_figure import comparison_figure
+
+        if self.comparison is None:
+            raise InputError("This run has no comparison yet. Use the run that `compare` returns.")
+        return comparison_figure(self, self.comparison)
 
     def save(self, out: PathLike, *, force: bool = False) -> Run:
         """Write the run folder, whole or not at all. Returns the run with `folder` set."""

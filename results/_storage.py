@@ -13,43 +13,49 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from ..data import Dataset, InputError, Series, to_frame
-from ._folders import FolderKind, PathLike
+from ..data import Dataset, InputError, Series, parse_day, to_frame
+from ._comparison import COMPARISON_FILES, Comparison
+from ._csv import read_table, table_bytes
+from ._folders import FolderKind, PathLike, replace_files
 from ._record import FORMAT, DataRecord, Record
 from ._run import Run
 
 _TABLES = ("summary", "projection", "peaks")
 _CORE = ("model.toml", "data.csv", "posterior.nc", *(f"{name}.csv" for name in _TABLES))
-RUN_FOLDER = FolderKind("run", "run.json", (*_CORE, "projection.png"))
-
-
-def write_table(frame: pd.DataFrame, path: Path) -> None:
-    frame.to_csv(path, index=False, float_format="%.10g", lineterminator="\n")
-
-
-def read_table(path: Path) -> pd.DataFrame:
-    """A table of ours, in which a series called `NA` or `null` is text and only a blank is missing."""
-    return pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+_TOTALS = "reported_totals.csv"
+RUN_FOLDER = FolderKind("run", "run.json", (*_CORE, _TOTALS, *COMPARISON_FILES, "projection.png", "report.html"))
 
 
 def save_run(run: Run, out: PathLike, force: bool) -> Run:
-    from ._style import save_figure
-
-    with RUN_FOLDER.writing(out, force) as draft:
-        (draft / "model.toml").write_text(run.model_text, encoding="utf-8")
-        to_frame(run.data).to_csv(draft / "data.csv", index=False, lineterminator="\n")
-        for name in _TABLES:
-            write_table(getattr(run, name), draft / f"{name}.csv")
-        if run.tree is not None:
-            # HDF5 does not survive a full disk, so it writes to memory.
-            buffer = io.BytesIO()
-            run.tree.to_netcdf(buffer, engine="h5netcdf")
-            (draft / "posterior.nc").write_bytes(buffer.getbuffer())
-        save_figure(run.plot(), draft / "projection.png")
-        checksums = {name: _checksum(draft / name) for name in _CORE if (draft / name).exists()}
-        record = run.record.model_copy(update={"checksums": checksums})
-        (draft / "run.json").write_text(record.model_dump_json(indent=2) + "\n", encoding="utf-8")
+    files = {f"{name}.csv": table_bytes(getattr(run, name)) for name in _TABLES}
+    files["model.toml"] = run.model_text.encode()
+    files["data.csv"] = to_frame(run.data).to_csv(index=False, lineterminator="\n").encode()
+    if run.totals is not None:
+        files[_TOTALS] = table_bytes(run.totals.rename(index=run.data.label).rename_axis("date").reset_index())
+    if run.tree is not None:
+        # HDF5 does not survive a full disk, so it writes to memory.
+        buffer = io.BytesIO()
+        run.tree.to_netcdf(buffer, engine="h5netcdf")
+        files["posterior.nc"] = buffer.getvalue()
+    record = run.record.model_copy(update={"checksums": {name: _checksum(name, files[name]) for name in files}})
+    files |= _presentation(run) | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}
+    RUN_FOLDER.write(out, files, force)
     return replace(run, record=record, folder=Path(out))
+
+
+def save_comparison(run: Run, folder: Path) -> None:
+    """Add the run's comparison to its folder, and bring the report up to date."""
+    replace_files(folder, _presentation(run))
+
+
+def _presentation(run: Run) -> dict[str, bytes]:
+    from ._report import report
+    from ._style import png
+
+    files = {"projection.png": png(run.plot())}
+    if run.comparison:
+        files |= {"comparison.png": png(run.plot_comparison()), **run.comparison.files()}
+    return files | {"report.html": report(run, files).encode()}
 
 
 def open_run(folder: PathLike | Run) -> Run:
@@ -59,16 +65,18 @@ def open_run(folder: PathLike | Run) -> Run:
     folder = Path(folder)
     try:
         record = _read_record(folder)
-        for name in _CORE:
-            if name in record.checksums and _checksum(folder / name) != record.checksums[name]:
+        for name in (*_CORE, _TOTALS):
+            if name in record.checksums and _checksum(name, (folder / name).read_bytes()) != record.checksums[name]:
                 raise _damaged(folder, f"{name} has changed since it was saved")
         return Run(
-            record,
-            (folder / "model.toml").read_text(encoding="utf-8"),
-            _dataset(read_table(folder / "data.csv"), record.data),
-            *(read_table(folder / f"{name}.csv") for name in _TABLES),
-            _read_tree(folder / "posterior.nc") if "posterior.nc" in record.checksums else None,
-            folder,
+            record=record,
+            model_text=(folder / "model.toml").read_text(encoding="utf-8"),
+            data=_dataset(read_table(folder / "data.csv"), record.data),
+            **{name: read_table(folder / f"{name}.csv") for name in _TABLES},
+            tree=_read_tree(folder / "posterior.nc") if "posterior.nc" in record.checksums else None,
+            totals=_read_totals(folder / _TOTALS, record.data.dated) if _TOTALS in record.checksums else None,
+            comparison=_read_comparison(folder),
+            folder=folder,
         )
     except OSError as error:
         raise _damaged(folder, f"{Path(error.filename or '').name}: {error.strerror}") from None
@@ -97,10 +105,9 @@ def _read_record(folder: Path) -> Record:
     return record
 
 
-def _checksum(path: Path) -> str:
+def _checksum(name: str, content: bytes) -> str:
     """Blind to line ends in text, which version control and file transfers may change."""
-    content = path.read_bytes()
-    return hashlib.sha256(content if path.suffix == ".nc" else content.replace(b"\r\n", b"\n")).hexdigest()
+    return hashlib.sha256(content if name.endswith(".nc") else content.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def _read_tree(path: Path) -> Any:
@@ -108,6 +115,19 @@ def _read_tree(path: Path) -> Any:
 
     with xr.open_datatree(path, engine="h5netcdf") as tree:
         return tree.load()
+
+
+def _read_totals(path: Path, dated: bool) -> pd.DataFrame:
+    return read_table(path).set_index("date").rename(index=lambda label: parse_day(label, dated, path.name))
+
+
+def _read_comparison(folder: Path) -> Comparison | None:
+    try:
+        return Comparison.read(folder) if (folder / "comparison.json").exists() else None
+    except (ValueError, KeyError, TypeError, OSError):
+        raise InputError(
+            f"{folder} has a damaged comparison. Delete comparison.json there and compare again."
+        ) from None
 
 
 def _dataset(frame: pd.DataFrame, record: DataRecord) -> Dataset:

@@ -6,7 +6,6 @@ import functools
 import io
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
@@ -40,7 +39,8 @@ _RC: Any = {
     "grid.color": "#e8e8e8",
     "legend.frameon": False,
 }
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def styled(draw: Callable[P, T]) -> Callable[P, T]:
@@ -152,7 +152,3 @@ def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=figure.dpi, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    path.write_bytes(png(figure))

@@ -1,9 +1,13 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+# Compiled models are kept between test runs, but apart from the user's own.
+os.environ.setdefault("EPIBAND_CACHE", str(Path(__file__).parents[1] / "build" / "test-cache"))
 
 
 @pytest.fixture(scope="session")
@@ -27,5 +31,51 @@ def epiband():
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode in (code if isinstance(code, tuple) else (code,)), done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def school(tmp_path_factory):
+    """The boarding-school example, saved. Copy the folder before changing it."""
+    from epiband.workflows import example
+
+    return example("boarding-school", out=tmp_path_factory.mktemp("school") / "run")
+
+
+@pytest.fixture(scope="session")
+def browse():
+    """Open a file in headless Chromium. Gives the page, and a list that collects its requests and errors."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("install Chromium to run the browser tests")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
+        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+        def open_page(path, width=1200):
+            page, trouble = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
+            page.on("request", lambda r: r.url == path.as_uri() or r.url.startswith("data:") or trouble.append(r.url))
+            page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+            page.on("pageerror", trouble.append)
+            page.goto(path.as_uri())
+            return page, trouble
+
+        yield open_page
+        browser.close()
+
+
+@pytest.fixture(scope="session")
+def python():
+    """Run code in a new interpreter and return what it printed."""
+
+    def run(code, env=None, cwd=None):
+        done = subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, cwd=cwd, env={**os.environ, **(env or {})}
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
     return run

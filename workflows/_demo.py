@@ -13,7 +13,8 @@ def demo(folder: Path) -> None:
         if missing := [needed for needed in entry.needs if not at_hand(needed)]:
             lines.append(f"{name}: skipped. First run " + " and ".join(f"`epiband data get {m}`" for m in missing))
             continue
-        print(example(name, out=folder / name, force=True, progress=True), end="\n\n")
+        run = example(name, out=folder / name, force=True, progress=True)
+        print(run, run.comparison, "", sep="\n\n")
         shown = sorted(path for path in (folder / name).iterdir() if path.suffix in (".png", ".html"))
         lines.append(f"{name}: {', '.join(map(str, shown))}")
     print("Plots and reports", *lines, sep="\n  ")

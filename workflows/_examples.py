@@ -15,6 +15,7 @@ from ..fitting import add_noise
 from ..models import Schedule, load_model, solve, suggestion
 from ..results import RUN_FOLDER, PathLike, Run
 from ._command import command_line
+from ._compare import compare
 from ._fit import fit
 
 SIMULATED_CAMPUS = {"N": 20_000, "R0": 2.0, "m": 0.8, "A0": 15, "phi": 0.05}
@@ -30,7 +31,7 @@ def simulated_campus(days: int = 105, seed: int = 0) -> pd.DataFrame:
     """A simulated term at `SIMULATED_CAMPUS`, with fewer tests at weekends and a wave in the county."""
     model, rng = load_model("campus"), np.random.default_rng(seed)
     dates = pd.date_range(dt.date(2020, 9, 1), periods=days)
-    tests = rng.poisson(np.where(dates.weekday < 5, 5000, 2200))
+    tests = rng.poisson(np.where(dates.day_of_week < 5, 5000, 2200))
     community = 1e-4 + 5e-4 * np.exp(-0.5 * ((np.arange(days) - 85) / 22) ** 2)
     inputs = {"ft": tests / SIMULATED_CAMPUS["N"], "incidence": community}
     solution = solve(model, Schedule(model, days).values(model.typical_values() | SIMULATED_CAMPUS, inputs))
@@ -42,12 +43,16 @@ def simulated_campus(days: int = 105, seed: int = 0) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Example:
-    """`data` is a catalogue name or makes a table; `needs` are the catalogue's entries that it reads."""
+    """`data` is a catalogue name or makes a table; `needs` are the catalogue's entries that it reads.
+
+    The comparison is judged by `truth`, or by the rest of `data` if the fit ends early.
+    """
 
     about: str
     data: str | Callable[[], pd.DataFrame]
     options: Mapping[str, Any]
     needs: tuple[str, ...] = ()
+    truth: str | None = None
 
 
 EXAMPLES = {
@@ -65,7 +70,8 @@ EXAMPLES = {
         "The United States as known on 2020-04-25",
         "jhu-2020-04-25",
         {"model": "sird-decay", "region": "US", "horizon": 35},
-        ("jhu-2020-04-25",),
+        ("jhu-2020-04-25", "jhu-2021-05-30"),
+        "jhu-2021-05-30",
     ),
     "boston-university": Example(
         "Boston University's testing in autumn 2020, with Suffolk County's cases",
@@ -80,7 +86,9 @@ EXAMPLES = {
 def example(
     name: str, *, out: PathLike | None = None, seed: int = 0, force: bool = False, progress: bool = False
 ) -> Run:
-    """Run one of `EXAMPLES`. Public data is downloaded unless it is cached or `EPIBAND_DATA` is set."""
+    """Fit one of `EXAMPLES` and compare it with least squares.
+
+    Public data is downloaded unless it is cached or `EPIBAND_DATA` is set."""
     if name not in EXAMPLES:
         raise InputError(f"There is no example called {name!r}. {suggestion(name, EXAMPLES)}")
     if out is not None:
@@ -88,6 +96,7 @@ def example(
     chosen = EXAMPLES[name]
     data = chosen.data if isinstance(chosen.data, str) else chosen.data()
     run = fit(data, seed=seed, progress=progress, **chosen.options)
+    run = compare(run, truth=chosen.truth or (data if "end" in chosen.options else None))
     command = command_line("example", {"data": name, "seed": seed, "out": str(out or "run")})
     run = replace(run, record=run.record.model_copy(update={"command": command}))
     return run if out is None else run.save(out, force=force)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from ..data import Dataset, InputError, Note, ReadOptions, Source, read_data
-from ..fitting import Problem, select_window
+from ..data import STANDARD_SERIES, Dataset, InputError, Note, ReadOptions, Source, read_data
+from ..fitting import ORIGINAL_SERIES, Problem, original_applies, select_window
 from ..models import MAX_HORIZON, POPULATION, Model, amend
 
 Sources = Source | Sequence[Source]
@@ -75,6 +76,14 @@ def check_seed(seed: int) -> None:
         raise InputError(f"--seed {seed}: choose a whole number from 0 up.")
 
 
+def read_for(model: Model, sources: Sources, reading: ReadOptions) -> Dataset:
+    """The series that `model` can use. One that only feeds an input, such as a temperature, is taken as it stands
+    unless it is a standard count or the user says that it is one."""
+    counts = {*model.observations, *STANDARD_SERIES, *reading.cumulative, *reading.incident}
+    levels = [*model.levels, *(name for name in model.series if name not in counts)]
+    return read_data(sources, reading, wanted=model.series, levels=levels)
+
+
 def prepare(
     sources: Sources,
     model: Model,
@@ -85,7 +94,7 @@ def prepare(
     """`own_population` says that the user gave the model's N a value or prior, which the data must not replace."""
     if own_population and reading.population is not None:
         raise InputError(f"--population and --set or --prior both give {POPULATION}. Keep one.")
-    data = read_data(sources, reading, wanted=model.series, levels=model.levels)
+    data = read_for(model, sources, reading)
     if community and data.series:
         data = community.added_to(data, None if reading.as_of is None else str(reading.as_of))
     data = select_window(model, data, start_given=reading.start is not None)
@@ -111,3 +120,17 @@ def _check_population(problem: Problem) -> None:
                 f"{name} is {series.value[row]:,.0f} on {problem.data.label(series.day[row])}, more than the model's "
                 f"population of {size:,.0f}. Pass --population."
             )
+
+
+def reported_totals(sources: Sources, reading: ReadOptions, problem: Problem) -> pd.DataFrame | None:
+    """Running totals from the data's first day, uncleaned and by day, if the `original` method can use them."""
+    if not original_applies(problem.model) or not set(ORIGINAL_SERIES) <= set(problem.observed):
+        return None
+    whole = replace(reading, start=None, end=problem.label(problem.days), cumulative=(), incident=())
+    try:
+        raw = read_data(sources, whole, wanted=ORIGINAL_SERIES, levels=ORIGINAL_SERIES)
+    except InputError:
+        return None  # The fault lies before the fitted days, and should not stop the fit.
+    totals = {note.series for note in problem.data.notes if note.kind == "cumulative"}
+    columns = {name: pd.Series(raw.series[name].value, raw.series[name].day) for name in ORIGINAL_SERIES}
+    return pd.DataFrame({name: column if name in totals else column.cumsum() for name, column in columns.items()})

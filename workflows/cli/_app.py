@@ -13,7 +13,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (_fit.fit, _fit.example, _fit.models):
+for command in (_fit.fit, _fit.compare, _fit.example, _fit.models):
     app.command()(command)
 app.add_typer(_data.app, name="data")
 

@@ -1,4 +1,4 @@
-"""`epiband fit`, `epiband example` and `epiband models`."""
+"""`epiband fit`, `epiband compare`, `epiband example` and `epiband models`."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated
@@ -17,7 +17,13 @@ UNRELIABLE = 3
 
 def show(run: "Run") -> None:
     print(run)
-    print(f"\nSaved in {run.folder}; see {run.folder}/projection.png", flush=True)
+    if run.comparison:
+        print(f"\n{run.comparison}")
+    finish(run)
+
+
+def finish(run: "Run") -> None:
+    print(f"\nSaved in {run.folder}; open {run.folder}/report.html", flush=True)
     for warning in run.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if run.verdict == "unreliable":
@@ -31,6 +37,9 @@ def fit(
     reading: "ReadOptions",
     model: Annotated[str, typer.Option(metavar="NAME|FILE.toml", help="See `epiband models`.")],
     horizon: options.Horizon = 28,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="Or least-squares, or least-squares+noise.")
+    ] = "posterior",
     values: options.Set = None,
     priors: options.Prior = None,
     drift: options.Drift = None,
@@ -53,6 +62,7 @@ def fit(
         model,
         out=out,
         horizon=horizon,
+        method=method,
         community=community,
         community_region=community_region,
         community_population=community_population,
@@ -67,6 +77,27 @@ def fit(
         **vars(reading),
     )
     show(run)
+
+
+@with_data_options(omit=("population", "start", "end"))
+def compare(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="A folder that `epiband fit` wrote.")],
+    reading: "ReadOptions",
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    truth: Annotated[
+        list[str] | None, typer.Option(metavar="DATA...", help="Later data to judge the methods by.")
+    ] = None,
+) -> None:
+    """Compare a run's posterior with least squares. The data options apply to --truth, and default to the run's."""
+    from ...data import InputError
+    from .._compare import compare
+
+    if more and not truth:
+        raise InputError(f"Unexpected argument {more[0]!r}. Put --truth before later data.")
+    given = {name: value for name, value in vars(reading).items() if value}
+    compared = compare(run, truth=[*truth, *(more or ())] if truth else None, **given)
+    print(compared.comparison)
+    finish(compared)
 
 
 def example(

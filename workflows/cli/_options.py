@@ -42,5 +42,5 @@ TargetAccept = Annotated[
 
 def amendments(values: list[str] | None, priors: list[str] | None, drift: list[str] | None) -> dict[str, Any]:
     """--set, --prior and --drift as the workflows take them."""
-    switch = {("all",): True, ("none",): False}.get(tuple(drift or ()), drift or None)
+    switch = drift == ["all"] if drift in (["all"], ["none"]) else drift or None
     return {"set": pairs(values, "--set"), "prior": pairs(priors, "--prior"), "drift": switch}

@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+READY := $(VENV)/.installed
+PACKAGES := data models fitting results workflows
+
+.PHONY: install demo test lint
+
+install: $(READY)
+
+$(READY): pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+# Runs every example whose data is at hand, and never downloads.
+demo: $(READY)
+	$(BIN)/python -m epiband.workflows._demo out
+
+test: $(READY)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+# mypy needs the five packages under one folder named as they are imported.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p .typecheck/epiband
+	for package in $(PACKAGES); do ln -sfn ../../$$package .typecheck/epiband/$$package; done
+	cd .typecheck && $(BIN)/mypy --config-file ../pyproject.toml -p epiband

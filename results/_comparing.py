@@ -1,0 +1,180 @@
+"""Making a comparison: each method's bands on the same rows, scored on the same reports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..data import Dataset, InputError
+from ..fitting import LeastSquares, Original, Problem, least_squares, original
+from ..models import POPULATION
+from ._assembly import least_squares_reports, predictive_reports
+from ._comparison import Comparison
+from ._run import Run
+from ._scores import LEVELS, MEASURES, score
+from ._tables import BANDS, CUMULATIVE, Array, dates, projection_frame, quantiles
+from ._words import number, when
+
+
+@dataclass(frozen=True)
+class _Method:
+    """`quantiles` holds (levels, rows) for each fitted series, NaN on rows that the method does not cover."""
+
+    bands: pd.DataFrame
+    quantiles: Mapping[str, Array]
+    estimates: Mapping[str, tuple[float, float]]
+
+
+def _at_levels(reports: Mapping[str, Array]) -> dict[str, Array]:
+    return {name: quantiles(draws, LEVELS) for name, draws in reports.items()}
+
+
+def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
+    problem, horizon, seed = run.problem, run.record.horizon, run.record.seed
+    summary = {row.parameter: (row["mean"], row.sd) for _, row in run.summary.iterrows()}
+    reports = predictive_reports(run.predict(), horizon, seed)
+    methods = {"posterior": _Method(run.projection, _at_levels(reports), summary)}
+
+    fitted = least_squares(problem, seed)
+    prediction, findings = fitted.monte_carlo(problem.reach(horizon), seed)
+    notes = [finding.text for finding in findings]
+    estimates = {name: (value, fitted.errors[name]) for name, value in fitted.estimates.items()}
+    for method, reports in least_squares_reports(fitted, prediction, horizon, seed).items():
+        methods[method] = _Method(projection_frame(prediction, reports, horizon), _at_levels(reports), estimates)
+    intervals = _intervals(run, fitted)
+    notes += _normal_failures(intervals)
+
+    if run.totals is not None and POPULATION in problem.fixed:
+        try:
+            recipe = original(run.totals, problem.fixed[POPULATION], problem.origin + problem.reach(horizon), seed)
+        except InputError as error:
+            notes.append(f"The original method is left out: {error}")
+        else:
+            methods["original"] = _original_method(problem, recipe, horizon)
+            notes.append(_original_note(problem, recipe, methods["original"].bands))
+
+    seen = _observed(run, truth)
+    bands = pd.concat([method.bands.assign(method=name) for name, method in methods.items()], ignore_index=True)
+    bands["observed"] = seen.reindex(pd.MultiIndex.from_frame(bands[["series", "day"]])).to_numpy()
+    scores = pd.DataFrame(
+        _scores(problem, horizon, methods, seen), columns=["method", "series", "period", "n", *MEASURES]
+    )
+    if truth is not None and not (scores.period == "later").any():
+        raise InputError(
+            f"--truth {', '.join(truth.sources)} has no report of {' or '.join(problem.observed)} for any period of the "
+            f"{horizon} days after {problem.label(problem.days)}. Give later data, or fit with a longer --horizon."
+        )
+    rows = [(method, name, *pair) for method, result in methods.items() for name, pair in result.estimates.items()]
+    table = pd.DataFrame(rows, columns=["method", "parameter", "estimate", "se"])
+    return Comparison(bands, table, intervals, scores, conclusion(scores), tuple(notes))
+
+
+def _intervals(run: Run, fitted: LeastSquares) -> pd.DataFrame:
+    summary, rows = run.summary.set_index("parameter"), []
+    for name, profile in fitted.profiles().items():
+        estimate, margin = fitted.estimates[name], 1.96 * fitted.errors[name]
+        rows.append((name, "posterior", summary["q2.5"][name], summary["q97.5"][name]))
+        rows += [(name, "normal", estimate - margin, estimate + margin), (name, "profile", *profile)]
+    return pd.DataFrame(rows, columns=["parameter", "interval", "lower", "upper"])
+
+
+def _normal_failures(intervals: pd.DataFrame) -> list[str]:
+    normal, profile = (intervals[intervals.interval == kind].set_index("parameter") for kind in ("normal", "profile"))
+    shift = np.maximum(abs(normal.lower - profile.lower), abs(normal.upper - profile.upper))
+    names = ", ".join(normal.index[shift > 0.2 * (normal.upper - normal.lower)])
+    return [f"The normal approximation of least squares fails for {names}: see the profile interval."] if names else []
+
+
+def _original_method(problem: Problem, recipe: Original, horizon: int) -> _Method:
+    from scipy.special import ndtri
+
+    def spread(paths: Array, levels: object) -> Array:
+        # Its band is the mean and 2 sd either side; other levels follow a normal distribution with that 95% band.
+        return paths.mean(axis=0) + np.outer(2 * ndtri(levels) / ndtri(0.975), paths.std(axis=0))
+
+    def frame(name: str, days: np.ndarray, paths: Array) -> pd.DataFrame:
+        bands = dict(zip(BANDS, spread(paths, list(BANDS.values())), strict=True))
+        when = {"date": dates(problem.data, problem.origin, days), "day": days}
+        return pd.DataFrame({**when, "series": name, "observed": np.nan, **bands})
+
+    start, frames, levels = recipe.first - problem.origin, [], {}
+    for name, paths in recipe.paths.items():
+        if name in problem.observed:
+            periods = problem.periods(name, horizon)
+            covered = periods.first > start
+            totals, earlier = paths[:, periods.last[covered] - start], paths[:, periods.first[covered] - start - 1]
+            levels[name] = np.full((len(LEVELS), len(periods)), np.nan)
+            levels[name][:, covered] = spread(totals - earlier, LEVELS)
+            days = periods.last[covered]
+            frames += [frame(name, days, totals - earlier), frame(CUMULATIVE + name, days, totals)]
+        elif name in problem.model.compartments:
+            frames.append(frame(name, start + np.arange(paths.shape[1]), paths))
+    estimates = {name: (value, recipe.errors[name]) for name, value in recipe.estimates.items()}
+    return _Method(pd.concat(frames), levels, estimates)
+
+
+def _original_note(problem: Problem, recipe: Original, bands: pd.DataFrame) -> str:
+    active = bands[bands.series == "I"]
+    peak = active.iloc[int(active.q50.argmax())]
+    story = (
+        f"peak on {when(peak)} at {number(peak.q50)}" if peak.day < active.day.max() else "are still rising at the end"
+    )
+    return (
+        f"The original method counts time from the first case, {problem.data.label(recipe.first_case)}, so its beta0 "
+        f"is not comparable with the others'. It solves from {problem.data.label(recipe.first)}, keeps its "
+        f"{recipe.impossible} impossible draws, and its active cases {story}."
+    )
+
+
+def _observed(run: Run, truth: Dataset | None) -> pd.Series:
+    """What was reported, by series and day: the fitted data, then the truth over the same periods as the bands."""
+    problem = run.problem
+    seen = run.projection.set_index(["series", "day"]).observed.astype(float).sort_index()
+    for name, series in (truth.series if truth else {}).items():
+        if name not in problem.observed:
+            continue
+        periods = problem.periods(name, run.record.horizon)
+        for first, last in zip(periods.first, periods.last, strict=True):
+            if last > problem.days:
+                seen[name, last] = series.over(problem.origin + first, problem.origin + last)
+                if not series.level and problem.origin + last in series.day[series.exact]:
+                    seen[CUMULATIVE + name, last] = series.between(None, problem.origin + last).total
+    return seen
+
+
+def _scores(problem: Problem, horizon: int, methods: Mapping[str, _Method], seen: pd.Series) -> Iterator[tuple]:
+    for period in ("later", "fitted"):
+        for name, series in problem.observed.items():
+            days = problem.periods(name, horizon).last
+            chosen = (
+                days > problem.days if period == "later" else np.isin(days + problem.origin, series.day[series.usable])
+            )
+            for method, result in methods.items():
+                if name in result.quantiles:
+                    measured = score(result.quantiles[name], seen[name].loc[days].to_numpy())[chosen].dropna()
+                    if len(measured):
+                        yield method, name, period, len(measured), *measured.mean()
+
+
+def conclusion(scores: pd.DataFrame) -> str:
+    """Rank the methods that cover every scored report by WIS: the geometric mean over series of its ratio."""
+    later = (scores.period == "later").any()
+    scores = scores[scores.period == ("later" if later else "fitted")]
+    scores = scores[scores.groupby("method").n.transform("sum") == scores[scores.method == "posterior"].n.sum()]
+    logs = np.log(scores.wis.clip(lower=1e-12)).groupby(scores.method).mean().sort_values()
+    held = (scores.coverage_95 * scores.n).groupby(scores.method).sum() / scores.n.groupby(scores.method).sum()
+    best = logs.index[0]
+    rival = logs.index[1] if best == "posterior" else "posterior"
+    gain = 1 - np.exp(logs[best] - logs[rival])
+    where = "On the later days that no fit saw" if later else "On the fitted days"
+    if gain < 0.02:
+        outcome = f"{best} and {rival} did about equally well by weighted interval score"
+    else:
+        outcome = f"{best} did best: its weighted interval score is {gain:.0%} lower than that of {rival}"
+    text = f"{where}, {outcome}. Their 95% bands held {held[best]:.0%} and {held[rival]:.0%} of the reports."
+    if later and held[best] < 0.7:
+        text += " Even the better band is too narrow, which points to the model, not to how it was fitted."
+    return text if later else f"{text} Pass --truth to judge them on days that they did not see."

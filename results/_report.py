@@ -1,0 +1,68 @@
+"""`report.html`: one file that needs no network, with the answer first."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+from . import _check_figures as checks
+from . import _words as words
+from ._diagram import diagram, equations_text
+from ._identification import identification
+from ._style import png
+
+if TYPE_CHECKING:
+    from ._run import Run
+
+MOST_PRIORS, MOST_TRACES, MOST_PAIRS = 18, 4, 4
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill a template. Everything is escaped unless the template says otherwise."""
+    folder = resources.files(__package__) / "templates"
+    loader = jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8"))
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    return environment.get_template(template).render(**values)
+
+
+def _parameter_table(run: Run) -> pd.DataFrame:
+    rows = []
+    for _, row in run.summary.iterrows():
+        declared = run.model.parameters.get(row.parameter)
+        origin = declared.prior if declared else run.model.derived.get(row.parameter, "")
+        mixing = ["" if pd.isna(row.r_hat) else text for text in (f"{row.r_hat:.3f}", words.number(row.ess_bulk))]
+        rows.append((row.parameter, words.interval(row), declared.about if declared else "", str(origin), *mixing))
+    columns = ["parameter", "median (95% interval)", "meaning", "prior or formula", "R-hat", "ESS"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def report(run: Run, figures: Mapping[str, bytes]) -> str:
+    """`figures` are the run's own PNG files by name, which are already drawn."""
+    images = {**figures, "residuals": png(checks.residual_figure(run)), "diagram": png(diagram(run.model))}
+    findings: list[str] = []
+    if run.tree is not None and run.model.priors:
+        names, learnt = list(run.model.priors), identification(run.model, run.draws)
+        findings = learnt.sentences()
+        slowest = run.summary[run.summary.parameter.isin(names)].nsmallest(MOST_TRACES, "ess_bulk").parameter
+        images["priors"] = png(checks.prior_figure(run, names[:MOST_PRIORS]))
+        images["traces"] = png(checks.trace_figure(run, [name for name in names if name in set(slowest)] or names[:1]))
+        if len(names) > 1:
+            images["pairs"] = png(checks.pair_figure(run, [n for n in names if n in learnt.entangled[:MOST_PAIRS]]))
+    return render(
+        "report.html",
+        run=run,
+        words=words,
+        images=images,
+        identification=findings,
+        parameters=_parameter_table(run),
+        fixed=", ".join(
+            f"{name} = {value:,.9g}" for name, value in run.problem.fixed.items() if name in run.model.equations.used
+        ),
+        equations=equations_text(run.model),
+    )

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from epiband.data import ReadOptions, read_data
+from epiband.fitting import Problem, Progress, pymc_model
+from epiband.fitting._compiled import log_likelihood
+from epiband.fitting._target import Target
+from epiband.models import amend, load_model, parse_model
+from epiband.workflows._examples import boarding_school
+
+pytestmark = pytest.mark.xdist_group("pymc")
+
+PRIORS = [
+    "Normal(0.5, 0.1)",
+    "LogNormal(-1, 0.3)",
+    "HalfNormal(0.5)",
+    "TruncatedNormal(0.5, 1, lower=0.1, upper=2)",
+    "TruncatedNormal(0.5, 0.1, upper=0.7)",
+    "Exponential(2)",
+    "Gamma(3, 5)",
+    "InverseGamma(4, 2)",
+    "Weibull(2, 0.6)",
+    "Beta(2, 3)",
+    "Uniform(0.2, 0.9)",
+    "StudentT(30, 0.5, 0.1)",
+    "HalfCauchy(0.1)",
+]
+
+
+@pytest.fixture(scope="module")
+def data():
+    return read_data(boarding_school(), ReadOptions(), wanted=["in_bed"], levels=["in_bed"])
+
+
+@pytest.mark.parametrize("prior", [*PRIORS, "linear"])
+def test_priors_and_transforms_mean_what_they_do_in_pymc(data, prior):
+    import pymc as pm
+    from epiband.fitting._transforms import transforms
+
+    sir = load_model("sir")
+    if prior == "linear":
+        model = parse_model(sir.text.replace("value = 0.54,", 'sampled = "linear",'))
+    else:
+        model = amend(sir, priors={"gamma": prior})
+    theirs, ours = pymc_model(Problem(model, data)), transforms(model)["gamma"]
+    variable, values = theirs["gamma"], np.array([0.3, 0.6])
+    density = pm.logp(variable, values).eval(mode="FAST_COMPILE")
+    np.testing.assert_allclose(density, model.priors["gamma"].distribution.logpdf(values), rtol=0, atol=1e-7)
+    transform = theirs.rvs_to_transforms[variable]
+    x = transform.forward(values, *variable.owner.inputs).eval(mode="FAST_COMPILE") if transform else values
+    np.testing.assert_allclose(ours.unconstrain(values), x)
+    np.testing.assert_allclose(ours.constrain(x), values)
+
+
+def test_the_compiled_density_is_prior_times_likelihood_times_jacobian(data):
+    problem = Problem(load_model("sir"), data)
+    target, point = Target(problem, Progress()), np.array([1.6, 0.5, 0.2])
+    prior = sum(p.distribution.logpdf(value) for p, value in zip(problem.model.priors.values(), point, strict=True))
+    expected = prior + log_likelihood(problem.model, point, problem.packed)[0] + np.log(point).sum()
+    x = np.log(point)
+    assert target(x)[0] == pytest.approx(expected, rel=1e-7)
+    differences = [(target(x + 1e-5 * e)[0] - target(x - 1e-5 * e)[0]) / 2e-5 for e in np.eye(3)]
+    np.testing.assert_allclose(target(x)[1], differences, rtol=1e-4)
+    assert pymc_model(problem).compile_logp(mode="FAST_COMPILE")(
+        {variable.name: value for variable, value in zip(pymc_model(problem).value_vars, [*x, []], strict=True)}
+    ) == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_failed_solve_is_rejected_and_counted(data):
+    target = Target(Problem(load_model("sir"), data), Progress())
+    assert target(np.log([1.6, 1e7, 0.2]))[0] == -np.inf
+    assert target._space[target.kernel.FAILURES] == 1

@@ -1,0 +1,37 @@
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+DECAY = """
+from epiband.models import Schedule, parse_model, solve
+model = parse_model('compartments.X = 1\\nflows.out = {{ from = "X", rate = "{rate} * X" }}')
+print(solve(model, Schedule(model, 1).values({{}}, {{}}))["X"][0, 1])
+"""
+
+
+def test_the_cache_is_shared_safely_is_never_stale_and_heals(python, tmp_path):
+    def left(rate):
+        return float(python(DECAY.format(rate=rate), env={"EPIBAND_CACHE": str(tmp_path)}))
+
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(left, [0.5, 0.5])) == pytest.approx([math.exp(-0.5)] * 2)
+    compiled = sorted(tmp_path.rglob("*.nbc"), key=lambda path: path.stat().st_size)
+    written = [path.stat().st_mtime_ns for path in compiled]
+    assert left(0.5) == pytest.approx(math.exp(-0.5))
+    assert compiled
+    assert [path.stat().st_mtime_ns for path in compiled] == written, "a warm start compiled again"
+
+    for path in compiled:
+        content = path.read_bytes()
+        path.write_bytes(content[:2000] + bytes(3000) + content[5000:])
+    for path in tmp_path.rglob("*.py"):
+        path.write_bytes(path.read_bytes()[:100])
+    assert left(0.5) == pytest.approx(math.exp(-0.5))
+    assert left(0.25) == pytest.approx(math.exp(-0.25)), "the edited model ran stale code"
+
+
+def test_a_cache_that_cannot_be_written_is_bypassed(python, tmp_path):
+    (tmp_path / "file").touch()
+    left = python(DECAY.format(rate=0.5), env={"EPIBAND_CACHE": str(tmp_path / "file" / "cache")})
+    assert float(left) == pytest.approx(math.exp(-0.5))

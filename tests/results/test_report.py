@@ -1,0 +1,39 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from epiband.fitting import Draws
+from epiband.models import load_model
+from epiband.results import open_run
+from epiband.results._identification import identification
+from matplotlib.text import Text
+
+NAME = r"<script>document.title='hacked'</script> $x$ $\bad{$"
+
+
+@pytest.mark.xdist_group("browser")
+def test_the_report_works_offline_at_any_width_and_a_name_stays_text(school, browse, tmp_path):
+    run = replace(school, data=replace(school.data, region=NAME)).save(tmp_path / "run")
+    assert any(NAME in text.get_text() and not text.get_parse_math() for text in run.plot().findobj(Text))
+    for width in (1200, 375):
+        page, trouble = browse(run.folder / "report.html", width)
+        assert page.inner_text("h1") == page.title() == f"{NAME}: sir"
+        assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 7
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("h2").first.inner_text() == "Comparison with least squares"
+        assert trouble == []
+
+
+def test_a_comparison_opens_as_it_was_saved(school):
+    assert str(open_run(school.folder).comparison) == str(school.comparison)
+    assert (school.folder / "estimates.csv").read_text().startswith("method,parameter,estimate,se\n")
+    assert list(school.comparison.bands) == [*school.projection, "method"]
+
+
+def test_uninformed_and_tied_parameters_are_named():
+    model, rng = load_model("sir"), np.random.default_rng(0)
+    beta = rng.normal(1.7, 0.05, 2000)
+    parameters = {"beta": beta, "gamma": beta / 3 + rng.normal(0, 0.003, 2000), "phi_inv": rng.exponential(0.2, 2000)}
+    found = identification(model, Draws(parameters, {}))
+    assert found.uninformed == ("phi_inv",)
+    assert [pair[:2] for pair in found.tied] == [("beta", "gamma")]

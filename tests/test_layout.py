@@ -1,0 +1,36 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["data", "models", "fitting", "results", "workflows"]
+
+
+def imports_from_other_packages(package):
+    for path in (ROOT / package).rglob("*.py"):
+        depth = len(path.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert not (node.level == 0 and node.module.startswith("epiband")), f"{path}: use a relative import"
+                if node.level == depth:
+                    yield path, node.module
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_a_package_imports_only_the_public_names_of_those_above_it(package):
+    found = list(imports_from_other_packages(package))
+    assert found or package == "data"
+    for path, module in found:
+        assert module in LAYERS[: LAYERS.index(package)], f"{path} imports {module}"
+
+
+def test_help_imports_nothing_heavy(python):
+    loaded = python("import sys, epiband.workflows.cli; print(*sys.modules)").split()
+    assert not {"numpy", "pandas", "numba", "pymc", "matplotlib"} & set(loaded)
+
+
+def test_importing_the_library_does_not_import_pymc(python):
+    loaded = python("import sys; from epiband.workflows import *; print(*sys.modules)").split()
+    assert "epiband.fitting" in loaded
+    assert not {"pymc", "pytensor", "arviz", "sympy"} & set(loaded)

@@ -1,0 +1,99 @@
+import json
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from epiband.data import InputError
+from epiband.fitting import Sampler, sample
+from epiband.workflows import _fit, example, fit
+from epiband.workflows._examples import SIMULATED_CAMPUS, boarding_school
+
+# Mean and sd by grid integration, with no MCMC.
+REFERENCE = {"beta": (1.735, 0.0529), "gamma": (0.5420, 0.0454), "R0": (3.222, 0.276), "phi_inv": (0.1375, 0.0748)}
+
+
+def test_the_boarding_school_matches_the_reference_posterior(school):
+    summary = school.summary.set_index("parameter")
+    for name, (mean, sd) in REFERENCE.items():
+        assert abs(summary["mean"][name] - mean) < 0.15 * sd
+        assert summary["sd"][name] == pytest.approx(sd, rel=0.1)
+    assert school.verdict == "ok"
+
+
+def test_a_run_has_the_promised_columns(school):
+    def header(name):
+        return (school.folder / name).read_text().partition("\n")[0]
+
+    assert header("summary.csv") == "parameter,mean,sd,q2.5,q50,q97.5,r_hat,ess_bulk"
+    assert header("projection.csv") == "date,day,series,observed,q2.5,q25,q50,q75,q97.5"
+    assert set(school.projection.series) == {"in_bed", "S", "I", "R", "Reff"}
+    assert school.projection.iloc[0][["date", "day", "observed"]].tolist() == ["1978-01-22", 1, 3]
+    assert school.peaks.date_q50.item() == "1978-01-27"
+
+
+def test_the_seed_alone_decides_the_draws(school):
+    def points(seed, cores):
+        return sample(school.problem, Sampler(draws=50, cores=cores, retry=False), seed).points
+
+    np.testing.assert_array_equal(points(7, 1), points(7, 4))
+    assert not np.array_equal(points(7, 1), points(8, 1))
+
+
+def test_an_undated_table_starts_from_day_0(school):
+    run = fit(boarding_school().assign(day=range(1, 15)).drop(columns="date"), "sir", horizon=7)
+    pd.testing.assert_frame_equal(run.summary, school.summary)
+    assert run.projection.date.isna().all()
+
+
+def test_bad_mixing_is_retried_once_and_exits_3_with_its_files(epiband, school, tmp_path):
+    boarding_school().to_csv(tmp_path / "flu.csv", index=False)
+    done = epiband("fit", "flu.csv", "--model", "sir", "--draws", 20, "--chains", 2, "--out", "r", code=3, cwd=tmp_path)
+    record = json.loads((tmp_path / "r" / "run.json").read_text())
+    assert (record["verdict"], record["diagnostics"]["retried"]) == ("unreliable", True)
+    assert "Trying once more" in done.stderr
+    assert "effective draws" in done.stderr
+
+    first = (tmp_path / "r" / "projection.csv").read_bytes()
+    epiband(*shlex.split(record["command"])[1:], "--force", code=3, cwd=tmp_path)
+    assert (tmp_path / "r" / "projection.csv").read_bytes() == first
+
+
+@pytest.mark.xdist_group("campus")
+def test_known_parameters_are_recovered_from_a_simulated_campus():
+    run = example("campus-simulated")
+    summary = run.summary.set_index("parameter")
+    for name in ("R0", "m", "A0", "phi"):
+        assert summary["q2.5"][name] < SIMULATED_CAMPUS[name] < summary["q97.5"][name]
+    assert summary["sd"]["m"] < 0.3
+    assert "simulated" in run.title
+
+    totals, daily = (run.projection[run.projection.series == name] for name in ("cumulative_positives", "positives"))
+    last, following = (totals[totals.day == run.record.last_day + ahead].iloc[0] for ahead in (0, 1))
+    assert last.observed == daily.observed.sum()
+    assert following.q50 == last.observed + daily[daily.day == following.day].q50.item()
+
+
+def test_a_model_that_cannot_be_solved_ends_in_a_message(school):
+    with pytest.raises(InputError, match=r"fails at all .* too stiff"):
+        fit(boarding_school(), "sir", set={"I0": 700}, prior={"gamma": "Uniform(1e6, 1e7)"})
+
+
+def test_an_unwritable_out_fails_before_sampling(tmp_path, monkeypatch):
+    monkeypatch.delattr(_fit, "sample")
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="cannot be written"):
+        fit(boarding_school(), "sir", out=tmp_path / "file" / "run")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"horizon": 10**6}, {"seed": -1}, {"draws": 0}, {"community": "x.csv"}, {"prior": {"beta": "Normal(0, 0)"}}],
+)
+def test_a_bad_option_is_named(options):
+    with pytest.raises(InputError, match=f"--{next(iter(options))}"):
+        fit(boarding_school(), "sir", **options)
+
+
+def test_bad_input_exits_2(epiband, tmp_path):
+    assert "Did you mean 'sir'" in epiband("fit", "x.csv", "--model", "sirr", "--out", tmp_path / "r", code=2).stderr

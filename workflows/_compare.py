@@ -1,0 +1,41 @@
+"""`compare`: a run's posterior beside least squares."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any
+
+from ..data import Dataset, InputError, ReadOptions
+from ..results import PathLike, Run, compare_methods, open_run, save_comparison
+from ._preparation import Sources, read_for
+
+
+def compare(run: Run | PathLike, truth: Sources | None = None, **reading: Any) -> Run:
+    """Fit the run's model and data by least squares too, and score every method.
+
+    Args:
+        run: A run, or its folder. A run that has a folder gets the comparison's files and a new report there.
+        truth: Later data, to score the days that no fit saw. It is read with the run's data options.
+        reading: Data options that differ for `truth`.
+
+    Returns:
+        The run, with `comparison` set.
+    """
+    run = open_run(run)
+    if truth is None and reading:
+        raise InputError(f"--{next(iter(reading)).replace('_', '-')} applies to --truth. Pass that too, or neither.")
+    run = replace(run, comparison=compare_methods(run, None if truth is None else _read_truth(run, truth, reading)))
+    if run.folder is not None:
+        save_comparison(run, run.folder)
+    return run
+
+
+def _read_truth(run: Run, truth: Sources, reading: dict[str, Any]) -> Dataset:
+    problem = run.problem
+    saved = {
+        field.name: run.record.options[field.name] for field in fields(ReadOptions) if field.name in run.record.options
+    }
+    # Stop soon after the horizon, so that a revision of years later does not rewrite what happened.
+    end = problem.label(problem.reach(run.record.horizon) + 7)
+    options = ReadOptions(**saved | {"start": None, "end": end, "as_of": None} | reading)
+    return read_for(run.model, truth, options)
