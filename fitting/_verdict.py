@@ -91,10 +91,15 @@ def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.
         )
 
     # Ties are broken at random, so that with small counts too a correct model is above as often as below.
-    above = (drawn < seen).mean(axis=0) + rng.random(len(seen)) * (drawn == seen).mean(axis=0) > 0.5
+    below, tied = (drawn < seen).mean(axis=0), (drawn == seen).mean(axis=0)
+    above = below + rng.random(len(seen)) * tied > 0.5
     edges = np.flatnonzero(np.r_[True, above[1:] != above[:-1], True])
-    if special.bdtr(len(edges) - 2, len(seen) - 1, 0.5) < RARE:
-        longest = int(np.diff(edges).argmax())
+    # Signs alone miss an outbreak among small counts, so also ask whether large residuals follow one another.
+    scores = special.ndtri((below + tied / 2).clip(1e-3, 1 - 1e-3))
+    echoes = np.concatenate([scores[lag:] * scores[:-lag] for lag in (1, 2, 3)])
+    echoing = special.ndtr(-echoes.sum() / max(np.linalg.norm(echoes), 1e-9))
+    if min(special.bdtr(len(edges) - 2, len(seen) - 1, 0.5), echoing) < RARE:
+        longest = int(abs(np.add.reduceat(scores, edges[:-1])).argmax())
         first, last = edges[longest], edges[longest + 1] - 1
         yield Finding(
             "warning",

@@ -50,6 +50,7 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
     def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
         with mpl.rc_context(_RC), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module="arviz")
             return draw(*arguments, **options)
 
     return wrapped
