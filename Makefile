@@ -27,3 +27,12 @@ lint: $(READY)
 	mkdir -p .typecheck/epiband
 	for package in $(PACKAGES); do ln -sfn ../../$$package .typecheck/epiband/$$package; done
 	cd .typecheck && $(BIN)/mypy --config-file ../pyproject.toml -p epiband
+
+# Long studies. docs/ holds their results.
+.PHONY: hub campus-backtest
+
+hub: $(READY)
+	$(BIN)/python tests/benchmarks/hub.py $(ARGS)
+
+campus-backtest: $(READY)
+	$(BIN)/python tests/benchmarks/campus_drift.py

@@ -1,5 +1,6 @@
 """A model and its series to a posterior: sampling, predictive draws and diagnostics."""
 
+from ._baseline import persistence
 from ._compat import arviz, arviz_is_old, as_inference_data, pair_plot, trace_plot
 from ._convergence import Convergence, mixing
 from ._least_squares import LeastSquares, least_squares
@@ -9,6 +10,7 @@ from ._problem import Draws, Periods, Problem
 from ._progress import Progress
 from ._pymc import pymc_model, solve_ode
 from ._sampling import Posterior, Sampler, available_cores, sample
+from ._target import precompile
 from ._verdict import Finding, Verdict, data_findings, misfit_findings, sampling_findings, verdict_of
 from ._window import select_window
 
@@ -39,6 +41,8 @@ __all__ = [
     "original",
     "original_applies",
     "pair_plot",
+    "persistence",
+    "precompile",
     "predict",
     "pymc_model",
     "sample",

@@ -40,17 +40,6 @@ def nutpie_model(**fields: Any) -> Any:
     return CompiledPyMCModel(**{name: {} for name in required} | fields)
 
 
-def low_rank_adaptation() -> dict[str, Any]:
-    """The argument that makes `nutpie.sample` adapt to correlations."""
-    import inspect
-
-    import nutpie
-
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
-
-
 def as_inference_data(tree: Any) -> Any:
     """An `xarray.DataTree` of groups as the installed ArviZ holds results."""
     return arviz().InferenceData.from_datatree(tree) if arviz_is_old() else tree

@@ -19,7 +19,7 @@ from ._prediction import Prediction, predict
 from ._problem import Array, Draws, Periods, Problem
 from ._verdict import Finding
 
-CANDIDATES, STARTS = 100, 5
+CANDIDATES, STARTS, FULL_EFFORT = 100, 5, 100
 # Differences of the solution need it to be smooth well below the differencing step.
 TOLERANCE, STEP = 1e-9, 1e-4
 # A direction is singular when the residuals respond this much less to it than to the best-determined one.
@@ -73,7 +73,7 @@ class Residuals:
         up, down = np.split(self.each(np.vstack([above, below])), 2)
         return (up - down).T / np.diag(above - below)
 
-    def minimise(self, start: Array, pinned: int | None = None, effort: int = 100) -> tuple[Array, float]:
+    def minimise(self, start: Array, pinned: int | None = None, effort: int = FULL_EFFORT) -> tuple[Array, float]:
         """The nearest minimum and its sum of squares, with coordinate `pinned` held where it starts."""
         from scipy.optimize import least_squares
 
@@ -93,7 +93,7 @@ class Residuals:
                 lambda part: self.jacobian(whole(part))[:, free],
                 (self.lower[free], self.upper[free]),
                 x_scale=self.scale[free],
-                ftol=1e-9 if pinned is None else 1e-5,
+                ftol=1e-8 if effort == FULL_EFFORT else 1e-4,
                 max_nfev=effort,
             )
         return whole(found.x), 2 * float(found.cost)
@@ -235,9 +235,12 @@ def least_squares(problem: Problem, seed: int = 0, starts: int = STARTS) -> Leas
         raise InputError(f"{problem.model.origin} fails at all {CANDIDATES} draws from its priors: {why}")
     best = np.argsort(squares)[:starts]
     x, _ = min((residuals.minimise(candidates[index], effort=40) for index in best), key=lambda found: found[1])
-    for _ in range(4):
+    for _ in range(6):
+        earlier = np.array(list(residuals.sigma.values()))
         residuals.reweight(x)
         x, _ = residuals.minimise(x)
+        if np.allclose(list(residuals.sigma.values()), earlier, rtol=0.02, atol=0):
+            break
     freedom = residuals.reweight(x)
 
     jacobian = residuals.jacobian(x) * residuals.scale

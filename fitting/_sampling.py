@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..data import InputError
-from ._compat import low_rank_adaptation, nutpie_model
+from ._compat import nutpie_model
 from ._convergence import Convergence, convergence
 from ._problem import Array, Draws, Problem
 from ._progress import SILENT, Progress
@@ -34,12 +34,11 @@ class Sampler:
     """Settings of NUTS. `draws` and `tune` are per chain; `cores` does not change the result."""
 
     draws: int = 1000
-    tune: int = 400
+    tune: int = 300
     chains: int = 4
     target_accept: float = 0.9
     cores: int | None = None
     retry: bool = True
-    low_rank: bool = False
 
     def __post_init__(self) -> None:
         for flag, value, least, most in (
@@ -181,5 +180,4 @@ def _launch(target: Target, space: Array, start: Array, seed: int, sampler: Samp
         progress_bar=False,
         blocking=False,
         return_raw_trace=True,
-        **(low_rank_adaptation() if sampler.low_rank else {}),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import threading
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -13,10 +14,12 @@ import numpy as np
 
 from ..models import compiled_module, digest
 from ._compiled import KERNELS, likelihood_kernel, pointer
+from ._prediction import predict
 from ._problem import Array, Problem
 from ._progress import Progress
 from ._transforms import transforms
 
+_LOCK = threading.Lock()
 _LOADED: dict[str, tuple[ModuleType, Any, Any]] = {}
 
 
@@ -38,7 +41,7 @@ class Target:
         self.problem = problem
         self.size = problem.dimensions
         self._transforms = list(transforms(problem.model).values())
-        with progress.stage("Preparing the model (slow only the first time)"):
+        with progress.stage("Preparing the model (slow only the first time)"), _LOCK:
             self.kernel, self.density, self.record = _compiled(problem)
         self._space = self.workspace(Frame(np.zeros(self.size), np.eye(self.size)))
         self._x, self._gradient, self._value = np.empty(self.size), np.empty(self.size), np.empty(1)
@@ -94,3 +97,10 @@ def _compiled(problem: Problem) -> tuple[ModuleType, Any, Any]:
 
 
 _VERSIONS = (version("pymc"), version("pytensor"))
+
+
+def precompile(problem: Problem, progress: Progress) -> None:
+    """Compile all that fitting the problem needs, so that the workers of a batch find it in the cache."""
+    Target(problem, progress)
+    prediction = predict(problem, problem.draws(problem.prior_points(1, np.random.default_rng(0))), problem.days)
+    prediction.log_likelihood(next(iter(problem.observed)))

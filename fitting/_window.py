@@ -11,6 +11,8 @@ from ..models import MAX_DAYS, Model
 
 TAKEOFF_SHARE = 0.01
 LEAST_TAKEOFF_DAYS = 21
+# With fewer periods than this, the daily reports are fitted as they are.
+LEAST_PERIODS = 6
 
 
 def select_window(model: Model, data: Dataset, *, start_given: bool = False) -> Dataset:
@@ -46,10 +48,11 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False) -> 
     end = min(end + 6, max(int(present[name].day[-1]) for name in observed))
     kept = {name: s.between(start if data.dated or s.level else max(start, 1), end) for name, s in present.items()}
     kept = {name: series for name, series in kept.items() if series.usable.any()}
-    for name in observed:
-        if name in kept and not kept[name].level and model.window.period > kept[name].period:
-            kept[name] = _coarsened(kept[name], model.window.period)
-            notes.append(Note("period", f"{name}: fitted as totals over {model.window.period} days.", name))
+    period = model.window.period
+    for name, series in list(kept.items()):
+        if name in observed and not series.level and series.period < period <= series.days.sum() / LEAST_PERIODS:
+            kept[name] = _coarsened(series, period)
+            notes.append(Note("period", f"{name}: fitted as totals over {period} days.", name))
     chosen = replace(data, series=kept).noting(*notes)
     check_fittable(chosen, [name for name in observed if name in kept] or observed)
     return chosen

@@ -40,6 +40,7 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         derived={name: parse_expression(text, f"derived.{name}", ["weekly"]) for name, text in file.derived.items()},
         window=Window(file.data.start == "takeoff", file.data.window, file.data.period),
         tolerance=file.solver.tolerance,
+        sampler=file.sampler.model_dump(exclude_none=True),
         text=text,
         origin=origin,
     )

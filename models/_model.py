@@ -6,7 +6,7 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ._expressions import Expression
 from ._priors import Prior
@@ -125,7 +125,8 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A compartmental model. `text` is its file; `origin` names it in messages."""
+    """A compartmental model. `sampler` holds the settings of NUTS that it asks for, `text` is its file, and `origin`
+    names it in messages."""
 
     name: str
     about: str
@@ -137,6 +138,7 @@ class Model:
     derived: Mapping[str, Expression]
     window: Window
     tolerance: float
+    sampler: Mapping[str, Any]
     text: str
     origin: str
 
@@ -155,6 +157,11 @@ class Model:
     @property
     def drifts(self) -> dict[str, Drift]:
         return {name: p.drift for name, p in self.parameters.items() if p.drift and name in self.equations.columns}
+
+    @property
+    def starting(self) -> frozenset[str]:
+        """The names that starting values are written in."""
+        return frozenset().union(*(compartment.start.names for compartment in self.compartments.values()))
 
     @property
     def levels(self) -> tuple[str, ...]:

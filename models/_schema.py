@@ -101,6 +101,12 @@ class SolverTable(_Table):
     tolerance: float = Field(default=1e-6, ge=1e-12, le=1e-2)
 
 
+class SamplerTable(_Table):
+    draws: int | None = Field(default=None, ge=20, le=100_000)
+    tune: int | None = Field(default=None, ge=50, le=100_000)
+    target_accept: float | None = Field(default=None, ge=0.5, le=0.999)
+
+
 def parameter_table(entry: Any) -> Any:
     """The long form of a parameter written as a bare number or prior."""
     if isinstance(entry, dict):
@@ -125,6 +131,7 @@ class ModelFile(_Table):
     derived: dict[str, Formula] = Field({}, max_length=MAX_PARAMETERS)
     data: DataTable = DataTable()
     solver: SolverTable = SolverTable()
+    sampler: SamplerTable = SamplerTable()
 
 
 def check_shape(document: dict[str, Any]) -> ModelFile:

@@ -55,20 +55,27 @@ class FolderKind:
         except OSError as error:
             raise InputError(f"--out {out} cannot be written: {error.strerror}. Choose another place.") from None
 
-    def write(self, out: PathLike, files: Mapping[str, bytes], force: bool) -> None:
+    def write(self, out: PathLike, files: Mapping[str, bytes | Path], force: bool) -> None:
         """Fill a hidden folder, which then takes the place of `out` in one step.
 
-        Files that someone added to the folder being replaced are kept.
+        A path in `files` is copied. Files that someone added to the folder being replaced are kept.
         """
         target = self.check(out, force)
         draft = _beside(target)
         try:
             draft.mkdir(parents=True)
             for name, content in files.items():
-                _write(draft / name, content)
+                if isinstance(content, Path):
+                    _copy(content, draft / name)
+                else:
+                    _write(draft / name, content)
             for kept in target.iterdir() if target.exists() else ():
                 if kept.name not in (self.marker, *self.files, *files):
                     _copy(kept, draft / kept.name)
+                elif kept.is_dir() and (draft / kept.name).is_dir():
+                    for inner in kept.iterdir():
+                        if inner.name not in self.files and not (draft / kept.name / inner.name).exists():
+                            _copy(inner, draft / kept.name / inner.name)
             _swap(draft, target)
         except OSError as error:
             raise _unwritten(out, error) from None

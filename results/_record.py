@@ -60,7 +60,7 @@ class Diagnostics(_Frozen):
     coverage: dict[str, float] = {}
 
 
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     names = ("epiband", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
     return {"python": python_version()} | {name: version(name) for name in names}
 
@@ -82,5 +82,5 @@ class Record(_Frozen):
     options: dict[str, Any]
     command: str
     data: DataRecord
-    versions: dict[str, str] = Field(default_factory=_versions)
+    versions: dict[str, str] = Field(default_factory=versions)
     checksums: dict[str, str] = {}

@@ -27,6 +27,13 @@ RUN_FOLDER = FolderKind("run", "run.json", (*_CORE, _TOTALS, *COMPARISON_FILES, 
 
 
 def save_run(run: Run, out: PathLike, force: bool) -> Run:
+    files = run_files(run)
+    RUN_FOLDER.write(out, files, force)
+    return replace(run, record=Record.model_validate_json(files["run.json"]), folder=Path(out))
+
+
+def run_files(run: Run) -> dict[str, bytes]:
+    """What the run's folder holds, by name."""
     files = {f"{name}.csv": table_bytes(getattr(run, name)) for name in _TABLES}
     files["model.toml"] = run.model_text.encode()
     files["data.csv"] = to_frame(run.data).to_csv(index=False, lineterminator="\n").encode()
@@ -38,9 +45,7 @@ def save_run(run: Run, out: PathLike, force: bool) -> Run:
         run.tree.to_netcdf(buffer, engine="h5netcdf")
         files["posterior.nc"] = buffer.getvalue()
     record = run.record.model_copy(update={"checksums": {name: _checksum(name, files[name]) for name in files}})
-    files |= _presentation(run) | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}
-    RUN_FOLDER.write(out, files, force)
-    return replace(run, record=record, folder=Path(out))
+    return files | _presentation(run) | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}
 
 
 def save_comparison(run: Run, folder: Path) -> None:

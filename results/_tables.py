@@ -62,14 +62,14 @@ def trajectories(solution: Solution) -> dict[str, Array]:
     model = solution.model
     varying = [name for name, p in model.parameters.items() if p.varies and name in model.equations.columns]
     derived = {name: solution[name] for name in model.derived}
-    moving = {name: path for name, path in derived.items() if not _still(path)}
+    moving = {name: path for name, path in derived.items() if not _still(path) and name not in model.starting}
     paths = {name: solution[name] for name in [*model.compartments, *varying]} | moving
     return {f"model_{name}" if name in model.observations else name: path for name, path in paths.items()}
 
 
 def constants(solution: Solution) -> list[str]:
-    """The derived quantities that do not change with time."""
-    return [name for name in solution.model.derived if _still(solution[name])]
+    """The derived quantities that do not change with time, or matter only at the start."""
+    return [name for name in solution.model.derived if name in solution.model.starting or _still(solution[name])]
 
 
 def _still(path: Array) -> bool:

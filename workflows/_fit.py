@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, replace
 from typing import Any
 
-from ..data import InputError, ReadOptions
-from ..fitting import Progress, Sampler, least_squares, sample
-from ..models import POPULATION, ModelSource, amend, load_model
-from ..results import RUN_FOLDER, PathLike, Request, Run, least_squares_run, posterior_run
-from ._command import command_line, plain
-from ._preparation import Sources, check_horizon, check_seed, community_of, prepare, reported_totals
-
-METHODS = ("posterior", "least-squares", "least-squares+noise")
+from ..fitting import Progress
+from ..models import ModelSource
+from ..results import RUN_FOLDER, PathLike, Run
+from ._plan import Plan
+from ._preparation import Sources
 
 
 def fit(
     data: Sources,
-    model: ModelSource,
+    model: ModelSource | None = None,
     *,
     out: PathLike | None = None,
     horizon: int = 28,
@@ -42,7 +38,8 @@ def fit(
 
     Args:
         data: A file, a folder of JHU files, a catalogue name or a DataFrame; or several.
-        model: A built-in model's name, a model file or a loaded model.
+        model: A built-in model's name, a model file or a loaded model. For cases and deaths it may be left out,
+            and is then `seird-drift`.
         out: The run folder to write, if any. An earlier run there is replaced only with `force`.
         method: `posterior`, or `least-squares` or `least-squares+noise` for those alone.
         set, prior: Parameters to fix, and new priors such as `"LogNormal(mu=0, sigma=1)"`.
@@ -53,28 +50,25 @@ def fit(
     Raises:
         InputError: The data, model or options are wrong. A fit that went badly is returned, with its `verdict`.
     """
-    check_horizon(horizon)
-    check_seed(seed)
-    if method not in METHODS:
-        raise InputError(f"--method {method}: choose from {', '.join(METHODS)}.")
-    read = ReadOptions(**reading)
-    nuts = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-    sampler = Sampler(**plain({name: value for name, value in nuts.items() if value is not None}))
+    plan = Plan.of(
+        data,
+        model,
+        horizon=horizon,
+        method=method,
+        set=set,
+        prior=prior,
+        drift=drift,
+        community=community,
+        community_region=community_region,
+        community_population=community_population,
+        seed=seed,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        target_accept=target_accept,
+        **reading,
+    )
     if out is not None:
         RUN_FOLDER.check(out, force)
-    chosen = amend(load_model(model), values=set, priors=prior, drift=drift)
-    around = community_of(chosen, community, community_region, community_population)
-    problem = prepare(data, chosen, read, around, POPULATION in {**(set or {}), **(prior or {})})
-
-    options = plain(
-        {"data": data, "model": model, **asdict(read), "horizon": horizon, "set": set, "prior": prior, "drift": drift}
-        | {"community": community, "community_region": community_region, "community_population": community_population}
-        | {"method": None if method == "posterior" else method, **nuts, "seed": seed}
-    )
-    request = Request(horizon, seed, options, command_line("fit", options | {"out": plain(out) or "run"}))
-    if method == "posterior":
-        run = posterior_run(sample(problem, sampler, seed, Progress(progress)), request)
-        run = replace(run, totals=reported_totals(data, read, problem))
-    else:
-        run = least_squares_run(least_squares(problem, seed), request, method)
+    run = plan.job(out).run(Progress(progress))
     return run if out is None else run.save(out, force=force)

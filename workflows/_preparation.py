@@ -1,7 +1,8 @@
-"""From what a user passes to a problem ready to fit. Everything that can be refused is refused here, before compiling."""
+"""From what a user passes to a problem ready to fit. Whatever can be refused is refused before compiling."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from ..data import STANDARD_SERIES, Dataset, InputError, Note, ReadOptions, Source, read_data
 from ..fitting import ORIGINAL_SERIES, Problem, original_applies, select_window
-from ..models import MAX_HORIZON, POPULATION, Model, amend
+from ..models import POPULATION, Model, amend
 
 Sources = Source | Sequence[Source]
 COMMUNITY = "community"
@@ -66,16 +67,6 @@ def community_of(
     return Community(sources, region, population)
 
 
-def check_horizon(horizon: int, least: int = 0) -> None:
-    if not least <= horizon <= MAX_HORIZON:
-        raise InputError(f"--horizon {horizon}: choose from {least} to {MAX_HORIZON:,} days.")
-
-
-def check_seed(seed: int) -> None:
-    if not 0 <= seed < 2**63:
-        raise InputError(f"--seed {seed}: choose a whole number from 0 up.")
-
-
 def read_for(model: Model, sources: Sources, reading: ReadOptions) -> Dataset:
     """The series that `model` can use. One that only feeds an input, such as a temperature, is taken as it stands
     unless it is a standard count or the user says that it is one."""
@@ -84,24 +75,24 @@ def read_for(model: Model, sources: Sources, reading: ReadOptions) -> Dataset:
     return read_data(sources, reading, wanted=model.series, levels=levels)
 
 
-def prepare(
-    sources: Sources,
-    model: Model,
-    reading: ReadOptions,
-    community: Community | None = None,
-    own_population: bool = False,
-) -> Problem:
-    """`own_population` says that the user gave the model's N a value or prior, which the data must not replace."""
-    if own_population and reading.population is not None:
-        raise InputError(f"--population and --set or --prior both give {POPULATION}. Keep one.")
+def gather(sources: Sources, model: Model, reading: ReadOptions, community: Community | None = None) -> Dataset:
     data = read_for(model, sources, reading)
     if community and data.series:
-        data = community.added_to(data, None if reading.as_of is None else str(reading.as_of))
+        return community.added_to(data, None if reading.as_of is None else str(reading.as_of))
+    return data
+
+
+def prepare(sources: Sources, model: Model, reading: ReadOptions, community: Community | None = None) -> Problem:
+    return problem_of(gather(sources, model, reading, community), model, reading)
+
+
+def problem_of(data: Dataset, model: Model, reading: ReadOptions, own_population: bool = False) -> Problem:
+    """`own_population` says that the user gave the model's N a value or prior, which the data must not replace."""
     data = select_window(model, data, start_given=reading.start is not None)
     size = model.parameters.get(POPULATION)
     if size is not None and not own_population:
         if data.population is not None and (size.prior is None or reading.population is not None):
-            model = amend(model, values={POPULATION: data.population})
+            model = _populated(model, data.population)
         elif size.prior is None:
             text = f"The population is the model file's {POPULATION} = {size.typical:,.0f}. Pass --population to change it."
             data = data.noting(Note("population", text))
@@ -109,6 +100,11 @@ def prepare(
     _check_population(problem)
     problem.packed  # noqa: B018 (computing it checks the inputs and the dates of changes)
     return problem
+
+
+@functools.lru_cache(maxsize=256)
+def _populated(model: Model, population: float) -> Model:
+    return amend(model, values={POPULATION: population})
 
 
 def _check_population(problem: Problem) -> None:

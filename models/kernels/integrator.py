@@ -86,14 +86,14 @@ def solve(values: Any, tolerance: float, out: Any) -> tuple[int, Any]:
             y7 = advance(y, moved)
             r7 = rates(t + h, y7, c)
             slip = combine((h * E1, h * E3, h * E4, h * E5, h * E6, h * E7), (r1, r3, r4, r5, r6, r7))
+            # `worst` assumes that there is no NaN, so look for it first: a sum is finite only if its terms are.
+            if not math.isfinite(sum(y7) + sum(slip)):
+                proposed = 0.1 * h
+                continue
             error = max(
                 worst(advance(equations.NO_STATES, slip), y7, FLOOR),
                 worst(slip, combine((1.0 / h,), (moved,)), FLOOR),
             )
-            # `worst` passes over NaN, so look for it separately: a sum is finite only if its terms are.
-            if not math.isfinite(sum(y7) + sum(slip)):
-                proposed = 0.1 * h
-                continue
             if error <= tolerance:
                 if steps == tape.shape[0]:
                     tape = _doubled(tape)

@@ -1,4 +1,4 @@
-"""Vector arithmetic on tuples of floats of any length, emitted as straight-line LLVM.
+"""Vector arithmetic on tuples of floats of any length, emitted as SIMD instructions.
 
 A small system's states fit in registers. Arrays would keep them in memory, and loops over tuples compile slowly.
 """
@@ -13,16 +13,33 @@ from numba.extending import intrinsic
 _FUSED = ("contract",)
 
 
+def _vector(builder: Any, values: list[Any]) -> Any:
+    """The values as one SIMD vector, with zeros up to a multiple of 4."""
+    vector = ir.Constant(ir.VectorType(ir.DoubleType(), -(-len(values) // 4) * 4), None)
+    for index, value in enumerate(values):
+        vector = builder.insert_element(vector, value, ir.IntType(32)(index))
+    return vector
+
+
+def _spread(builder: Any, value: Any, like: Any) -> Any:
+    return _vector(builder, [value] * like.type.count)
+
+
+def _elements(builder: Any, vector: Any, count: int) -> list[Any]:
+    return [builder.extract_element(vector, ir.IntType(32)(index)) for index in range(count)]
+
+
 @intrinsic
 def combine(typing_context: Any, weights: Any, vectors: Any) -> Any:
     """sum(weights[i] * vectors[i]), for a tuple of floats and a tuple of tuples."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        totals: list[Any] = []
-        for weight, vector in zip(*(cgutils.unpack_tuple(builder, argument) for argument in arguments), strict=True):
-            terms = [builder.fmul(weight, x, flags=_FUSED) for x in cgutils.unpack_tuple(builder, vector)]
-            totals = [builder.fadd(a, b, flags=_FUSED) for a, b in zip(totals, terms, strict=True)] if totals else terms
-        return context.make_tuple(builder, signature.return_type, totals)
+        total = None
+        for weight, values in zip(*(cgutils.unpack_tuple(builder, argument) for argument in arguments), strict=True):
+            vector = _vector(builder, cgutils.unpack_tuple(builder, values))
+            term = builder.fmul(_spread(builder, weight, vector), vector, flags=_FUSED)
+            total = term if total is None else builder.fadd(total, term, flags=_FUSED)
+        return context.make_tuple(builder, signature.return_type, _elements(builder, total, len(signature.return_type)))
 
     return vectors[0](weights, vectors), emit
 
@@ -32,13 +49,16 @@ def worst(typing_context: Any, errors: Any, sizes: Any, floor: Any) -> Any:
     """max(abs(errors) / (abs(sizes) + floor))."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        absolute = builder.module.declare_intrinsic("llvm.fabs", [ir.DoubleType()])
-        largest = ir.Constant(ir.DoubleType(), 0.0)
-        for error, size in zip(*(cgutils.unpack_tuple(builder, argument) for argument in arguments[:2]), strict=True):
-            scale = builder.fadd(builder.call(absolute, [size]), arguments[2])
-            ratio = builder.fdiv(builder.call(absolute, [error]), scale)
-            largest = builder.select(builder.fcmp_ordered(">", ratio, largest), ratio, largest)
-        return largest
+        error, size = (_vector(builder, cgutils.unpack_tuple(builder, argument)) for argument in arguments[:2])
+        kind, double = error.type, ir.DoubleType()
+        absolute, largest = (
+            cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(result, [kind]), f"llvm.{name}.v{kind.count}f64"
+            )
+            for result, name in ((kind, "fabs"), (double, "vector.reduce.fmax"))
+        )
+        scale = builder.fadd(builder.call(absolute, [size]), _spread(builder, arguments[2], size))
+        return builder.call(largest, [builder.fdiv(builder.call(absolute, [error]), scale)], fastmath=("nnan",))
 
     return types.float64(errors, sizes, types.float64), emit
 

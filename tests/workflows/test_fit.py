@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.fitting import Sampler, sample
-from epiband.workflows import _fit, example, fit
+from epiband.workflows import _plan, example, fit
 from epiband.workflows._examples import SIMULATED_CAMPUS, boarding_school
 
 # Mean and sd by grid integration, with no MCMC.
@@ -80,7 +80,7 @@ def test_a_model_that_cannot_be_solved_ends_in_a_message(school):
 
 
 def test_an_unwritable_out_fails_before_sampling(tmp_path, monkeypatch):
-    monkeypatch.delattr(_fit, "sample")
+    monkeypatch.delattr(_plan, "sample")
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="cannot be written"):
         fit(boarding_school(), "sir", out=tmp_path / "file" / "run")

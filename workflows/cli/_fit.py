@@ -1,7 +1,7 @@
 """`epiband fit`, `epiband compare`, `epiband example` and `epiband models`."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -30,53 +30,33 @@ def finish(run: "Run") -> None:
         raise typer.Exit(UNRELIABLE)
 
 
-@with_data_options
+@with_data_options(omit=("region",))
+@options.with_fit_options
 def fit(
     data: Data,
     out: options.Out,
     reading: "ReadOptions",
-    model: Annotated[str, typer.Option(metavar="NAME|FILE.toml", help="See `epiband models`.")],
-    horizon: options.Horizon = 28,
+    fitting: dict[str, Any],
     method: Annotated[
         str, typer.Option(metavar="NAME", help="Or least-squares, or least-squares+noise.")
     ] = "posterior",
-    values: options.Set = None,
-    priors: options.Prior = None,
-    drift: options.Drift = None,
-    community: options.Community = None,
-    community_region: options.CommunityRegion = None,
-    community_population: options.CommunityPopulation = None,
-    seed: options.Seed = 0,
-    draws: options.Draws = None,
-    tune: options.Tune = None,
-    chains: options.Chains = None,
-    target_accept: options.TargetAccept = None,
-    force: options.Force = False,
-    quiet: options.Quiet = False,
 ) -> None:
     """Fit a model to data, and project it with posterior predictive bands."""
     from .._fit import fit
+    from .._regions import ALL, fit_regions
 
-    run = fit(
-        data,
-        model,
-        out=out,
-        horizon=horizon,
-        method=method,
-        community=community,
-        community_region=community_region,
-        community_population=community_population,
-        seed=seed,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        target_accept=target_accept,
-        force=force,
-        progress=not quiet,
-        **options.amendments(values, priors, drift),
-        **vars(reading),
-    )
-    show(run)
+    regions, scheduler = fitting.pop("regions"), fitting.pop("scheduler", None)
+    arguments = {name: value for name, value in vars(reading).items() if name != "region"} | fitting
+    if len(regions) <= 1 and ALL not in regions and scheduler is None:
+        show(fit(data, out=out, method=method, region=next(iter(regions), None), **arguments))
+        return
+    table = fit_regions(data, regions=regions, out=out, method=method, scheduler=scheduler, **arguments)
+    print(table.drop(columns="message").to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    print(f"\nSaved in {out}, a run for each region", flush=True)
+    for row in table[table.verdict != "ok"].itertuples():
+        print(f"warning: {row.region}: {row.message}", file=sys.stderr)
+    if table.verdict.isin(["unreliable", "failed"]).any():
+        raise typer.Exit(UNRELIABLE)
 
 
 @with_data_options(omit=("population", "start", "end"))

@@ -5,42 +5,48 @@ from typing import Annotated, Any
 
 import typer
 
-from ._data_options import pairs
+from ._data_options import Command, option, pairs, with_options
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result at --out.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The same seed gives the same result.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
-Horizon = Annotated[int, typer.Option("--horizon", metavar="DAYS", help="How far past the data to project.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")]
-Prior = Annotated[
-    list[str] | None,
-    typer.Option("--prior", metavar="NAME=PRIOR", help="Such as 'R0=LogNormal(mu=0, sigma=1)'. Repeatable."),
-]
-Drift = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--drift", metavar="NAME|all|none", help="Let a parameter drift, or switch the file's drift on or off."
-    ),
-]
-Community = Annotated[
-    list[str] | None, typer.Option("--community", metavar="DATA", help="Cases in the surrounding area.")
-]
-CommunityRegion = Annotated[
-    str | None, typer.Option("--community-region", metavar="NAME", help="The place in --community.")
-]
-CommunityPopulation = Annotated[
-    float | None, typer.Option("--community-population", metavar="N", help="Its population, if the data do not say.")
-]
-Draws = Annotated[int | None, typer.Option("--draws", metavar="N", help="Draws in each chain.")]
-Tune = Annotated[int | None, typer.Option("--tune", metavar="N", help="Tuning steps in each chain.")]
-Chains = Annotated[int | None, typer.Option("--chains", metavar="N", help="How many chains.")]
-TargetAccept = Annotated[
-    float | None, typer.Option("--target-accept", metavar="P", help="Nearer 1 takes smaller, safer steps.")
-]
+
+_TEXT, _TEXTS = str | None, list[str] | None
+_FIT_OPTIONS = (
+    option("model", _TEXT, "NAME|FILE.toml", "See `epiband models`. For cases and deaths the default is seird-drift."),
+    option("region", _TEXTS, "NAME", 'The place: US, Texas, "Suffolk, Massachusetts". Repeatable; or `all`.'),
+    option("horizon", int, "DAYS", "How far to project; 28 by default.", default=28),
+    option("set", _TEXTS, "NAME=VALUE", "Fix a parameter. Repeatable."),
+    option("prior", _TEXTS, "NAME=PRIOR", "Such as 'R0=LogNormal(mu=0, sigma=1)'. Repeatable."),
+    option("drift", _TEXTS, "NAME|all|none", "Let a parameter drift, or switch the file's drift on or off."),
+    option("community", _TEXTS, "DATA", "Cases in the surrounding area."),
+    option("community_region", _TEXT, "NAME", "The place in --community."),
+    option("community_population", float | None, "N", "Its population, if the data do not say."),
+    option("seed", int, "N", "The same seed gives the same result.", default=0),
+    option("draws", int | None, "N", "Draws in each chain."),
+    option("tune", int | None, "N", "Tuning steps in each chain."),
+    option("chains", int | None, "N", "How many chains."),
+    option("target_accept", float | None, "P", "Nearer 1 takes smaller, safer steps."),
+    option("scheduler", _TEXT, "ADDRESS", "Run a batch on this Dask scheduler."),
+    option("force", bool, None, "Replace an earlier result at --out.", default=False),
+    option("quiet", bool, None, "Show no progress.", default=False),
+)
 
 
-def amendments(values: list[str] | None, priors: list[str] | None, drift: list[str] | None) -> dict[str, Any]:
-    """--set, --prior and --drift as the workflows take them."""
-    switch = drift == ["all"] if drift in (["all"], ["none"]) else drift or None
-    return {"set": pairs(values, "--set"), "prior": pairs(priors, "--prior"), "drift": switch}
+def with_fit_options(command: Command) -> Command:
+    """Give a command the options of fitting. It receives them as `fitting`, named as the workflows name them."""
+
+    def collect(given: dict[str, Any]) -> dict[str, Any]:
+        drift = given.pop("drift", None)
+        renamed = {
+            "regions": given.pop("region", ()),
+            "set": pairs(given.pop("set", None), "--set"),
+            "prior": pairs(given.pop("prior", None), "--prior"),
+            "drift": drift == ["all"] if drift in (["all"], ["none"]) else drift or None,
+            "progress": not given.pop("quiet"),
+        }
+        return given | renamed
+
+    return with_options(command, _FIT_OPTIONS, "fitting", collect)

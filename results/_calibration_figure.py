@@ -1,0 +1,30 @@
+"""`calibration.png`: how often each band held the truth, against how often it claims to."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from . import _style as style
+from ._scores import LEVELS
+from ._tables import Array
+
+
+@style.styled
+def calibration_figure(rows: pd.DataFrame, quantiles: Array, title: str) -> Figure:
+    """`rows` has `method`, `target` and `actual`; `quantiles` is (rows, levels)."""
+    targets, half = list(rows.target.unique()), len(LEVELS) // 2
+    figure, axes = style.panels(max(1, len(targets)), 2, title, (5.0, 4.3))
+    claimed, actual = 100 * (1 - 2 * np.array(LEVELS[:half])), rows.actual.to_numpy()[:, None]
+    held = (quantiles[:, :half] <= actual) & (actual <= quantiles[:, :half:-1])
+    for ax, target in zip(axes, targets or ["nothing could be scored"], strict=True):
+        ax.plot([0, 100], [0, 100], color="#aaaaaa", lw=1, ls="--")
+        for index, method in enumerate(rows.method.unique()):
+            own = held[((rows.method == method) & (rows.target == target)).to_numpy()]
+            if len(own):
+                colour = style.METHOD_COLOURS.get(method, style.PALETTE[(2 + index) % len(style.PALETTE)])
+                ax.plot(claimed, 100 * own.mean(axis=0), "o-", ms=3.5, color=colour, label=method)
+        ax.set(title=target, xlabel="band (%)", ylabel="weeks that it held (%)", xlim=(0, 102), ylim=(0, 102))
+    style.legend(figure)
+    return figure

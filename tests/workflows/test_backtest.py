@@ -1,0 +1,164 @@
+import datetime as dt
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from epiband.data import InputError, read_data
+from epiband.fitting import persistence
+from epiband.workflows import _backtest, backtest, fit, fit_regions
+
+pytestmark = pytest.mark.xdist_group("seird-drift")
+
+QUICK = {"population": 1e6, "horizon": 14}
+ORIGIN = "2020-08-31"
+
+
+def simulated(place="A", seed=0):
+    rng, days = np.random.default_rng(seed), np.arange(200)
+    cases = 300 * np.exp(np.sin(days / 25))
+    counts = {
+        "new_cases": rng.poisson(cases * rng.gamma(30, 1 / 30, 200)),
+        "new_deaths": rng.poisson(np.roll(cases, 18) / 60),
+    }
+    return pd.DataFrame({"date": pd.date_range("2020-04-01", periods=200), "place": place, **counts, "simulated": True})
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return backtest(simulated(), origins=[ORIGIN], **QUICK)
+
+
+def test_altering_data_after_an_origin_changes_nothing_in_its_forecast(plain):
+    table = simulated()
+    table.loc[table.date >= ORIGIN, ["new_cases", "new_deaths"]] *= 3
+    altered = backtest(table, origins=[ORIGIN], **QUICK)
+    for method in ("posterior", "least-squares+noise", "baseline"):
+        pd.testing.assert_frame_equal(altered.forecasts(method), plain.forecasts(method), check_exact=True)
+    assert (altered.scores.actual > 2 * plain.scores.actual).all()
+    assert "leak" in str(plain)
+
+
+def test_a_later_vintage_is_truth_but_never_data(plain):
+    table = simulated()
+    revised = table.assign(as_of="2020-10-19", new_deaths=2 * table.new_deaths)
+    both = backtest(pd.concat([table[table.date < ORIGIN].assign(as_of=ORIGIN), revised]), origins=[ORIGIN], **QUICK)
+    pd.testing.assert_frame_equal(both.forecasts(), plain.forecasts(), check_exact=True)
+    week = revised[revised.date.between("2020-08-30", "2020-09-05")].new_deaths.sum()
+    assert set(both.scores.query("target == 'deaths' and horizon == 1").actual) == {week}
+    assert "leak" not in str(both)
+
+
+def test_a_failed_fit_is_counted_and_scored_as_the_baseline(monkeypatch):
+    monkeypatch.setattr(_backtest, "sample", lambda *arguments: 1 / 0)
+    result = backtest(simulated(), origins=[ORIGIN], **QUICK)
+    assert list(result.fits.verdict) == ["failed"]
+    assert "ZeroDivisionError" in result.fits.message[0]
+    assert list(result.summary().relative_wis) == [1] * 8
+
+
+def test_target_weeks_are_the_hubs():
+    def first(origin):
+        return str(dt.date.fromordinal(_backtest.target_weeks(dt.date.fromisoformat(origin).toordinal(), 28)[0]))
+
+    assert [first(day) for day in ("2020-07-19", "2020-07-20", "2020-07-21")] == [
+        "2020-07-25",
+        "2020-07-25",
+        "2020-08-01",
+    ]
+
+
+def test_the_baseline_is_last_week_with_the_spread_of_past_changes():
+    table = pd.DataFrame(
+        {"date": pd.date_range("2020-03-01", periods=57), "new_cases": [*np.tile(np.repeat([10, 12], 7), 4), 11]}
+    )
+    saturday = dt.date(2020, 5, 2).toordinal()
+    drawn = persistence(read_data(table).series["cases"], np.array([saturday, saturday + 7]), np.random.default_rng(0))
+    assert [set(week) for week in drawn.T] == [{70, 98}, {56, 84, 112}]
+
+
+def test_cases_alone_get_the_default_model_on_a_stated_recent_window():
+    run = fit(simulated().drop(columns="new_deaths"), **QUICK)
+    assert (run.record.model, run.fitted_series, run.verdict) == ("seird-drift", ["cases"], "ok")
+    assert any("the last 84 days" in note.text for note in run.data.notes)
+    spread = run.projection.query("series == 'Reff'").set_index("day").eval("`q97.5` / `q2.5`")
+    assert spread.iloc[-1] > spread[60]
+
+
+def test_undated_data_is_refused():
+    with pytest.raises(InputError, match="needs dates"):
+        backtest(simulated().assign(date=range(1, 201)).rename(columns={"date": "day"}), "seird-drift")
+
+
+def test_one_bad_region_does_not_stop_the_others(tmp_path):
+    table = pd.concat([simulated("=A"), simulated("B").assign(new_cases=0, new_deaths=0), simulated("C", 1)])
+    found = fit_regions(table, "seird-drift", regions=["all"], out=tmp_path / "runs", **QUICK).set_index("region")
+    assert found.verdict["B"] == "failed"
+    assert sorted(path.parent.name for path in tmp_path.glob("runs/*/report.html")) == ["a", "c"]
+    assert "\n'=A," in (tmp_path / "runs/regions.csv").read_text()
+    assert [path.name for path in tmp_path.iterdir()] == ["runs"]
+
+
+def wait_for_results(store, count, process):
+    while len(list(store.glob("[!.]*"))) < count:
+        assert process.poll() is None, "the batch ended before it could be interrupted"
+        time.sleep(0.02)
+
+
+@pytest.fixture(scope="module")
+def batch(tmp_path_factory, plain):
+    """The command for a batch of 6 fits, and the forecasts that it gives when nothing goes wrong."""
+    folder = tmp_path_factory.mktemp("batch")
+    pd.concat(simulated(place, seed) for seed, place in enumerate("ABCDEF")).to_csv(folder / "data.csv", index=False)
+    backtest(folder / "data.csv", origins=[ORIGIN], out=folder / "calm", **QUICK)
+    options = ["--origin", ORIGIN, "--population", "1e6", "--horizon", "14", "--out", "b"]
+    command = [os.path.join(os.path.dirname(sys.executable), "epiband"), "backtest", folder / "data.csv", *options]
+    return command, (folder / "calm/forecasts.csv").read_text()
+
+
+def test_a_killed_batch_resumes_with_the_same_result(batch, tmp_path):
+    command, expected = batch
+    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True) as process:
+        wait_for_results(tmp_path / ".b.resume", 1, process)
+        os.killpg(process.pid, signal.SIGKILL)
+    assert not (tmp_path / "b").exists()
+    assert "Resuming" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+    assert (tmp_path / "b/forecasts.csv").read_text() == expected
+
+
+def test_dask_gives_the_same_result_though_a_worker_is_killed(batch, tmp_path):
+    from distributed import Client, LocalCluster
+
+    command, expected = batch
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+        workers = client.run(os.getpid)
+        with subprocess.Popen([*command, "--scheduler", cluster.scheduler_address], cwd=tmp_path) as process:
+            wait_for_results(tmp_path / ".b.resume", 1, process)
+            busy = next(address for address, tasks in client.processing().items() if tasks)
+            os.kill(workers[busy], signal.SIGKILL)
+    assert process.returncode == 0
+    assert (tmp_path / "b/forecasts.csv").read_text() == expected
+
+
+def test_texas_on_the_data_of_the_day(epiband, mirror, tmp_path):
+    options = ["--model", "seird-drift", "--region", "Texas", "--origin", "2020-07-20", "--horizon", 28]
+    epiband("backtest", mirror / "jhu/as-of", *options, "--out", tmp_path / "b")
+    forecasts = pd.read_csv(tmp_path / "b/forecasts.csv")
+    assert (
+        ",".join(forecasts) == "reference_date,target,horizon,location,target_end_date,output_type,output_type_id,value"
+    )
+    assert len(forecasts) == 2 * 4 * 23
+    assert pd.read_csv(tmp_path / "b/scores.csv").wis.notna().all()
+    assert json.loads((tmp_path / "b/backtest.json").read_text())["notes"] == []
+
+
+def test_three_years_are_fitted_by_their_recent_window(mirror):
+    run = fit(mirror / "jhu/2023-03-09", region="Italy")
+    assert run.problem.days <= 90
+    assert run.verdict != "unreliable"

@@ -1,0 +1,233 @@
+"""`backtest`: refit at past dates with only what was known then, and score the forecasts."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..data import Dataset, InputError, Series, list_vintages, parse_day, read_data
+from ..fitting import (
+    Periods,
+    Problem,
+    Progress,
+    Sampler,
+    least_squares,
+    persistence,
+    precompile,
+    predict,
+    sample,
+    sampling_findings,
+    thinning,
+    verdict_of,
+)
+from ..models import ModelSource
+from ..results import BACKTEST_FOLDER, LEVELS, Backtest, Forecast, PathLike, backtest_of, judge, quantiles
+from ._batch import Batch, Files, fingerprint
+from ._command import command_line, plain
+from ._plan import Plan, check_horizon
+from ._preparation import Sources
+from ._regions import chosen_regions, plan_for
+
+DEFAULT_ORIGINS = 8
+LEAK = (
+    "The data have a single vintage, so revisions made after an origin leak into its fit, and the scores flatter "
+    "what could have been done at the time."
+)
+
+
+@dataclass(frozen=True)
+class _Task:
+    problem: Problem
+    empty: Forecast
+    sampler: Sampler
+    seed: int
+
+
+def backtest(
+    data: Sources,
+    model: ModelSource | None = None,
+    *,
+    regions: Sequence[str] = (),
+    origins: Sequence[str | dt.date] = (),
+    horizon: int = 28,
+    truth: Sources | None = None,
+    out: PathLike | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> Backtest:
+    """Forecast whole weeks, Sunday to Saturday, from each origin, and score them against a baseline and least squares.
+
+    A fit sees the reports dated before its origin, in the vintage that was published by then.
+
+    Args:
+        regions: By default every place in the data.
+        origins: By default the last 8 Mondays whose horizon the data cover.
+        truth: What to score against; by default the data's latest vintage.
+        scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
+        options: Those of `fit`. `end` limits the default origins; `start` is where every fit begins.
+    """
+    check_horizon(horizon, least=1)
+    if region := options.pop("region", None):
+        regions = [region, *regions]
+    names: list[Any] = chosen_regions(data, regions, options) if regions else _places(data, options)
+    plan, shown = plan_for(names, data, model, {**options, "horizon": horizon}), Progress(progress)
+    if plan.method != "posterior" or plan.reading.as_of:
+        raise InputError("A backtest runs every method and chooses its own vintages. Leave out --method and --as-of.")
+    if out is not None:
+        BACKTEST_FOLDER.check(out, force)
+    actual = {name: _truth(plan.reading_with(region=name), truth) for name in names}
+    days = sorted({parse_day(origin, True, "--origin") for origin in origins}) or _default_origins(plan, actual)
+    vintages = len(list_vintages(data)) > 1
+
+    entries: list[tuple[Forecast, str | None]] = []
+    tasks: dict[str, _Task] = {}
+    with shown.stage(f"Reading the data of {len(names) * len(days):,} fits", len(names) * len(days)) as advance:
+        for name in names:
+            for day in days:
+                empty, problem = _known_at(plan.reading_with(region=name), day, vintages)
+                key = problem and fingerprint(problem, plan.sampler, plan.seed, empty.model_dump_json())
+                if problem and key:
+                    tasks[key] = _Task(problem, empty, plan.sampler, plan.seed)
+                entries.append((empty, key))
+                advance(len(entries))
+    if not tasks:
+        raise InputError(entries[0][0].message)
+
+    batch = Batch.beside(out, scheduler, shown)
+    results = batch.run(_forecast, tasks, lambda: precompile(next(iter(tasks.values())).problem, shown))
+    forecasts = [empty if key is None else _collected(empty, results[key]) for empty, key in entries]
+    located = {_location(name, found): found.series for name, found in actual.items()}
+    dates = [dt.date.fromordinal(day).isoformat() for day in days]
+    given = {**plan.options, "region": [name for name in names if name], "origin": dates, "truth": plain(truth)}
+    command = command_line("backtest", given | {"out": plain(out) or "backtest"})
+    result = backtest_of(forecasts, located, plan.model, () if vintages else (LEAK,), given, command)
+    result = replace(result, simulated=any(found.simulated for found in actual.values()))
+    if out is not None:
+        result = result.save(out, force=force)
+    batch.discard()
+    return result
+
+
+def target_weeks(origin: int, horizon: int) -> list[int]:
+    """The Saturdays that end the target weeks. As at the Hub, a Sunday's or Monday's first week is the present one."""
+    first = origin + 5 + (5 - dt.date.fromordinal(origin + 5).weekday()) % 7
+    return [first + 7 * week for week in range(-(-horizon // 7))]
+
+
+def _places(data: Sources, options: dict[str, Any]) -> list[Any]:
+    with suppress(InputError):
+        return chosen_regions(data, ["all"], options)
+    return [None]
+
+
+def _location(name: str | None, data: Dataset) -> str:
+    return name or data.region or "all"
+
+
+def _truth(plan: Plan, truth: Sources | None) -> Dataset:
+    """Each series from its own latest vintage, with zeros and spikes as they were reported."""
+    reading, found = replace(plan.reading, start=None, end=None, as_reported=True), Dataset({}, dated=True)
+    for name in plan.model.observations:
+        own = {
+            "columns": {key: header for key, header in reading.columns.items() if key in (name, "tests")},
+            "cumulative": tuple({name} & set(reading.cumulative)),
+            "incident": tuple({name} & set(reading.incident)),
+        }
+        try:
+            data = read_data(
+                plan.sources if truth is None else truth,
+                replace(reading, **own),
+                wanted=[name],
+                levels=plan.model.levels,
+            )
+        except InputError:
+            continue  # A region that cannot be read fails in its fits, which are reported.
+        if not data.dated:
+            raise InputError(
+                f"{', '.join(data.sources)} has day numbers, and a backtest needs dates. Add a date column."
+            )
+        found = replace(data, series={**found.series, **data.series})
+    return found
+
+
+def _default_origins(plan: Plan, actual: dict[Any, Dataset]) -> list[int]:
+    series: list[Series] = [s for data in actual.values() for s in data.series.values() if s.exact.any()]
+    if not series:
+        plan.problem(plan.data())
+        raise InputError("There is nothing to score against. Check --truth, or pass --origin.")
+    ends = [max(int(s.day[s.exact][-1]) for s in series if s.name == name) for name in {s.name for s in series}]
+    last = min(*ends, parse_day(plan.reading.end or dt.date.max, True, "--end"))
+    first = max(min(int(s.day[0]) for s in series), parse_day(plan.reading.start or dt.date.min, True, "--start"))
+    mondays = [day for day in range(first + 21, last) if day % 7 == 1 and target_weeks(day, plan.horizon)[-1] <= last]
+    if not mondays:
+        raise InputError(
+            f"The data are too short for three weeks of fitting and {plan.horizon} days more. Lower --horizon."
+        )
+    return mondays[-DEFAULT_ORIGINS:]
+
+
+def _known_at(plan: Plan, origin: int, vintages: bool) -> tuple[Forecast, Problem | None]:
+    """The baseline's forecast, marked as failed until a fit fills it in, and the problem to fit if there is one."""
+    date, weeks = dt.date.fromordinal(origin), target_weeks(origin, plan.horizon)
+    plan = plan.reading_with(end=str(date - dt.timedelta(1)), as_of=str(date) if vintages else None)
+    empty = Forecast(location=plan.reading.region or "all", origin=origin, weeks=weeks)
+    try:
+        data, rng = plan.data(), np.random.default_rng([plan.seed, 7])
+        present = {name: s for name, s in data.series.items() if name in plan.model.observations and s.exact.any()}
+        baseline = {name: _levels(persistence(s, np.array(weeks), rng)) for name, s in present.items()}
+        empty = empty.model_copy(
+            update={"location": _location(plan.reading.region, data), "quantiles": {"baseline": baseline}}
+        )
+        return empty, plan.problem(data)
+    except InputError as error:
+        return empty.model_copy(update={"message": str(error)}), None
+
+
+def _levels(draws: np.ndarray) -> list[list[float]]:
+    return quantiles(draws, LEVELS).tolist()
+
+
+def _forecast(task: _Task, cores: int | None) -> Files:
+    problem, seed, rng = task.problem, task.seed, np.random.default_rng([task.seed, 1])
+    last = np.array(task.empty.weeks) - problem.origin
+    weeks = {name: Periods(last if s.level else np.maximum(last - 6, 1), last) for name, s in problem.observed.items()}
+    days = max(int(last[-1]), problem.days)
+
+    posterior = sample(problem, replace(task.sampler, cores=cores), seed)
+    prediction = predict(problem, posterior.draws[:: thinning(problem, len(posterior.draws), days)], days, seed)
+    reports = {name: prediction.reports(name, problem.periods(name), rng) for name in problem.observed}
+    findings = [*sampling_findings(posterior), *judge(prediction, reports, seed)]
+    methods = {"posterior": {name: _levels(prediction.reports(name, rows, rng)) for name, rows in weeks.items()}}
+    with suppress(InputError, np.linalg.LinAlgError):
+        fitted = least_squares(problem, seed, starts=2)
+        paths = fitted.monte_carlo(days, seed, 500)[0]
+        means = {name: paths.expected(name, rows) for name, rows in weeks.items()}
+        noisy = {name: fitted.with_noise(name, rows, means[name], rng) for name, rows in weeks.items()}
+        for method, drawn in (("least-squares", means), ("least-squares+noise", noisy)):
+            methods[method] = {name: _levels(draws) for name, draws in drawn.items()}
+
+    state = posterior.convergence
+    filled = {
+        "verdict": verdict_of(findings),
+        "converged": state.converged,
+        "max_r_hat": state.max_r_hat,
+        "min_ess_bulk": state.min_ess_bulk,
+        "divergences": state.divergences,
+        "message": " ".join(finding.text for finding in findings),
+        "quantiles": methods | task.empty.quantiles,
+    }
+    return {"forecast.json": task.empty.model_copy(update=filled).model_dump_json().encode()}
+
+
+def _collected(empty: Forecast, result: Path | str) -> Forecast:
+    if isinstance(result, str):
+        return empty.model_copy(update={"message": result})
+    return Forecast.model_validate_json((result / "forecast.json").read_bytes())

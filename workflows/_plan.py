@@ -1,0 +1,127 @@
+"""The options that `fit`, `fit_regions` and `backtest` share, checked once, and one fit ready to run anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from ..data import Dataset, InputError, ReadOptions, read_data
+from ..fitting import Problem, Progress, Sampler, least_squares, sample
+from ..models import MAX_HORIZON, POPULATION, Model, ModelSource, amend, load_model
+from ..results import PathLike, Request, Run, least_squares_run, posterior_run
+from ._command import command_line, plain
+from ._preparation import Community, Sources, community_of, gather, problem_of, reported_totals
+
+METHODS = ("posterior", "least-squares", "least-squares+noise")
+DEFAULT_MODEL = "seird-drift"
+_SAMPLER_OPTIONS = ("draws", "tune", "chains", "target_accept")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One fit. It holds its data, so a worker on another machine needs no files."""
+
+    problem: Problem
+    method: str
+    sampler: Sampler
+    request: Request
+    totals: pd.DataFrame | None
+
+    def run(self, progress: Progress) -> Run:
+        if self.method != "posterior":
+            return least_squares_run(least_squares(self.problem, self.request.seed), self.request, self.method)
+        posterior = sample(self.problem, self.sampler, self.request.seed, progress)
+        return replace(posterior_run(posterior, self.request), totals=self.totals)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`options` are as the user gave them, for the record."""
+
+    sources: Sources
+    model: Model
+    reading: ReadOptions
+    community: Community | None
+    own_population: bool
+    horizon: int
+    method: str
+    seed: int
+    sampler: Sampler
+    options: Mapping[str, Any]
+
+    @staticmethod
+    def of(
+        data: Sources,
+        model: ModelSource | None,
+        *,
+        horizon: int = 28,
+        method: str = "posterior",
+        set: Mapping[str, float | str] | None = None,
+        prior: Mapping[str, str] | None = None,
+        drift: Collection[str] | bool | None = None,
+        community: Sources | None = None,
+        community_region: str | None = None,
+        community_population: float | None = None,
+        seed: int = 0,
+        **rest: Any,
+    ) -> Plan:
+        """The arguments are those of `fit`."""
+        check_horizon(horizon)
+        check_seed(seed)
+        if method not in METHODS:
+            raise InputError(f"--method {method}: choose from {', '.join(METHODS)}.")
+        nuts = plain({name: value for name in _SAMPLER_OPTIONS if (value := rest.pop(name, None)) is not None})
+        reading = ReadOptions(**rest)
+        model = _default_model(data, reading) if model is None else model
+        drift = [drift] if isinstance(drift, str) else drift
+        chosen = amend(load_model(model), values=set, priors=prior, drift=drift)
+        sampler = Sampler(**{**chosen.sampler, **nuts})
+        own_population = POPULATION in {**(set or {}), **(prior or {})}
+        if own_population and reading.population is not None:
+            raise InputError(f"--population and --set or --prior both give {POPULATION}. Keep one.")
+        options = {"data": data, "model": model, **asdict(reading), "horizon": horizon}
+        options |= {"set": set, "prior": prior, "drift": drift, "community": community}
+        options |= {"community_region": community_region, "community_population": community_population}
+        options |= {"method": None if method == "posterior" else method, **nuts, "seed": seed}
+        around = community_of(chosen, community, community_region, community_population)
+        return Plan(data, chosen, reading, around, own_population, horizon, method, seed, sampler, plain(options))
+
+    def reading_with(self, **changes: Any) -> Plan:
+        """The same plan for another region, end or vintage."""
+        return replace(self, reading=replace(self.reading, **changes), options={**self.options, **changes})
+
+    def data(self) -> Dataset:
+        return gather(self.sources, self.model, self.reading, self.community)
+
+    def problem(self, data: Dataset) -> Problem:
+        return problem_of(data, self.model, self.reading, self.own_population)
+
+    def job(self, out: PathLike | None) -> Job:
+        problem = self.problem(self.data())
+        command = command_line("fit", {**self.options, "out": plain(out) or "run"})
+        totals = reported_totals(self.sources, self.reading, problem)
+        return Job(problem, self.method, self.sampler, Request(self.horizon, self.seed, self.options, command), totals)
+
+
+def check_horizon(horizon: int, least: int = 0) -> None:
+    if not least <= horizon <= MAX_HORIZON:
+        raise InputError(f"--horizon {horizon}: choose from {least} to {MAX_HORIZON:,} days.")
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**63:
+        raise InputError(f"--seed {seed}: choose a whole number from 0 up.")
+
+
+def _default_model(sources: Sources, reading: ReadOptions) -> str:
+    data = read_data(sources, reading)
+    if "cases" not in data.series:
+        advice = "--model campus" if "positives" in data.series else "--model (see `epiband models`)"
+        raise InputError(
+            f"{', '.join(data.sources)} holds {', '.join(data.series) or 'no series'}, and the default model needs "
+            f"cases. Pass {advice}, or --column cases=HEADER."
+        )
+    return DEFAULT_MODEL

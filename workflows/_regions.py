@@ -1,0 +1,118 @@
+"""`fit_regions`: the same fit for several places, as a batch."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..data import InputError, ReadOptions, list_regions
+from ..fitting import Progress, precompile
+from ..models import ModelSource
+from ..results import FORMAT, RUN_FOLDER, FolderKind, PathLike, Record, run_files, table_bytes, versions
+from ._batch import Batch, Files, fingerprint
+from ._plan import Job, Plan
+from ._preparation import Sources
+
+REGIONS_FOLDER = FolderKind("set of runs", "regions.json", ("regions.csv", "run.json", *RUN_FOLDER.files))
+ALL = "all"
+
+
+def chosen_regions(data: Sources, regions: Sequence[str], options: dict[str, Any]) -> list[str]:
+    """`regions` without repeats; `all` stands for every place in the data."""
+    regions = [regions] if isinstance(regions, str) else list(regions)
+    if regions == [ALL]:
+        reading = ReadOptions(**{name: options[name] for name in options.keys() & vars(ReadOptions()).keys()})
+        regions = list_regions(data, reading)
+    if not regions:
+        raise InputError("A batch needs places to fit. Pass --region, with data that has a place column.")
+    return list({region.strip().casefold(): region for region in regions}.values())
+
+
+def plan_for(regions: Sequence[str | None], data: Sources, model: ModelSource | None, options: dict[str, Any]) -> Plan:
+    """Choosing a default model reads one region's data, and one bad region must not stop the others."""
+    errors = []
+    for region in regions if model is None else regions[:1]:
+        try:
+            return Plan.of(data, model, **options, region=region)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def fit_regions(
+    data: Sources,
+    model: ModelSource | None = None,
+    *,
+    regions: Sequence[str],
+    out: PathLike,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit each region, and save each run in a folder of its own under `out`.
+
+    A region that fails does not stop the others, and the same call after a kill goes on where it stopped.
+
+    Args:
+        regions: Their names, or `["all"]`.
+        scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
+        options: Those of `fit`.
+
+    Returns:
+        `regions.csv`: each region's folder, verdict (or `failed`), diagnostics and message.
+    """
+    names = chosen_regions(data, regions, options)
+    plan, shown = plan_for(names, data, model, options), Progress(progress)
+    REGIONS_FOLDER.check(out, force)
+    folders, jobs, keys, refused = _folder_names(names), {}, {}, {}
+    for region, folder in folders.items():
+        try:
+            job = plan.reading_with(region=region).job(Path(out) / folder)
+        except InputError as error:
+            refused[region] = str(error)
+            continue
+        keys[region] = fingerprint(job.problem, job.method, job.sampler, job.request)
+        jobs[keys[region]] = job
+    if not jobs:
+        raise InputError(next(iter(refused.values())))
+
+    batch = Batch.beside(out, scheduler, shown)
+    first = next(iter(jobs.values())).problem
+    results = batch.run(_fit_one, jobs, lambda: precompile(first, shown) if plan.method == "posterior" else None)
+    rows, files = [], dict[str, bytes | Path]()
+    for region, folder in folders.items():
+        result = refused.get(region) or results[keys[region]]
+        if isinstance(result, str):
+            rows.append({"region": region, "verdict": "failed", "message": result})
+            continue
+        files[folder] = result
+        record = Record.model_validate_json((result / "run.json").read_bytes())
+        outcome = {"verdict": record.verdict, "message": " ".join(record.warnings)}
+        rows.append({"region": region, "folder": folder, **outcome, **record.diagnostics.model_dump()})
+    columns = ["region", "folder", "verdict", "max_r_hat", "min_ess_bulk", "divergences", "draws", "message"]
+    table = pd.DataFrame(rows, columns=columns)
+    record_text = json.dumps(
+        {"format": FORMAT, "options": {**plan.options, "region": names}, "versions": versions()}, indent=2
+    )
+    REGIONS_FOLDER.write(out, files | {"regions.csv": table_bytes(table), "regions.json": record_text.encode()}, force)
+    batch.discard()
+    return table
+
+
+def _fit_one(job: Job, cores: int | None) -> Files:
+    return run_files(replace(job, sampler=replace(job.sampler, cores=cores)).run(Progress()))
+
+
+def _folder_names(regions: Sequence[str]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for region in regions:
+        name = re.sub(r"\W+", "-", region.lower()).strip("-")[:80] or "region"
+        names[region] = f"{name}-{len(names) + 1}" if name in names.values() else name
+    return names
