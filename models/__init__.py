@@ -8,6 +8,7 @@ from ._limits import MAX_DAYS, MAX_HORIZON
 from ._loading import ModelSource, amend, builtin_models, load_model, parse_model
 from ._model import POPULATION, Model, Noise, Observation
 from ._priors import Prior, parse_prior
+from ._scenarios import Scenario, parse_scenario
 from ._schedule import Schedule, default_input, settings_of
 from ._solution import Outcome, Solution, solve
 
@@ -22,6 +23,7 @@ __all__ = [
     "Observation",
     "Outcome",
     "Prior",
+    "Scenario",
     "Schedule",
     "Solution",
     "amend",
@@ -35,6 +37,7 @@ __all__ = [
     "parse_model",
     "parse_number",
     "parse_prior",
+    "parse_scenario",
     "settings_of",
     "solve",
     "specialised",

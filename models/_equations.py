@@ -51,6 +51,12 @@ class Equations:
         """The columns of a solution: states at the end of each day, then each transition's total over the day."""
         return (*self.starts, *self.transitions)
 
+    @property
+    def acting(self) -> tuple[str, ...]:
+        """The columns that still have an effect after the start."""
+        read = _names([*(transition.rate for transition in self.transitions.values()), *self.means.values()])
+        return tuple(name for name in self.columns if name in read)
+
     def setting(self, expression: Expression) -> int:
         return self.settings.index(expression.substitute(self.definitions))
 

@@ -159,6 +159,12 @@ class Model:
         return {name: p.drift for name, p in self.parameters.items() if p.drift and name in self.equations.columns}
 
     @property
+    def passed_through(self) -> tuple[str, ...]:
+        """The compartments that people both enter and leave, which are those with a peak."""
+        entered, left = {flow.target for flow in self.flows.values()}, {flow.source for flow in self.flows.values()}
+        return tuple(name for name in self.compartments if name in entered & left)
+
+    @property
     def starting(self) -> frozenset[str]:
         """The names that starting values are written in."""
         return frozenset().union(*(compartment.start.names for compartment in self.compartments.values()))

@@ -61,7 +61,7 @@ def _box(ax: Axes, label: str, place: Array) -> FancyBboxPatch:
 
 
 @style.styled
-def diagram(model: Model) -> Figure:
+def diagram_figure(model: Model) -> Figure:
     """Boxes are compartments, with their number of stages if there are several; arrows are flows."""
     figure = Figure(dpi=style.DPI)
     ax = figure.add_axes((0, 0, 1, 1))
@@ -100,24 +100,3 @@ def diagram(model: Model) -> Figure:
     figure.set_size_inches(*(high - low))
     figure.set_dpi(min(style.DPI, 6000 / max(high - low)))
     return figure
-
-
-def equations_text(model: Model) -> str:
-    """The differential equations and everything that they refer to."""
-    lines = []
-    for name, compartment in model.compartments.items():
-        terms = [
-            f"{'+' if f.target == name else '-'} {key}"
-            for key, f in model.flows.items()
-            if name in (f.source, f.target)
-        ]
-        lines.append(f"d{name}/dt = {' '.join(terms).removeprefix('+ ') or 0},   {name}(0) = {compartment.start}")
-    lines.append("")
-    for name, flow in model.flows.items():
-        delay = f"leaves {flow.source} after {flow.delay} days on average"
-        lines.append(f"{name} = {flow.rate}" if flow.rate else f"{name}: {delay}")
-    lines += ["", *(f"{name} = {formula}" for name, formula in model.derived.items()), ""]
-    for name, drift in model.drifts.items():
-        lines.append(f"{name} drifts every {drift.every} days on the {drift.scale} scale, with sd {drift.sd}")
-    lines += [f"{name} ~ {o.noise} around {o.of}" for name, o in model.observations.items()]
-    return "\n".join(lines).replace("\n\n\n", "\n\n").strip()

@@ -2,33 +2,22 @@
 
 from __future__ import annotations
 
-import base64
 from collections.abc import Mapping
-from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import jinja2
 import pandas as pd
 
 from . import _check_figures as checks
 from . import _words as words
-from ._diagram import diagram, equations_text
+from ._html import render
 from ._identification import identification
+from ._model_views import diagram, equations_text
 from ._style import png
 
 if TYPE_CHECKING:
     from ._run import Run
 
 MOST_PRIORS, MOST_TRACES, MOST_PAIRS = 18, 4, 4
-
-
-def render(template: str, **values: Any) -> str:
-    """Fill a template. Everything is escaped unless the template says otherwise."""
-    folder = resources.files(__package__) / "templates"
-    loader = jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8"))
-    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    return environment.get_template(template).render(**values)
 
 
 def _parameter_table(run: Run) -> pd.DataFrame:

@@ -24,6 +24,7 @@ METHOD_COLOURS = {
     "original": PALETTE[2],
     "baseline": PALETTE[6],
 }
+MARKS = {"ok": "", "warning": " (with warnings)", "unreliable": " (UNRELIABLE FIT)"}
 INK, DPI = "#222222", 110
 _RC: Any = {
     "text.parse_math": False,  # a region may be called $x$

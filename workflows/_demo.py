@@ -14,7 +14,7 @@ def demo(folder: Path) -> None:
             lines.append(f"{name}: skipped. First run " + " and ".join(f"`epiband data get {m}`" for m in missing))
             continue
         run = example(name, out=folder / name, force=True, progress=True)
-        print(run, run.comparison, "", sep="\n\n")
+        print(run, getattr(run, "comparison", None) or "", "", sep="\n\n")
         shown = sorted(path for path in (folder / name).iterdir() if path.suffix in (".png", ".html"))
         lines.append(f"{name}: {', '.join(map(str, shown))}")
     print("Plots and reports", *lines, sep="\n  ")

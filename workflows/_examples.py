@@ -1,9 +1,9 @@
-"""Worked examples: two that need no files, and two on public data."""
+"""Worked examples. Those that fit a model end with its comparison."""
 
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +13,10 @@ import pandas as pd
 from ..data import InputError
 from ..fitting import add_noise
 from ..models import Schedule, load_model, solve, suggestion
-from ..results import RUN_FOLDER, PathLike, Run
+from ..results import GALLERY_FOLDER, RUN_FOLDER, FolderKind, Gallery, PathLike, Run
 from ._command import command_line
 from ._compare import compare
+from ._exercises import campus_figures, sliar_exercise
 from ._fit import fit
 
 SIMULATED_CAMPUS = {"N": 20_000, "R0": 2.0, "m": 0.8, "A0": 15, "phi": 0.05}
@@ -41,62 +42,73 @@ def simulated_campus(days: int = 105, seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame({"date": dates, **columns, "simulated": True})
 
 
+BOSTON_UNIVERSITY: dict[str, Any] = {
+    "model": "campus",
+    "region": "Boston University",
+    "population": 40_000,
+    "start": "2020-09-01",
+    "end": "2020-12-10",
+    "community": "jhu-us-counties",
+    "community_region": "Suffolk, Massachusetts",
+}
+_COLLEGES = "massachusetts-colleges"
+
+
 @dataclass(frozen=True)
 class Example:
-    """`data` is a catalogue name or makes a table; `needs` are the catalogue's entries that it reads.
-
-    The comparison is judged by `truth`, or by the rest of `data` if the fit ends early.
-    """
+    """`make` takes `seed` and `progress`; `needs` are the catalogue's entries that it reads."""
 
     about: str
-    data: str | Callable[[], pd.DataFrame]
-    options: Mapping[str, Any]
+    make: Callable[..., Run | Gallery]
     needs: tuple[str, ...] = ()
-    truth: str | None = None
+    folder: FolderKind = RUN_FOLDER
+
+
+def _school(**options: Any) -> Run:
+    return compare(fit(boarding_school(), "sir", population=763, horizon=7, **options))
+
+
+def _simulated(**options: Any) -> Run:
+    term = simulated_campus()
+    return compare(fit(term, "campus", population=SIMULATED_CAMPUS["N"], end="2020-11-23", horizon=21, **options), term)
+
+
+def _united_states(**options: Any) -> Run:
+    return compare(fit("jhu-2020-04-25", "sird-decay", region="US", horizon=35, **options), "jhu-2021-05-30")
+
+
+def _boston(**options: Any) -> Run:
+    return compare(fit(_COLLEGES, **BOSTON_UNIVERSITY, **options), _COLLEGES)
+
+
+def _figures(**options: Any) -> Gallery:
+    return campus_figures(_COLLEGES, BOSTON_UNIVERSITY, fit(_COLLEGES, **BOSTON_UNIVERSITY, **options))
 
 
 EXAMPLES = {
-    "boarding-school": Example(
-        "Influenza in an English boarding school, 1978",
-        boarding_school,
-        {"model": "sir", "population": 763, "horizon": 7},
-    ),
-    "campus-simulated": Example(
-        "A simulated term of campus testing",
-        simulated_campus,
-        {"model": "campus", "population": SIMULATED_CAMPUS["N"], "end": "2020-11-23", "horizon": 21},
-    ),
+    "boarding-school": Example("Influenza in an English boarding school, 1978", _school),
+    "campus-simulated": Example("A simulated term of campus testing", _simulated),
     "us-2020": Example(
-        "The United States as known on 2020-04-25",
-        "jhu-2020-04-25",
-        {"model": "sird-decay", "region": "US", "horizon": 35},
-        ("jhu-2020-04-25", "jhu-2021-05-30"),
-        "jhu-2021-05-30",
+        "The United States as known on 2020-04-25", _united_states, ("jhu-2020-04-25", "jhu-2021-05-30")
     ),
-    "boston-university": Example(
-        "Boston University's testing in autumn 2020, with Suffolk County's cases",
-        "massachusetts-colleges",
-        {"model": "campus", "region": "Boston University", "population": 40_000, "start": "2020-09-01"}
-        | {"end": "2020-12-10", "community": "jhu-us-counties", "community_region": "Suffolk, Massachusetts"},
-        ("massachusetts-colleges", "jhu-us-counties"),
+    "boston-university": Example("Boston University's testing in autumn 2020", _boston, (_COLLEGES, "jhu-us-counties")),
+    "campus-figures": Example(
+        "The campus paper's figures, redrawn", _figures, (_COLLEGES, "jhu-us-counties"), GALLERY_FOLDER
     ),
+    "sliar": Example("The SLIAR teaching exercise, answered", lambda **_: sliar_exercise(), folder=GALLERY_FOLDER),
 }
 
 
 def example(
     name: str, *, out: PathLike | None = None, seed: int = 0, force: bool = False, progress: bool = False
-) -> Run:
-    """Fit one of `EXAMPLES` and compare it with least squares.
-
-    Public data is downloaded unless it is cached or `EPIBAND_DATA` is set."""
+) -> Run | Gallery:
+    """Run one of `EXAMPLES`. Public data is downloaded unless it is cached or `EPIBAND_DATA` is set."""
     if name not in EXAMPLES:
         raise InputError(f"There is no example called {name!r}. {suggestion(name, EXAMPLES)}")
     if out is not None:
-        RUN_FOLDER.check(out, force)
-    chosen = EXAMPLES[name]
-    data = chosen.data if isinstance(chosen.data, str) else chosen.data()
-    run = fit(data, seed=seed, progress=progress, **chosen.options)
-    run = compare(run, truth=chosen.truth or (data if "end" in chosen.options else None))
-    command = command_line("example", {"data": name, "seed": seed, "out": str(out or "run")})
-    run = replace(run, record=run.record.model_copy(update={"command": command}))
-    return run if out is None else run.save(out, force=force)
+        EXAMPLES[name].folder.check(out, force)
+    result = EXAMPLES[name].make(seed=seed, progress=progress)
+    if isinstance(result, Run):
+        command = command_line("example", {"data": name, "seed": seed, "out": str(out or "run")})
+        result = replace(result, record=result.record.model_copy(update={"command": command}))
+    return result if out is None else result.save(out, force=force)

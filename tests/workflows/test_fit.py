@@ -27,7 +27,7 @@ def test_a_run_has_the_promised_columns(school):
 
     assert header("summary.csv") == "parameter,mean,sd,q2.5,q50,q97.5,r_hat,ess_bulk"
     assert header("projection.csv") == "date,day,series,observed,q2.5,q25,q50,q75,q97.5"
-    assert set(school.projection.series) == {"in_bed", "S", "I", "R", "Reff"}
+    assert set(school.projection.series) == {"in_bed", "S", "I", "R", "Reff", "infections"}
     assert school.projection.iloc[0][["date", "day", "observed"]].tolist() == ["1978-01-22", 1, 3]
     assert school.peaks.date_q50.item() == "1978-01-27"
 

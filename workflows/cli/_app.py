@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from . import _backtest, _data, _fit
+from . import _backtest, _data, _fit, _what_if
 
 app = typer.Typer(
     help="Fit epidemic models to counts, and project them with posterior predictive bands.",
@@ -13,7 +13,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (_fit.fit, _fit.compare, _backtest.backtest, _fit.example, _fit.models):
+for command in (
+    *(_fit.fit, _fit.compare, _what_if.project, _backtest.backtest),
+    *(_what_if.simulate, _what_if.explore, _fit.example, _fit.models),
+):
     app.command()(command)
 app.add_typer(_data.app, name="data")
 

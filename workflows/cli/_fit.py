@@ -24,6 +24,10 @@ def show(run: "Run") -> None:
 
 def finish(run: "Run") -> None:
     print(f"\nSaved in {run.folder}; open {run.folder}/report.html", flush=True)
+    warn(run)
+
+
+def warn(run: "Run") -> None:
     for warning in run.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if run.verdict == "unreliable":
@@ -61,7 +65,7 @@ def fit(
 
 @with_data_options(omit=("population", "start", "end"))
 def compare(
-    run: Annotated[str, typer.Argument(metavar="RUN", help="A folder that `epiband fit` wrote.")],
+    run: options.RunFolder,
     reading: "ReadOptions",
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     truth: Annotated[
@@ -88,13 +92,18 @@ def example(
     quiet: options.Quiet = False,
 ) -> None:
     """Run a worked example, such as boarding-school."""
+    from ...results import Gallery
     from .._examples import EXAMPLES, example
 
     if name is None:
         for name, entry in EXAMPLES.items():
             print(f"{name:20}{entry.about}")
+        return
+    result = example(name, out=out or name, seed=seed, force=force, progress=not quiet)
+    if isinstance(result, Gallery):
+        print(f"{result}\n\nSaved in {result.folder}: {', '.join(f'{name}.png' for name in result.figures)}")
     else:
-        show(example(name, out=out or name, seed=seed, force=force, progress=not quiet))
+        show(result)
 
 
 def models(name: Annotated[str | None, typer.Argument(help="Print this model's file.")] = None) -> None:

@@ -8,6 +8,7 @@ import typer
 from ._data_options import Command, option, pairs, with_options
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
+RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A folder that `epiband fit` wrote.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result at --out.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The same seed gives the same result.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]

@@ -1,0 +1,37 @@
+"""The figures and answers of an example that is not one fit."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ._folders import FolderKind, PathLike
+from ._record import FORMAT, versions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+GALLERY_FOLDER = FolderKind("set of figures", "example.json", ("answers.txt",))
+
+
+@dataclass(frozen=True, eq=False)
+class Gallery:
+    figures: Mapping[str, Figure]
+    text: str
+    folder: Path | None = None
+
+    def save(self, out: PathLike, *, force: bool = False) -> Gallery:
+        from ._style import png
+
+        files = {f"{name}.png": png(figure) for name, figure in self.figures.items()}
+        record = json.dumps({"format": FORMAT, "versions": versions()}, indent=2)
+        GALLERY_FOLDER.write(
+            out, files | {"answers.txt": f"{self.text}\n".encode(), "example.json": record.encode()}, force
+        )
+        return replace(self, folder=Path(out))
+
+    def __str__(self) -> str:
+        return self.text

@@ -1,0 +1,141 @@
+"""Scenarios side by side. They share their draws, so a difference between two is far surer than either alone."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ._csv import table_bytes
+from ._folders import FolderKind, PathLike
+from ._record import FORMAT, versions
+from ._run import Run
+from ._tables import INTERVAL, Array, quantiles
+from ._words import aligned, bullets, interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BASELINE, INFECTIONS = "baseline", "infections"
+OUTLOOK_FOLDER = FolderKind(
+    "projection", "project.json", ("projection.csv", "differences.csv", "thresholds.csv", "projection.png")
+)
+_ADVICE = "Judge testing policies by infections: more tests find more positives even as they prevent infections."
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    """One scenario's draws, each (draws, days) over the days that are compared.
+
+    Attributes:
+        projection: The rows of `projection.csv`.
+        counts: Daily events, which are compared by their totals.
+        levels: Head counts, which are compared by their peaks.
+        watched: What the thresholds refer to.
+    """
+
+    projection: pd.DataFrame
+    counts: Mapping[str, Array]
+    levels: Mapping[str, Array]
+    watched: Mapping[str, Array]
+
+    def measures(self) -> dict[str, Array]:
+        totals = {f"total {name}": path.sum(axis=1) for name, path in self.counts.items()}
+        return totals | {f"peak {name}": path.max(axis=1) for name, path in self.levels.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """
+    Attributes:
+        projection: `projection.csv`'s columns and `scenario`.
+        differences: For each scenario and quantity, its interval, that of its difference from the baseline, and the
+            chance that it is higher.
+        thresholds: For each scenario, the chance that a quantity passes a threshold on some day.
+        span: The first and last days that are compared, as text.
+    """
+
+    run: Run
+    projection: pd.DataFrame
+    differences: pd.DataFrame
+    thresholds: pd.DataFrame
+    span: tuple[str, str]
+    command: str
+    folder: Path | None = None
+
+    @staticmethod
+    def of(
+        run: Run,
+        futures: Mapping[str, Future],
+        thresholds: list[tuple[str, float]],
+        span: tuple[str, str],
+        command: str,
+    ) -> Outlook:
+        usual, rows = futures[BASELINE].measures(), []
+        for label, future in futures.items():
+            for name, draws in future.measures().items():
+                value, change = quantiles(np.column_stack([draws, draws - usual[name]]), INTERVAL.values()).T
+                rows.append((label, name, *value, *change, np.mean(draws > usual[name])))
+        columns = ["scenario", "quantity", *INTERVAL, *(f"difference_{level}" for level in INTERVAL), "chance_higher"]
+        chances = [
+            (label, name, limit, np.mean((future.watched[name] > limit).any(axis=1)))
+            for label, future in futures.items()
+            for name, limit in thresholds
+        ]
+        return Outlook(
+            run,
+            pd.concat(
+                [future.projection.assign(scenario=label) for label, future in futures.items()], ignore_index=True
+            ),
+            pd.DataFrame(rows, columns=columns),
+            pd.DataFrame(chances, columns=["scenario", "quantity", "threshold", "chance"]),
+            span,
+            command,
+        )
+
+    def plot(self) -> Figure:
+        from ._outlook_figure import outlook_figure
+
+        return outlook_figure(self)
+
+    def save(self, out: PathLike, *, force: bool = False) -> Outlook:
+        from ._style import png
+
+        kept = self.run.record.model_dump(include={"verdict", "warnings", "assumptions", "model"})
+        record = {
+            "format": FORMAT,
+            **kept,
+            "simulated": self.run.data.simulated,
+            "span": self.span,
+            "command": self.command,
+        }
+        files = {
+            f"{name}.csv": table_bytes(getattr(self, name)) for name in ("projection", "differences", "thresholds")
+        }
+        files["project.json"] = json.dumps(record | {"versions": versions()}, indent=2).encode()
+        OUTLOOK_FOLDER.write(out, files | {"projection.png": png(self.plot())}, force)
+        return replace(self, folder=Path(out))
+
+    def __str__(self) -> str:
+        lines = [f"{self.run.title}, from {self.span[0]} to {self.span[1]}: median (95% interval)"]
+        for label, rows in self.differences.groupby("scenario", sort=False):
+            pairs = []
+            for _, row in rows.iterrows():
+                change = "" if label == BASELINE else f"; difference {interval(row, 'difference_')}"
+                pairs.append((row.quantity, interval(row) + change))
+                if row.quantity == f"total {INFECTIONS}" and label != BASELINE and row.difference_q50 < 0:
+                    averted = dict(
+                        zip(reversed(INTERVAL), (-row[f"difference_{level}"] for level in INTERVAL), strict=True)
+                    )
+                    pairs.append(("infections averted", interval(averted)))
+            for _, row in self.thresholds[self.thresholds.scenario == label].iterrows():
+                pairs.append((f"chance that {row.quantity} passes {row.threshold:,g}", f"{row.chance:.0%}"))
+            lines += ["", str(label), *aligned(pairs)]
+        testing = "positives" in self.run.fitted_series and self.differences.scenario.nunique() > 1
+        notes = [*[_ADVICE] * testing, *self.run.record.assumptions]
+        return "\n".join([*lines, *([""] if notes else []), *bullets(notes)])

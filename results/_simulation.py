@@ -1,0 +1,81 @@
+"""A simulated course of a model: its table, its headline figures and its plot."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ._csv import table_bytes
+from ._folders import FolderKind, PathLike
+from ._record import FORMAT, versions
+from ._words import number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SIMULATION_FOLDER = FolderKind("simulation", "simulation.json", ("simulation.csv", "simulation.png", "model.toml"))
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """
+    Attributes:
+        frame: `day`, then each compartment.
+        extras: On the same days, each series' expected value and running total, and derived quantities.
+        followed: The column whose peak is reported.
+    """
+
+    name: str
+    model_text: str
+    frame: pd.DataFrame
+    extras: pd.DataFrame
+    followed: str
+    seed: int | None = None
+    folder: Path | None = None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Every column, marked as simulated."""
+        return pd.concat([self.frame, self.extras], axis=1).assign(simulated=True)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        curve, final = self.table[self.followed], self.frame.iloc[-1].drop("day")
+        return {
+            "peak_of": self.followed,
+            "peak_day": int(self.frame.day[curve.idxmax()]),
+            "peak_size": float(curve.max()),
+            "final_shares": (final / (final.sum() or 1)).to_dict(),
+        }
+
+    def plot(self) -> Figure:
+        from ._simulation_figure import simulation_figure
+
+        return simulation_figure(self)
+
+    def files(self) -> dict[str, bytes]:
+        from ._style import png
+
+        record = {"format": FORMAT, "model": self.name, "seed": self.seed, **self.summary, "versions": versions()}
+        return {
+            "simulation.json": json.dumps(record, indent=2).encode(),
+            "simulation.csv": table_bytes(self.table),
+            "simulation.png": png(self.plot()),
+            "model.toml": self.model_text.encode(),
+        }
+
+    def save(self, out: PathLike, *, force: bool = False) -> Simulation:
+        SIMULATION_FOLDER.write(out, self.files(), force)
+        return replace(self, folder=Path(out))
+
+    def __str__(self) -> str:
+        found = self.summary
+        shares = ", ".join(f"{name} {share:.1%}" for name, share in found["final_shares"].items())
+        return (
+            f"{self.name} (simulated): {self.followed} peaks on day {found['peak_day']} at {number(found['peak_size'])}. "
+            f"Shares on day {self.frame.day.iloc[-1]}: {shares}."
+        )

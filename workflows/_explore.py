@@ -1,0 +1,62 @@
+"""`explore`: sliders over a model's parameters."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..data import InputError
+from ..fitting import Progress
+from ..models import ModelSource
+from ..results import EXPLORER_MARK, PathLike, explorer_page, replace_files
+from ._simulate import simulate
+
+MOST_COMBINATIONS = 1000
+
+
+def explore(
+    model: ModelSource,
+    vary: Mapping[str, Sequence[float | str]],
+    *,
+    out: PathLike,
+    set: Mapping[str, float | str] | None = None,
+    force: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> Path:
+    """Write one offline HTML file with a slider for each parameter in `vary`. `options` are those of `simulate`."""
+    out, count = Path(out), math.prod(len(values) for values in vary.values())
+    if not vary or not 1 <= count <= MOST_COMBINATIONS:
+        raise InputError(f"--vary: give NAME=V1,V2,... with at most {MOST_COMBINATIONS:,} combinations in all.")
+    for name in vary.keys() & (set or {}).keys():
+        raise InputError(f"--vary and --set both name {name}. Keep one.")
+    _check_file(out, force)
+    frames, name = [], ""
+    with Progress(progress).stage(f"Simulating {count:,} settings", count) as advance:
+        for values in itertools.product(*vary.values()):
+            setting = dict(zip(vary, values, strict=True))
+            try:
+                simulation = simulate(model, set={**(set or {}), **setting}, **options)
+            except InputError as error:
+                shown = ", ".join(f"{key}={value}" for key, value in setting.items())
+                raise InputError(f"--vary {shown}: {str(error).removeprefix('--set ')}") from None
+            frames.append(simulation.frame.assign(**{simulation.followed: simulation.table[simulation.followed]}))
+            name = simulation.name
+            advance(len(frames))
+    page = explorer_page(name, {key: [str(value) for value in values] for key, values in vary.items()}, frames)
+    replace_files(out.parent, {out.name: page.encode()})
+    return out
+
+
+def _check_file(out: Path, force: bool) -> None:
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        if out.exists() and not (out.is_file() and EXPLORER_MARK.encode() in out.read_bytes()):
+            raise InputError(f"--out {out} exists and is not a page of ours, so it is never replaced. Choose another.")
+    except OSError as error:
+        raise InputError(f"--out {out} cannot be written: {error.strerror}. Choose another place.") from None
+    if out.exists() and not force:
+        raise InputError(f"--out {out} already exists. Pass --force to replace it.")
