@@ -13,9 +13,19 @@ def test_the_same_horizon_gives_the_runs_own_projection(school):
     pd.testing.assert_frame_equal(project(school.folder).projection.drop(columns="scenario"), school.projection)
 
 
-def test_a_saved_run_projects_to_a_new_horizon(epiband, tmp_path):
+def test_a_saved_run_projects_to_a_new_horizon_and_stays_marked_unreliable(epiband, tmp_path):
     epiband(
-        "project", FORMAT_1, "--horizon", 30, "--scenario", "=x: beta=0", "--threshold", "I=5", "--out", tmp_path / "p"
+        "project",
+        FORMAT_1,
+        "--horizon",
+        30,
+        "--scenario",
+        "=x: beta=0",
+        "--threshold",
+        "I=5",
+        "--out",
+        tmp_path / "p",
+        code=3,
     )
     table = pd.read_csv(tmp_path / "p/projection.csv")
     assert (table.day.max(), list(table.scenario.unique())) == (44, ["baseline", "'=x"])
@@ -27,7 +37,7 @@ def test_a_change_starts_on_its_date(school):
         rows.set_index("date").q50 for _, rows in outlook.projection.query("series == 'S'").groupby("scenario")
     )
     assert closed["1978-01-24"] == usual["1978-01-24"] == closed.iloc[-1] > usual["1978-01-25"]
-    assert list(outlook.thresholds.chance) == [pytest.approx(1, abs=0.02), 0]
+    assert list(outlook.thresholds.chance) == [(school.predict().solution["I"].max(axis=1) > 200).mean(), 0]
     assert "infections averted" in str(outlook)
 
 
