@@ -37,17 +37,22 @@ def _curve(start: Array, end: Array, bend: float) -> Array:
     return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
 
 
-def _route(start: Array, end: Array, boxes: list[Array], labels: list[Array]) -> tuple[float, Array]:
-    """The gentlest bend that misses the other boxes and keeps its label clear of the other labels."""
+def _route(start: Array, end: Array, boxes: list[Array], drawn: list[Array]) -> tuple[float, Array]:
+    """The gentlest bend that misses the other boxes, and keeps labels (at the middle of each curve) in the clear."""
     others = [box for box in boxes if not (np.array_equal(box, start) or np.array_equal(box, end))]
+
+    def touches(curve: Array, place: Array, reach: tuple[float, float]) -> bool:
+        return bool((abs(curve - place) < reach).all(axis=1).any())
 
     def trouble(bend: float) -> float:
         curve = _curve(start, end, bend)
-        hits = sum((abs(curve - box) < (0.5, 0.42)).all(axis=1).any() for box in others)
-        return 2 * hits + sum((abs(curve[10] - label) < (0.8, 0.3)).all() for label in labels) + abs(bend) / 10
+        crossed = sum(
+            touches(curve, other[10], (0.45, 0.17)) or touches(other, curve[10], (0.45, 0.17)) for other in drawn
+        )
+        return 3 * sum(touches(curve, box, (0.5, 0.42)) for box in others) + crossed + abs(bend) / 10
 
     bend = min((0, -0.2, 0.2, -0.35, 0.35, -0.5, 0.5, -0.7, 0.7), key=trouble)
-    return bend, _curve(start, end, bend)[10]
+    return bend, _curve(start, end, bend)
 
 
 def _box(ax: Axes, label: str, place: Array) -> FancyBboxPatch:
@@ -73,13 +78,14 @@ def diagram_figure(model: Model) -> Figure:
         start = places[source] if source else places[str(target)] + (0, 1.05)
         return start, places[target] if target else start - (0, 1.05)
 
-    labels: list[Array] = []
+    curves: list[Array] = []
     extent = list(places.values())
     for name, flow in sorted(
         model.flows.items(), key=lambda f: float(np.hypot(*np.subtract(*ends(f[1].source, f[1].target))))
     ):
         start, end = ends(flow.source, flow.target)
-        bend, middle = _route(start, end, list(places.values()), labels)
+        bend, curve = _route(start, end, list(places.values()), curves)
+        middle = curve[10]
         patches = {"patchA": boxes.get(flow.source or ""), "patchB": boxes.get(flow.target or "")}
         look = {"arrowstyle": "-|>", "mutation_scale": 13, "color": "#555555", "connectionstyle": f"arc3,rad={bend}"}
         ax.add_patch(FancyArrowPatch(tuple(start), tuple(end), **patches, **look))  # type: ignore[arg-type]
@@ -92,7 +98,7 @@ def diagram_figure(model: Model) -> Figure:
             fontsize=8.5,
             bbox={"fc": "white", "lw": 0, "pad": 1.5},
         )
-        labels.append(middle)
+        curves.append(curve)
         extent += [start, end, middle]
     low, high = np.min(extent, axis=0) - (0.8, 0.45), np.max(extent, axis=0) + np.array((0.8, 0.45))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

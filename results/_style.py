@@ -92,7 +92,7 @@ def legend(figure: Figure) -> None:
     }
     width, height = figure.get_size_inches()
     anchor = (0.7 / width, figure.axes[0].get_position().y1 + 0.24 / height)
-    columns = max(1, int(width * 13 / (5 + np.mean([len(label) for label in entries] or [0]))))
+    columns = max(1, int(width * 15 / (5 + np.mean([len(label) for label in entries] or [0]))))
     figure.legend(entries.values(), entries, loc="lower left", bbox_to_anchor=anchor, ncols=columns, columnspacing=1.2)
 
 
