@@ -1,0 +1,47 @@
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    "name", ["first-fit", "your-model", "python", pytest.param("what-if", marks=pytest.mark.xdist_group("campus"))]
+)
+def test_a_pages_commands_run_as_written(name, epiband, python, tmp_path):
+    page = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+    for file, content in re.findall(r"as `([\w.]+)`[^`]*```(?:csv|toml)\n(.*?)```", page, re.S):
+        (tmp_path / file).write_text(content, encoding="utf-8")
+    for block in re.findall(r"```sh\n(.*?)```", page, re.S):
+        for line in block.replace("\\\n", " ").splitlines():
+            program, *arguments = shlex.split(line)
+            assert program == "epiband"
+            epiband(*arguments, cwd=tmp_path)
+    python("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), cwd=tmp_path)
+    assert list(tmp_path.glob("*/report.html"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_workflow_is_documented():
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    functions = [name for name in importlib.import_module("epiband.workflows").__all__ if name.islower()]
+    assert len(functions) >= 8
+    assert [name for name in functions if f"`{name}(" not in page] == []
