@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -91,9 +93,25 @@ def _compiled(problem: Problem) -> tuple[ModuleType, Any, Any]:
             from ._pymc import native_log_density
 
             kernel.log_density = native_log_density(problem)  # type: ignore[attr-defined]
-            density = compile_density(kernel.density)
+            with _standing_alone():
+                density = compile_density(kernel.density)
         _LOADED[key] = kernel, density, numba.cfunc(kernel.RECORD_SIGNATURE, cache=True)(kernel.record)
     return _LOADED[key]
+
+
+@contextmanager
+def _standing_alone() -> Iterator[None]:
+    """Keep Numba from caching the Python modules behind a function's parts, all of which it would import on loading.
+
+    Only code that calls back into Python needs them. A C function for nutpie never does, and they include PyMC.
+    """
+    from numba.core.environment import Environment
+
+    usual, Environment.can_cache = Environment.can_cache, lambda self: False
+    try:
+        yield
+    finally:
+        Environment.can_cache = usual
 
 
 _VERSIONS = (version("pymc"), version("pytensor"))

@@ -1,6 +1,6 @@
 """The two C functions that nutpie calls, around the log density that PyTensor compiled from the PyMC model.
 
-Numba caches them whole, so a later fit of the same model loads machine code without importing PyMC.
+Numba caches them whole, so a later fit of the same model loads machine code and need not import PyMC.
 """
 
 import math

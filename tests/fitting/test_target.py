@@ -69,3 +69,12 @@ def test_a_failed_solve_is_rejected_and_counted(data):
     target = Target(Problem(load_model("sir"), data), Progress())
     assert target(np.log([1.6, 1e7, 0.2]))[0] == -np.inf
     assert target._space[target.kernel.FAILURES] == 1
+
+
+def test_a_later_fit_with_other_data_loads_the_density_without_pymc(data, python):
+    Target(Problem(load_model("sir"), data), Progress())
+    code = (
+        "import sys; from epiband.workflows import fit; from epiband.workflows._examples import boarding_school;"
+        "print(fit(boarding_school()[:9], 'sir', population=900).verdict, 'pytensor' in sys.modules)"
+    )
+    assert python(code).split() == ["ok", "False"]
