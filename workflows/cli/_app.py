@@ -1,5 +1,6 @@
 """Assembles the commands and turns bad input into exit code 2."""
 
+import io
 import sys
 
 import typer
@@ -22,6 +23,8 @@ app.add_typer(_data.app, name="data")
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal's encoding may lack a region's letters.
     try:
         app()
     except ValueError as error:
