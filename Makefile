@@ -34,5 +34,10 @@ lint: $(READY)
 hub: $(READY)
 	$(BIN)/python tests/benchmarks/hub.py $(ARGS)
 
+.PHONY: bench-network
+bench-network: $(READY)
+	$(BIN)/python -m pip install --quiet 'EoN>=1.1,<3'
+	$(BIN)/python tests/benchmarks/network.py $(ARGS)
+
 campus-backtest: $(READY)
 	$(BIN)/python tests/benchmarks/campus_drift.py

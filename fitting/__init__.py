@@ -1,9 +1,11 @@
 """A model and its series to a posterior: sampling, predictive draws and diagnostics."""
 
+from ._abc import Approximation, approximation_findings, particle_mixing, sample_outbreaks
 from ._baseline import persistence
 from ._compat import arviz, arviz_is_old, as_inference_data, pair_plot, trace_plot
 from ._convergence import Convergence, mixing
 from ._least_squares import LeastSquares, least_squares
+from ._network import NetworkProblem, predict_outbreaks
 from ._original import ORIGINAL_SERIES, Original, original, original_applies
 from ._prediction import Prediction, add_noise, daily_values, predict, thinning, weekday_effects
 from ._problem import Draws, Periods, Problem
@@ -16,10 +18,12 @@ from ._window import select_window
 
 __all__ = [
     "ORIGINAL_SERIES",
+    "Approximation",
     "Convergence",
     "Draws",
     "Finding",
     "LeastSquares",
+    "NetworkProblem",
     "Original",
     "Periods",
     "Posterior",
@@ -29,6 +33,7 @@ __all__ = [
     "Sampler",
     "Verdict",
     "add_noise",
+    "approximation_findings",
     "arviz",
     "arviz_is_old",
     "as_inference_data",
@@ -41,11 +46,14 @@ __all__ = [
     "original",
     "original_applies",
     "pair_plot",
+    "particle_mixing",
     "persistence",
     "precompile",
     "predict",
+    "predict_outbreaks",
     "pymc_model",
     "sample",
+    "sample_outbreaks",
     "sampling_findings",
     "select_window",
     "solve_ode",

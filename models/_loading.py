@@ -14,6 +14,7 @@ from ._building import build, suggestion
 from ._expressions import parse_number
 from ._limits import MAX_FILE_BYTES
 from ._model import Model
+from ._network import NetworkModel, build_network, switch_value
 from ._priors import parse_prior
 from ._schema import check_shape, parameter_table
 
@@ -54,6 +55,8 @@ def parse_model(text: str, origin: str = "model") -> Model:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{origin}: not valid TOML: {error}. See `epiband models sir` for the form.") from None
     try:
+        if "kind" in document:
+            return build_network(document, text, origin)
         return build(check_shape(document), text, origin, Path(origin).stem)
     except InputError as error:
         raise InputError(f"{origin}, {error}") from None
@@ -83,7 +86,9 @@ def amend(
             raise InputError(f"--set and --prior both name {name}. Keep one.")
         table = parameters[name] if name in parameters else document["inputs"][name]
         table.pop("prior" if name in parameters else "from", None)
-        table["value"] = parse_number(value, f"--set {name}")
+        table["value"] = parse_number(
+            switch_value(value) if isinstance(model, NetworkModel) else value, f"--set {name}"
+        )
     for name, prior in (priors or {}).items():
         _require(name, "--prior", model.parameters, model)
         lower, upper = parse_prior(prior, f"--prior {name}").bounds

@@ -10,16 +10,19 @@ from ._explorer import EXPLORER_MARK, explorer_page
 from ._folders import FolderKind, PathLike, replace_files
 from ._gallery import GALLERY_FOLDER, Gallery
 from ._model_views import diagram
+from ._network_run import approximate_run
+from ._network_simulation import NetworkSimulation
 from ._outlook import BASELINE, INFECTIONS, OUTLOOK_FOLDER, Future, Outlook
 from ._record import FORMAT, Record, versions
 from ._run import Run
 from ._scores import LEVELS, score, weighted_interval_score
 from ._simulation import SIMULATION_FOLDER, Simulation
 from ._storage import RUN_FOLDER, open_run, run_files, save_comparison
-from ._tables import CUMULATIVE, band_frame, projection_frame, quantiles, trajectories
+from ._tables import BANDS, CUMULATIVE, band_frame, projection_frame, quantiles, trajectories
 
 __all__ = [
     "BACKTEST_FOLDER",
+    "BANDS",
     "BASELINE",
     "CUMULATIVE",
     "EXPLORER_MARK",
@@ -36,6 +39,7 @@ __all__ = [
     "Forecast",
     "Future",
     "Gallery",
+    "NetworkSimulation",
     "Outlook",
     "Panel",
     "PathLike",
@@ -43,6 +47,7 @@ __all__ = [
     "Request",
     "Run",
     "Simulation",
+    "approximate_run",
     "backtest_of",
     "band_frame",
     "chart",

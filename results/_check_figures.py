@@ -60,4 +60,5 @@ def trace_figure(run: Run, names: Sequence[str]) -> Figure:
 @style.styled
 def pair_figure(run: Run, names: Sequence[str]) -> Figure:
     draws = {name: run.tree["posterior"][name].to_numpy() for name in names}
-    return pair_plot(draws, run.tree["sample_stats"]["diverging"].to_numpy())
+    diverging = run.tree["sample_stats"].get("diverging", np.zeros_like(draws[names[0]]))
+    return pair_plot(draws, np.asarray(diverging, bool))

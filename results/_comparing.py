@@ -10,13 +10,18 @@ import pandas as pd
 
 from ..data import Dataset, InputError
 from ..fitting import LeastSquares, Original, Problem, least_squares, original
-from ..models import POPULATION
+from ..models import POPULATION, NetworkModel
 from ._assembly import least_squares_reports, predictive_reports
 from ._comparison import Comparison
 from ._run import Run
 from ._scores import LEVELS, MEASURES, score
 from ._tables import BANDS, CUMULATIVE, Array, dates, projection_frame, quantiles
 from ._words import number, when
+
+_WELL_MIXED = (
+    "The posterior is approximate, and of the network model. Least squares fits well-mixed SEIRS equations with the "
+    "same stages, in which anyone can infect anyone, so the difference between the two is mostly the network's doing."
+)
 
 
 @dataclass(frozen=True)
@@ -38,9 +43,10 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     reports = predictive_reports(run.predict(), horizon, seed)
     methods = {"posterior": _Method(run.projection, _at_levels(reports), summary)}
 
-    fitted = least_squares(problem, seed)
+    network = problem.model if isinstance(problem.model, NetworkModel) else None
+    fitted = least_squares(Problem(network.well_mixed, problem.data) if network else problem, seed)
     prediction, findings = fitted.monte_carlo(problem.reach(horizon), seed)
-    notes = [finding.text for finding in findings]
+    notes = [_WELL_MIXED] * bool(network) + [finding.text for finding in findings]
     estimates = {name: (value, fitted.errors[name]) for name, value in fitted.estimates.items()}
     for method, reports in least_squares_reports(fitted, prediction, horizon, seed).items():
         methods[method] = _Method(projection_frame(prediction, reports, horizon), _at_levels(reports), estimates)

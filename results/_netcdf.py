@@ -47,8 +47,12 @@ def posterior_tree(
     horizon: int,
     every: int,
     rng: np.random.Generator,
+    exact: bool = True,
 ) -> Any:
-    """`prediction` and `reports` are of one draw in `every`. Rows are labelled by the model's day on which they end."""
+    """`prediction` and `reports` are of one draw in `every`. Rows are labelled by the model's day on which they end.
+
+    A posterior that is not `exact` has no log likelihood.
+    """
     import xarray as xr
 
     problem, chains = posterior.problem, len(posterior.points)
@@ -63,7 +67,8 @@ def posterior_tree(
         coords[f"{name}_day"], coords[f"{name}_projected_day"] = last[usable], last
         observed[name] = ((f"{name}_day",), series.value[usable])
         predictive[name] = by_chain(f"{name}_day", reports[name][:, usable])
-        likelihood[name] = by_chain(f"{name}_day", prediction.log_likelihood(name))
+        if exact:
+            likelihood[name] = by_chain(f"{name}_day", prediction.log_likelihood(name))
         if (later := last > problem.days).any():
             coords[f"{name}_projected_day"] = last[later]
             ahead[name] = by_chain(f"{name}_projected_day", reports[name][:, later])
@@ -74,8 +79,9 @@ def posterior_tree(
         "sample_stats": group(posterior.statistics),
         "observed_data": group(observed, coords),
         "posterior_predictive": group(predictive, coords, every),
-        "log_likelihood": group(likelihood, coords, every),
     }
+    if exact:
+        groups["log_likelihood"] = group(likelihood, coords, every)
     return xr.DataTree.from_dict(groups | ({"predictions": group(ahead, coords, every)} if ahead else {}))
 
 

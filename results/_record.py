@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..data import Dataset, Note
-from ..fitting import Verdict
+from ..fitting import Approximation, Verdict
 
 FORMAT = 1
 
@@ -57,6 +57,7 @@ class Diagnostics(_Frozen):
     failed_solves: int | None = None
     gradients: int | None = None
     retried: bool = False
+    approximation: Approximation | None = None
     coverage: dict[str, float] = {}
 
 

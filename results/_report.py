@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..models import NetworkModel
 from . import _check_figures as checks
 from . import _words as words
 from ._html import render
 from ._identification import identification
 from ._model_views import diagram, equations_text
+from ._network_figures import network_figure
 from ._style import png
 
 if TYPE_CHECKING:
@@ -40,9 +42,13 @@ def report(run: Run, figures: Mapping[str, bytes]) -> str:
         findings = learnt.sentences()
         slowest = run.summary[run.summary.parameter.isin(names)].nsmallest(MOST_TRACES, "ess_bulk").parameter
         images["priors"] = png(checks.prior_figure(run, names[:MOST_PRIORS]))
-        images["traces"] = png(checks.trace_figure(run, [name for name in names if name in set(slowest)] or names[:1]))
+        if run.record.diagnostics.approximation is None:
+            traced = [name for name in names if name in set(slowest)] or names[:1]
+            images["traces"] = png(checks.trace_figure(run, traced))
         if len(names) > 1:
             images["pairs"] = png(checks.pair_figure(run, [n for n in names if n in learnt.entangled[:MOST_PAIRS]]))
+    if run.contacts is not None:
+        images["network"] = png(network_figure(run.contacts))
     return render(
         "report.html",
         run=run,
@@ -51,7 +57,9 @@ def report(run: Run, figures: Mapping[str, bytes]) -> str:
         identification=findings,
         parameters=_parameter_table(run),
         fixed=", ".join(
-            f"{name} = {value:,.9g}" for name, value in run.problem.fixed.items() if name in run.model.equations.used
+            f"{name} = {value:,.9g}"
+            for name, value in run.problem.fixed.items()
+            if run.contacts or name in run.model.equations.used
         ),
-        equations=equations_text(run.model),
+        equations=equations_text(run.model.well_mixed if isinstance(run.model, NetworkModel) else run.model),
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,8 +10,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..data import Dataset, InputError
-from ..fitting import Draws, Prediction, Problem, Verdict, as_inference_data, predict, thinning
-from ..models import Model, parse_model
+from ..fitting import (
+    Draws,
+    NetworkProblem,
+    Prediction,
+    Problem,
+    Verdict,
+    as_inference_data,
+    available_cores,
+    predict,
+    predict_outbreaks,
+    thinning,
+)
+from ..models import Contacts, Model, NetworkModel, parse_model
 from ._comparison import Comparison
 from ._folders import PathLike
 from ._netcdf import draws_from
@@ -33,6 +44,7 @@ class Run:
         totals: Running totals as reported, by day, kept for models that the `original` method applies to.
         comparison: What `compare` found, if it has been run.
         folder: Where the run was saved or opened from, if anywhere.
+        contacts: The graph that a network model was fitted on.
     """
 
     record: Record
@@ -45,6 +57,7 @@ class Run:
     totals: pd.DataFrame | None = None
     comparison: Comparison | None = None
     folder: Path | None = None
+    contacts: Contacts | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -56,11 +69,12 @@ class Run:
 
     @cached_property
     def model(self) -> Model:
-        return parse_model(self.model_text, self.record.model)
+        model = parse_model(self.model_text, self.record.model)
+        return replace(model, contacts=self.contacts) if isinstance(model, NetworkModel) else model
 
     @cached_property
     def problem(self) -> Problem:
-        return Problem(self.model, self.data)
+        return (NetworkProblem if isinstance(self.model, NetworkModel) else Problem)(self.model, self.data)
 
     @property
     def idata(self) -> Any:
@@ -74,7 +88,10 @@ class Run:
     @property
     def title(self) -> str:
         place = f"{self.data.region}: " if self.data.region else ""
-        return f"{place}{self.record.model}{' (simulated data)' if self.data.simulated else ''}"
+        marks = ["approximate fit"] * bool(self.record.diagnostics.approximation) + [
+            "simulated data"
+        ] * self.data.simulated
+        return f"{place}{self.record.model}" + (f" ({', '.join(marks)})" if marks else "")
 
     @property
     def fitted_series(self) -> list[str]:
@@ -83,8 +100,10 @@ class Run:
     def predict(self, horizon: int | None = None) -> Prediction:
         """The posterior's trajectories, to the run's horizon or another."""
         days = self.problem.reach(self.record.horizon if horizon is None else horizon)
-        draws = self.draws
-        return predict(self.problem, draws[:: thinning(self.problem, len(draws), days)], days, self.record.seed)
+        draws = self.draws[:: thinning(self.problem, len(self.draws), days)]
+        if isinstance(self.problem, NetworkProblem):
+            return predict_outbreaks(self.problem, draws, days, self.record.seed, threads=available_cores())
+        return predict(self.problem, draws, days, self.record.seed)
 
     def plot(self) -> Figure:
         """The projection, as in `projection.png`."""

@@ -17,7 +17,10 @@ from ._words import number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SIMULATION_FOLDER = FolderKind("simulation", "simulation.json", ("simulation.csv", "simulation.png", "model.toml"))
+NETWORK_PICTURE = "network.png"
+SIMULATION_FOLDER = FolderKind(
+    "simulation", "simulation.json", ("simulation.csv", "simulation.png", "model.toml", NETWORK_PICTURE)
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from ..data import Dataset, InputError, Series, parse_day, to_frame
+from ..data import CONTACT_TYPES, Dataset, InputError, Series, parse_day, to_frame
+from ..models import POPULATION, Contacts, parse_model
 from ._comparison import COMPARISON_FILES, Comparison
 from ._csv import read_table, table_bytes
 from ._folders import FolderKind, PathLike, replace_files
@@ -22,8 +23,10 @@ from ._run import Run
 
 _TABLES = ("summary", "projection", "peaks")
 _CORE = ("model.toml", "data.csv", "posterior.nc", *(f"{name}.csv" for name in _TABLES))
-_TOTALS = "reported_totals.csv"
-RUN_FOLDER = FolderKind("run", "run.json", (*_CORE, _TOTALS, *COMPARISON_FILES, "projection.png", "report.html"))
+_TOTALS, _EDGES = "reported_totals.csv", "edges.csv"
+RUN_FOLDER = FolderKind(
+    "run", "run.json", (*_CORE, _TOTALS, _EDGES, *COMPARISON_FILES, "projection.png", "report.html")
+)
 
 
 def save_run(run: Run, out: PathLike, force: bool) -> Run:
@@ -39,6 +42,11 @@ def run_files(run: Run) -> dict[str, bytes]:
     files["data.csv"] = to_frame(run.data).to_csv(index=False, lineterminator="\n").encode()
     if run.totals is not None:
         files[_TOTALS] = table_bytes(run.totals.rename(index=run.data.label).rename_axis("date").reset_index())
+    if run.contacts is not None:
+        source, target, kind = run.contacts.edges.T
+        files[_EDGES] = table_bytes(
+            pd.DataFrame({"source": source, "target": target, "type": np.array(CONTACT_TYPES)[kind]})
+        )
     if run.tree is not None:
         # HDF5 does not survive a full disk, so it writes to memory.
         buffer = io.BytesIO()
@@ -70,7 +78,7 @@ def open_run(folder: PathLike | Run) -> Run:
     folder = Path(folder)
     try:
         record = _read_record(folder)
-        for name in (*_CORE, _TOTALS):
+        for name in (*_CORE, _TOTALS, _EDGES):
             if name in record.checksums and _checksum(name, (folder / name).read_bytes()) != record.checksums[name]:
                 raise _damaged(folder, f"{name} has changed since it was saved")
         return Run(
@@ -82,6 +90,7 @@ def open_run(folder: PathLike | Run) -> Run:
             totals=_read_totals(folder / _TOTALS, record.data.dated) if _TOTALS in record.checksums else None,
             comparison=_read_comparison(folder),
             folder=folder,
+            contacts=_read_contacts(folder) if _EDGES in record.checksums else None,
         )
     except OSError as error:
         raise _damaged(folder, f"{Path(error.filename or '').name}: {error.strerror}") from None
@@ -124,6 +133,13 @@ def _read_tree(path: Path) -> Any:
 
 def _read_totals(path: Path, dated: bool) -> pd.DataFrame:
     return read_table(path).set_index("date").rename(index=lambda label: parse_day(label, dated, path.name))
+
+
+def _read_contacts(folder: Path) -> Contacts:
+    """People keep their numbers, on which the saved courses depend."""
+    table, model = read_table(folder / _EDGES), parse_model((folder / "model.toml").read_text(encoding="utf-8"))
+    edges = np.column_stack([table.source, table.target, pd.Index(CONTACT_TYPES).get_indexer(table.type)])
+    return Contacts(int(model.parameters[POPULATION].typical), edges.astype(np.int32))
 
 
 def _read_comparison(folder: Path) -> Comparison | None:

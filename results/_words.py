@@ -67,6 +67,12 @@ def fitted_span(run: Run) -> str:
 def sampling_line(run: Run) -> str:
     d = run.record.diagnostics
     held = ", ".join(f"{share:.0%} of {name}" for name, share in d.coverage.items())
+    if a := d.approximation:
+        return (
+            f"Approximate, by sequential Monte Carlo: {a.simulations:,} simulations in {a.stages} stages, the last "
+            f"accepting {a.acceptance:.0%}; {a.distinct:,} distinct courses in {d.draws or 0:,} draws, {a.distance:.1f} "
+            f"tolerances from the data; R-hat {d.max_r_hat:.3f}, ESS {d.min_ess_bulk:,.0f}. The 95% band holds {held}."
+        )
     if d.divergences is None:
         return f"The 95% band holds {held}."
     return (

@@ -26,7 +26,7 @@ from ..fitting import (
     thinning,
     verdict_of,
 )
-from ..models import ModelSource
+from ..models import ModelSource, NetworkModel
 from ..results import BACKTEST_FOLDER, LEVELS, Backtest, Forecast, PathLike, backtest_of, judge, quantiles
 from ._batch import Batch, Files, fingerprint
 from ._command import command_line, plain
@@ -79,6 +79,11 @@ def backtest(
         regions = [region, *regions]
     names: list[Any] = chosen_regions(data, regions, options) if regions else _places(data, options)
     plan, shown = plan_for(names, data, model, {**options, "horizon": horizon}), Progress(progress)
+    if isinstance(plan.model, NetworkModel):
+        raise InputError(
+            f"--model {plan.model.name}: a backtest needs a model of equations. To judge a network model, fit it with "
+            "--end and pass the later data to `epiband compare --truth`."
+        )
     if plan.method != "posterior" or plan.reading.as_of:
         raise InputError("A backtest runs every method and chooses its own vintages. Leave out --method and --as-of.")
     if out is not None:

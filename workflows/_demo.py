@@ -1,4 +1,4 @@
-"""`make demo`: every example whose data is at hand. It never downloads."""
+"""`make demo`: every quick example whose data is at hand. It never downloads."""
 
 import sys
 from pathlib import Path
@@ -10,6 +10,9 @@ from ._examples import EXAMPLES, example
 def demo(folder: Path) -> None:
     lines = []
     for name, entry in EXAMPLES.items():
+        if entry.slow:
+            lines.append(f"{name}: skipped, as it takes a minute or more. Run `epiband example {name}`")
+            continue
         if missing := [needed for needed in entry.needs if not at_hand(needed)]:
             lines.append(f"{name}: skipped. First run " + " and ".join(f"`epiband data get {m}`" for m in missing))
             continue

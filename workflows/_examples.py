@@ -18,8 +18,10 @@ from ._command import command_line
 from ._compare import compare
 from ._exercises import campus_figures, sliar_exercise
 from ._fit import fit
+from ._simulate import simulate
 
 SIMULATED_CAMPUS = {"N": 20_000, "R0": 2.0, "m": 0.8, "A0": 15, "phi": 0.05}
+SIMULATED_NETWORK = {"N": 5_000, "beta": 0.4, "gray_mass": 0.0004}
 
 
 def boarding_school() -> pd.DataFrame:
@@ -42,6 +44,12 @@ def simulated_campus(days: int = 105, seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame({"date": dates, **columns, "simulated": True})
 
 
+def simulated_outbreak(days: int = 154, seed: int = 0) -> pd.DataFrame:
+    """Simulated daily cases of `network-seirs` at `SIMULATED_NETWORK`, with Poisson noise."""
+    onsets = simulate("network-seirs", days=days, set=SIMULATED_NETWORK, seed=seed).extras.cases[1:]
+    return pd.DataFrame({"day": onsets.index, "cases": np.random.default_rng(seed).poisson(onsets), "simulated": True})
+
+
 BOSTON_UNIVERSITY: dict[str, Any] = {
     "model": "campus",
     "region": "Boston University",
@@ -56,12 +64,14 @@ _COLLEGES = "massachusetts-colleges"
 
 @dataclass(frozen=True)
 class Example:
-    """`make` takes `seed` and `progress`; `needs` are the catalogue's entries that it reads."""
+    """`make` takes `seed` and `progress`; `needs` are the catalogue's entries that it reads. `make demo` leaves out
+    one that is `slow`."""
 
     about: str
     make: Callable[..., Run | Gallery]
     needs: tuple[str, ...] = ()
     folder: FolderKind = RUN_FOLDER
+    slow: bool = False
 
 
 def _school(**options: Any) -> Run:
@@ -71,6 +81,14 @@ def _school(**options: Any) -> Run:
 def _simulated(**options: Any) -> Run:
     term = simulated_campus()
     return compare(fit(term, "campus", population=SIMULATED_CAMPUS["N"], end="2020-11-23", horizon=21, **options), term)
+
+
+def _network(**options: Any) -> Run:
+    cases = simulated_outbreak()
+    run = fit(cases, "network-seirs", population=SIMULATED_NETWORK["N"], end="112", horizon=42, **options)
+    truth = ", ".join(f"{name} = {SIMULATED_NETWORK[name]:g}" for name in run.model.priors)
+    remarks = (*run.record.remarks, f"The outbreak was simulated with {truth}.")
+    return compare(replace(run, record=run.record.model_copy(update={"remarks": remarks})), cases)
 
 
 def _united_states(**options: Any) -> Run:
@@ -95,6 +113,7 @@ EXAMPLES = {
     "campus-figures": Example(
         "The campus paper's figures, redrawn", _figures, (_COLLEGES, "jhu-us-counties"), GALLERY_FOLDER
     ),
+    "network": Example("A simulated outbreak on a contact network, fitted approximately", _network, slow=True),
     "sliar": Example("The SLIAR teaching exercise, answered", lambda **_: sliar_exercise(), folder=GALLERY_FOLDER),
 }
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ..data import EdgeSource
 from ..fitting import Progress
 from ..models import ModelSource
 from ..results import RUN_FOLDER, PathLike, Run
@@ -25,6 +26,7 @@ def fit(
     community: Sources | None = None,
     community_region: str | None = None,
     community_population: float | None = None,
+    edges: EdgeSource | None = None,
     seed: int = 0,
     draws: int | None = None,
     tune: int | None = None,
@@ -45,6 +47,7 @@ def fit(
         set, prior: Parameters to fix, and new priors such as `"LogNormal(mu=0, sigma=1)"`.
         drift: The parameters that should drift; True for all that the file declares, False for none.
         community: Cases in the surrounding area, for a model with an input that reads `community`.
+        edges: For a network model, a table of `source`, `target` and `type` to use instead of a generated graph.
         reading: The fields of `epiband.data.ReadOptions`: `region`, `population`, `start`, `end` and so on.
 
     Raises:
@@ -61,6 +64,7 @@ def fit(
         community=community,
         community_region=community_region,
         community_population=community_population,
+        edges=edges,
         seed=seed,
         draws=draws,
         tune=tune,

@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..data import Dataset, InputError, ReadOptions, read_data
-from ..fitting import Problem, Progress, Sampler, least_squares, sample
-from ..models import MAX_HORIZON, POPULATION, Model, ModelSource, amend, load_model
+from ..data import Dataset, EdgeList, EdgeSource, InputError, ReadOptions, read_data
+from ..fitting import NetworkProblem, Problem, Progress, Sampler, least_squares, sample
+from ..models import MAX_HORIZON, POPULATION, Model, ModelSource, NetworkModel, amend, load_model
 from ..results import PathLike, Request, Run, least_squares_run, posterior_run
 from ._command import command_line, plain
+from ._network import connected_problem, edges_for, fit_network
 from ._preparation import Community, Sources, community_of, gather, problem_of, reported_totals
 
 METHODS = ("posterior", "least-squares", "least-squares+noise")
@@ -31,6 +32,8 @@ class Job:
     totals: pd.DataFrame | None
 
     def run(self, progress: Progress) -> Run:
+        if isinstance(self.problem, NetworkProblem):
+            return fit_network(self.problem, self.sampler, self.request, progress)
         if self.method != "posterior":
             return least_squares_run(least_squares(self.problem, self.request.seed), self.request, self.method)
         posterior = sample(self.problem, self.sampler, self.request.seed, progress)
@@ -51,6 +54,7 @@ class Plan:
     seed: int
     sampler: Sampler
     options: Mapping[str, Any]
+    edges: EdgeList | None = None
 
     @staticmethod
     def of(
@@ -65,6 +69,7 @@ class Plan:
         community: Sources | None = None,
         community_region: str | None = None,
         community_population: float | None = None,
+        edges: EdgeSource | None = None,
         seed: int = 0,
         **rest: Any,
     ) -> Plan:
@@ -82,12 +87,28 @@ class Plan:
         own_population = POPULATION in {**(set or {}), **(prior or {})}
         if own_population and reading.population is not None:
             raise InputError(f"--population and --set or --prior both give {POPULATION}. Keep one.")
+        if isinstance(chosen, NetworkModel):
+            if method != "posterior":
+                raise InputError(
+                    f"--method {method}: {chosen.name} is stochastic, so least squares cannot fit it. Fit without "
+                    "--method; `epiband compare` then adds least squares on well-mixed equations."
+                )
+            for name in sorted({"tune", "target_accept"} & nuts.keys()):
+                raise InputError(
+                    f"--{name.replace('_', '-')} is for NUTS, which {chosen.name} does not use. Leave it out."
+                )
+        listed = edges_for(chosen, edges)
+        if listed and not own_population and reading.population is None:
+            chosen, own_population = amend(chosen, values={POPULATION: listed.people}), True
         options = {"data": data, "model": model, **asdict(reading), "horizon": horizon}
         options |= {"set": set, "prior": prior, "drift": drift, "community": community}
+        options |= {"edges": edges} if listed else {}
         options |= {"community_region": community_region, "community_population": community_population}
         options |= {"method": None if method == "posterior" else method, **nuts, "seed": seed}
         around = community_of(chosen, community, community_region, community_population)
-        return Plan(data, chosen, reading, around, own_population, horizon, method, seed, sampler, plain(options))
+        return Plan(
+            data, chosen, reading, around, own_population, horizon, method, seed, sampler, plain(options), listed
+        )
 
     def reading_with(self, **changes: Any) -> Plan:
         """The same plan for another region, end or vintage."""
@@ -100,7 +121,7 @@ class Plan:
         return problem_of(data, self.model, self.reading, self.own_population)
 
     def job(self, out: PathLike | None) -> Job:
-        problem = self.problem(self.data())
+        problem = connected_problem(self.problem(self.data()), self.seed, self.edges)
         command = command_line("fit", {**self.options, "out": plain(out) or "run"})
         totals = reported_totals(self.sources, self.reading, problem)
         return Job(problem, self.method, self.sampler, Request(self.horizon, self.seed, self.options, command), totals)

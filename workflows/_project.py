@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from ..data import InputError, parse_day
-from ..fitting import Prediction
-from ..models import Scenario, parse_number, parse_scenario, solve, suggestion
+from ..fitting import NetworkProblem, Prediction, available_cores, predict_outbreaks
+from ..models import NetworkModel, Scenario, check_daily, parse_number, parse_scenario, solve, suggestion
 from ..results import (
     BASELINE,
     INFECTIONS,
@@ -49,7 +50,8 @@ def project(
         OUTLOOK_FOLDER.check(out, force)
     scenarios, thresholds = ([given] if isinstance(given, str) else list(given) for given in (scenarios, thresholds))
     model, problem = run.model, run.problem
-    parsed = [parse_scenario(text, model.equations.acting) for text in scenarios]
+    acting = model.acting if isinstance(model, NetworkModel) else model.equations.acting
+    parsed = [parse_scenario(text, acting) for text in scenarios]
     labels = [BASELINE, *(scenario.label for scenario in parsed)]
     if len(set(labels)) < len(labels):
         raise InputError(f"--scenario: each needs a label of its own, and {BASELINE!r} is taken. Rename one.")
@@ -60,7 +62,9 @@ def project(
     usual = run.predict(horizon)
     futures = {BASELINE: _future(usual, horizon, days, limits, run.record.seed)}
     for scenario in parsed:
-        futures[scenario.label] = _future(_under(scenario, usual, first_days), horizon, days, limits, run.record.seed)
+        futures[scenario.label] = _future(
+            _under(scenario, usual, first_days, run.record.seed), horizon, days, limits, run.record.seed
+        )
     options = {"data": run.folder or "run", "horizon": horizon, "scenario": scenarios, "threshold": thresholds}
     command = command_line("project", plain(options | {"out": out or "projection"}))
     outlook = Outlook.of(run, futures, limits, (problem.label(days.start), problem.label(days.stop - 1)), command)
@@ -86,7 +90,16 @@ def _first_days(scenarios: Sequence[Scenario], run: Run, origin: int, horizon: i
     return days
 
 
-def _under(scenario: Scenario, usual: Prediction, first_days: Mapping[str | None, int]) -> Prediction:
+def _under(scenario: Scenario, usual: Prediction, first_days: Mapping[str | None, int], seed: int) -> Prediction:
+    if isinstance(usual.problem, NetworkProblem):
+
+        def change(values: Mapping[str, Any]) -> Mapping[str, Any]:
+            changed = scenario.apply(values, first_days)
+            check_daily(changed, values, f"--scenario {scenario.label!r}")
+            return changed
+
+        days = usual.solution.values.shape[1]
+        return predict_outbreaks(usual.problem, usual.draws, days, seed, change, available_cores())
     model, values = usual.problem.model, usual.solution.values.copy()
     columns = {name: values[:, :, index] for index, name in enumerate(model.equations.columns)}
     for name, changed in scenario.apply(columns, first_days).items():

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ..data import InputError, ReadOptions, list_regions
-from ..fitting import Progress, precompile
+from ..fitting import NetworkProblem, Progress, precompile
 from ..models import ModelSource
 from ..results import FORMAT, RUN_FOLDER, FolderKind, PathLike, Record, run_files, table_bytes, versions
 from ._batch import Batch, Files, fingerprint
@@ -85,7 +85,8 @@ def fit_regions(
 
     batch = Batch.beside(out, scheduler, shown)
     first = next(iter(jobs.values())).problem
-    results = batch.run(_fit_one, jobs, lambda: precompile(first, shown) if plan.method == "posterior" else None)
+    nuts = plan.method == "posterior" and not isinstance(first, NetworkProblem)
+    results = batch.run(_fit_one, jobs, lambda: precompile(first, shown) if nuts else None)
     rows, files = [], dict[str, bytes | Path]()
     for region, folder in folders.items():
         result = refused.get(region) or results[keys[region]]

@@ -8,10 +8,23 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..data import InputError, parse_day
+from ..data import EdgeSource, InputError, parse_day
 from ..fitting import add_noise
-from ..models import MAX_DAYS, Model, ModelSource, Schedule, Solution, amend, default_input, load_model, solve
+from ..models import (
+    MAX_DAYS,
+    POPULATION,
+    Model,
+    ModelSource,
+    NetworkModel,
+    Schedule,
+    Solution,
+    amend,
+    default_input,
+    load_model,
+    solve,
+)
 from ..results import CUMULATIVE, SIMULATION_FOLDER, PathLike, Simulation, trajectories
+from ._network import edges_for, simulate_network
 from ._plan import check_seed
 
 DEFAULT_DAYS = 100
@@ -26,23 +39,46 @@ def simulate(
     set: Mapping[str, float | str] | None = None,
     seed: int | None = None,
     start: str | dt.date | None = None,
+    population: float | None = None,
+    replicates: int = 1,
+    edges: EdgeSource | None = None,
     out: PathLike | None = None,
     force: bool = False,
 ) -> Simulation:
     """Solve a model from day 0 with each parameter at its `value`, or else its prior's median.
 
     Args:
-        days: 100 by default.
-        seed: With one, drifting parameters wander and each series in `extras` has its reporting noise.
+        days: 100 by default; for a network model, its `num_days`.
+        seed: With one, drifting parameters wander and each series in `extras` has its reporting noise. A network
+            model is always random, and its seed is 0 by default.
         start: The date of day 1, for a model whose parameters change on dates.
+        population: The model's `N`.
+        replicates: How many courses of a network model to run. Several give their mean, and bands in `extras`.
+        edges: For a network model, a table of `source`, `target` and `type` to use instead of a generated graph.
     """
-    days = DEFAULT_DAYS if days is None else days
-    if not 1 <= days <= MAX_DAYS:
+    if days is not None and not 1 <= days <= MAX_DAYS:
         raise InputError(f"--days {days}: choose from 1 to {MAX_DAYS:,}.")
     check_seed(seed or 0)
     if out is not None:
         SIMULATION_FOLDER.check(out, force)
-    chosen, rng = amend(load_model(model), values=set), None if seed is None else np.random.default_rng(seed)
+    chosen, values = load_model(model), dict(set or {})
+    listed = edges_for(chosen, edges)
+    if population is not None:
+        if POPULATION in values:
+            raise InputError(f"--population and --set both give {POPULATION}. Keep one.")
+        values[POPULATION] = population
+    chosen = amend(chosen, values=({POPULATION: listed.people} if listed else {}) | values)
+    if isinstance(chosen, NetworkModel):
+        result: Simulation = simulate_network(chosen, days, seed or 0, replicates, listed)
+    elif replicates != 1:
+        raise InputError(f"--replicates is for network models, and {chosen.name} is not one. Leave it out.")
+    else:
+        result = _solved(chosen, days or DEFAULT_DAYS, seed, start)
+    return result if out is None else result.save(out, force=force)
+
+
+def _solved(chosen: Model, days: int, seed: int | None, start: str | dt.date | None) -> Simulation:
+    rng = None if seed is None else np.random.default_rng(seed)
     origin = None if start is None else dt.date.fromordinal(parse_day(start, True, "--start") - 1)
     schedule = Schedule(chosen, days, origin=origin)
     steps = {name: rng.standard_normal((1, count)) for name, count in schedule.knots.items()} if rng else None
@@ -56,8 +92,7 @@ def simulate(
     extras = pd.DataFrame(_series(solution, rng) | derived, index=frame.index).drop(
         columns=frame.columns, errors="ignore"
     )
-    result = Simulation(chosen.name, chosen.text, frame, extras, _followed(chosen, extras), seed)
-    return result if out is None else result.save(out, force=force)
+    return Simulation(chosen.name, chosen.text, frame, extras, _followed(chosen, extras), seed)
 
 
 def _series(solution: Solution, rng: np.random.Generator | None) -> dict[str, np.ndarray]:

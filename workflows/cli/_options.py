@@ -14,6 +14,8 @@ Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The same seed gi
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")]
 
+EDGES = "A network model's contacts: a table of source, target and type."
+
 _TEXT, _TEXTS = str | None, list[str] | None
 _FIT_OPTIONS = (
     option("model", _TEXT, "NAME|FILE.toml", "See `epiband models`. For cases and deaths the default is seird-drift."),
@@ -25,6 +27,7 @@ _FIT_OPTIONS = (
     option("community", _TEXTS, "DATA", "Cases in the surrounding area."),
     option("community_region", _TEXT, "NAME", "The place in --community."),
     option("community_population", float | None, "N", "Its population, if the data do not say."),
+    option("edges", _TEXT, "FILE", EDGES),
     option("seed", int, "N", "The same seed gives the same result.", default=0),
     option("draws", int | None, "N", "Draws in each chain."),
     option("tune", int | None, "N", "Tuning steps in each chain."),

@@ -11,9 +11,12 @@ from ._data_options import pairs
 from ._fit import warn
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help="A name from `epiband models`, or a model file.")]
-Days = Annotated[int | None, typer.Option(metavar="N", help="How many days; 100 by default.")]
+Days = Annotated[int | None, typer.Option(metavar="N", help="How many days; 100 by default, or a network's num_days.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="With a seed, drift wanders and series have noise.")]
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The date of day 1, for changes on dates.")]
+Population = Annotated[float | None, typer.Option(metavar="N", help="How many people.")]
+Replicates = Annotated[int, typer.Option(metavar="N", help="Runs of a network model; several give a mean and bands.")]
+Edges = Annotated[Path | None, typer.Option(metavar="FILE", help=options.EDGES)]
 
 
 def simulate(
@@ -22,6 +25,9 @@ def simulate(
     values: options.Set = None,
     seed: Seed = None,
     start: Start = None,
+    population: Population = None,
+    replicates: Replicates = 1,
+    edges: Edges = None,
     everything: Annotated[bool, typer.Option("--all", help="Print the series and derived quantities too.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also save a plot, the peak and final shares.")
@@ -29,13 +35,26 @@ def simulate(
     force: options.Force = False,
 ) -> None:
     """Print a model's compartments by day, as CSV."""
-    from ...results import table_bytes
+    from ...results import NetworkSimulation, table_bytes
     from .._simulate import simulate
 
-    result = simulate(model, days=days, set=pairs(values, "--set"), seed=seed, start=start, out=out, force=force)
+    result = simulate(
+        model,
+        days=days,
+        set=pairs(values, "--set"),
+        seed=seed,
+        start=start,
+        population=population,
+        replicates=replicates,
+        edges=edges,
+        out=out,
+        force=force,
+    )
     print(table_bytes(result.table if everything else result.frame).decode(), end="", flush=True)
     if out is not None:
         print(f"{result}\nSaved in {out}; see {out}/simulation.png", file=sys.stderr)
+    elif isinstance(result, NetworkSimulation):
+        print(result.contacts, file=sys.stderr)
 
 
 def explore(
@@ -46,6 +65,9 @@ def explore(
     values: options.Set = None,
     seed: Seed = None,
     start: Start = None,
+    population: Population = None,
+    replicates: Replicates = 1,
+    edges: Edges = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -54,7 +76,20 @@ def explore(
 
     sliders = {name: [value.strip() for value in text.split(",")] for name, text in pairs(vary, "--vary").items()}
     fixed = pairs(values, "--set")
-    explore(model, sliders, out=out, days=days, set=fixed, seed=seed, start=start, force=force, progress=not quiet)
+    explore(
+        model,
+        sliders,
+        out=out,
+        days=days,
+        set=fixed,
+        seed=seed,
+        start=start,
+        population=population,
+        replicates=replicates,
+        edges=edges,
+        force=force,
+        progress=not quiet,
+    )
     print(f"Saved {out}")
 
 

@@ -1,0 +1,48 @@
+"""A script: NetworKit's LFR graph for the JSON in its argument, as a NumPy file of (edges, 3) on standard output.
+
+It is a process of its own so that it can be stopped if it does not end, and so that NetworKit's global seed and
+thread count are not changed for the caller. See Lancichinetti, Fortunato and Radicchi, doi:10.1103/PhysRevE.78.046110.
+"""
+
+import io
+import itertools
+import json
+import sys
+from typing import Any
+
+import numpy as np
+
+# The sizes are random, and a small graph often draws no community large enough for its best-connected member.
+ATTEMPTS = 200
+
+
+def edges(people: int, seed: int, graph: dict[str, Any]) -> Any:
+    import networkit
+
+    networkit.setNumberOfThreads(1)
+    networkit.setSeed(seed, False)
+    networkit.setLogLevel("QUIET")
+    for attempt in range(ATTEMPTS):
+        try:
+            generator = networkit.generators.LFRGenerator(people)
+            generator.generatePowerlawDegreeSequence(
+                graph["mean_degree"], graph["max_degree"], -graph["degree_exponent"]
+            )
+            generator.generatePowerlawCommunitySizeSequence(
+                graph["min_community"], graph["max_community"], -graph["community_exponent"]
+            )
+            generator.setMu(graph["mixing"])
+            generator.run()
+            break
+        except RuntimeError as error:
+            if attempt == ATTEMPTS - 1:
+                sys.exit(str(error))
+    pairs = np.fromiter(itertools.chain.from_iterable(generator.getGraph().iterEdges()), np.int32).reshape(-1, 2)
+    community = np.array(generator.getPartition().getVector())
+    return np.column_stack([pairs, 1 + (community[pairs[:, 0]] != community[pairs[:, 1]])]).astype(np.int32)
+
+
+if __name__ == "__main__":
+    buffer = io.BytesIO()
+    np.save(buffer, edges(**json.loads(sys.argv[1])))
+    sys.stdout.buffer.write(buffer.getvalue())
