@@ -32,6 +32,7 @@ TOLERANCE, RELATIVE_TOLERANCE = 1.0, 0.05
 # The share of particles that should move, and the most sweeps spent on it: in an earlier stage, and in the last.
 EARLY, LAST = (0.5, 6), (0.9, 30)
 LEAST_ACCEPTANCE, MOST_STAGES = 0.01, 20
+_GRID = np.linspace(-7, 7, 7001)
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Approximation:
 
 class _Summaries:
     def __init__(self, problem: NetworkProblem) -> None:
+        from scipy.special import ndtr
+
         self.problem = problem
         self.rows: dict[str, tuple[Periods, Any]] = {}
         seen = []
@@ -66,7 +69,8 @@ class _Summaries:
                 seen.append(self._of(name, series.value[used]))
         self.seen = np.concatenate(seen)
         self.tolerance = np.hypot(TOLERANCE, RELATIVE_TOLERANCE * self.seen)
-        self.priors = [prior.distribution for prior in problem.model.priors.values()]
+        # SciPy's quantile functions would take a third of each simulation's time, so they are tabulated.
+        self.quantiles = [prior.distribution.ppf(ndtr(_GRID)) for prior in problem.model.priors.values()]
 
     def _of(self, name: str, values: Array) -> Array:
         starts = self.rows[name][1]
@@ -77,12 +81,9 @@ class _Summaries:
 
     def points(self, z: Array) -> Array:
         """Particles are standard normal a priori, which suits the kernel's Gaussian proposals whatever the priors."""
-        from scipy.special import ndtr
+        return np.column_stack([*(np.interp(z[:, k], _GRID, q) for k, q in enumerate(self.quantiles)), z[:, -1]])
 
-        shares = ndtr(z).clip(1e-15, 1 - 1e-15)
-        return np.column_stack([*(prior.ppf(shares[:, k]) for k, prior in enumerate(self.priors)), z[:, -1]])
-
-    def simulated(self, rng: np.random.Generator, z: Array, size: Any = None) -> Array:
+    def simulated(self, rng: np.random.Generator, z: Array) -> Array:
         prediction = predict_outbreaks(self.problem, self.problem.draws(self.points(z[None])), self.problem.days)
         return np.concatenate(
             [self._of(name, prediction.reports(name, periods, rng)[0]) for name, (periods, _) in self.rows.items()]

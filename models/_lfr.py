@@ -22,16 +22,21 @@ def edges(people: int, seed: int, graph: dict[str, Any]) -> Any:
     networkit.setNumberOfThreads(1)
     networkit.setSeed(seed, False)
     networkit.setLogLevel("QUIET")
+    rng = np.random.default_rng([seed, 15])
     for attempt in range(ATTEMPTS):
         try:
+            law = networkit.generators.PowerlawDegreeSequence(1, graph["max_degree"], -graph["degree_exponent"])
+            law.setMinimumFromAverageDegree(graph["mean_degree"])
+            degrees = np.array(law.run().getDegreeSequence(people))
             generator = networkit.generators.LFRGenerator(people)
-            generator.generatePowerlawDegreeSequence(
-                graph["mean_degree"], graph["max_degree"], -graph["degree_exponent"]
-            )
+            generator.setDegreeSequence(degrees.tolist())
             generator.generatePowerlawCommunitySizeSequence(
                 graph["min_community"], graph["max_community"], -graph["community_exponent"]
             )
-            generator.setMu(graph["mixing"])
+            # NetworKit rounds each person's outside contacts up, which at degree 5 turns a mixing of 0.1 into 0.18.
+            # Rounding them at random keeps the mean.
+            outside = np.floor(graph["mixing"] * degrees + rng.random(people))
+            generator.setMu(((outside - 1e-6).clip(0) / degrees.clip(1)).tolist())
             generator.run()
             break
         except RuntimeError as error:
