@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ from numpy.typing import NDArray
 
 from ._errors import InputError
 from ._grid import frame_grid, read_grids
+from ._series import Note
 
 CONTACT_TYPES = ("family", "friend", "acquaintance")
-EdgeSource = str | os.PathLike[str] | pd.DataFrame
+EdgeSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _HEADERS = (("source", "from"), ("target", "to"), ("type", "kind"))
 
 
@@ -24,6 +26,7 @@ class EdgeList:
 
     people: int
     rows: NDArray[np.int32]
+    notes: tuple[Note, ...] = ()
 
 
 def read_edges(source: EdgeSource) -> EdgeList:
@@ -47,4 +50,6 @@ def read_edges(source: EdgeSource) -> EdgeList:
         if wrong.any():
             raise InputError(f"{grid.name}, row {lines[wrong.argmax()]}: {problem.format(*cells[wrong.argmax()])}.")
     numbers, names = pd.factorize(cells[:, :2].ravel())
-    return EdgeList(len(names), np.column_stack([numbers.reshape(-1, 2), kinds]).astype(np.int32))
+    rows = np.column_stack([numbers.reshape(-1, 2), kinds]).astype(np.int32)
+    text = f"{grid.name} is not UTF-8, so its code page was guessed. Check that it names {len(names):,} people."
+    return EdgeList(len(names), rows, (Note("encoding", text),) if grid.notes else ())

@@ -101,7 +101,10 @@ def sample_outbreaks(
     summaries, rngs = _Summaries(problem), np.random.default_rng([seed, 13]).spawn(sampler.chains)
     kernels, stop = [], threading.Event()
     # The graph is a few small operations around the simulator, so compiling it would cost more than it saves.
-    with progress.stage("Simulating from the priors"), pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+    with (
+        progress.stage("Simulating from the priors", sampler.chains) as advance,
+        pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"),
+    ):
         with pm.Model() as model:
             z = pm.Normal("z", shape=problem.dimensions)
             pm.Simulator(
@@ -117,6 +120,7 @@ def sample_outbreaks(
             kernel = pm.smc.IMH(sampler.draws, model=model, random_seed=seed, correlation_threshold=3)
             kernel.initialize({"z": rng.standard_normal((sampler.draws, problem.dimensions))}, rng)
             kernels.append(kernel)
+            advance(len(kernels))
 
     chains = []
     with (
@@ -151,7 +155,8 @@ def _temper(kernel: Any, stop: threading.Event) -> tuple[int, float]:
         kernel.update_beta_and_weights()
         kernel.resample()
         kernel.tune()
-        before, rates = kernel.tempered_posterior[:, -1].copy(), []
+        before = kernel.tempered_posterior[:, -1].copy()
+        rates: list[float] = []
         enough, most = EARLY if kernel.beta < 1 else LAST
         while len(rates) < most and np.mean(kernel.tempered_posterior[:, -1] != before) < enough and not stop.is_set():
             kernel.mutate()

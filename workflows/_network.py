@@ -26,7 +26,9 @@ def connected_problem(problem: Problem, seed: int, edges: EdgeList | None) -> Pr
     if not any((series.usable & series.exact).any() for series in problem.observed.values()):
         raise InputError(f"{problem.model.name} is fitted to exact counts, and the data hold none. Give data that do.")
     model = problem.model.connected(seed, edges)
-    return NetworkProblem(model, problem.data.noting(Note("network", str(model.contacts))))
+    return NetworkProblem(
+        model, problem.data.noting(*(edges.notes if edges else ()), Note("network", str(model.contacts)))
+    )
 
 
 def fit_network(problem: NetworkProblem, sampler: Sampler, request: Request, progress: Progress) -> Run:
