@@ -29,7 +29,7 @@ lint: $(READY)
 	cd .typecheck && $(BIN)/mypy --config-file ../pyproject.toml -p epiband
 
 # Long studies. docs/ holds their results.
-.PHONY: hub campus-backtest
+.PHONY: hub campus-backtest calibrate countries scaling timings bench
 
 hub: $(READY)
 	$(BIN)/python tests/benchmarks/hub.py $(ARGS)
@@ -41,3 +41,24 @@ bench-network: $(READY)
 
 campus-backtest: $(READY)
 	$(BIN)/python tests/benchmarks/campus_drift.py
+
+calibrate: $(READY)
+	$(BIN)/python tests/benchmarks/calibration.py $(ARGS)
+
+countries: $(READY)
+	$(BIN)/python tests/benchmarks/countries.py
+
+scaling: $(READY)
+	$(BIN)/python tests/benchmarks/scaling.py
+
+timings: $(READY)
+	$(BIN)/python tests/benchmarks/commands.py
+
+# The peers live in an environment of their own.
+.venv-peers/.installed: tests/benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+bench: $(READY) .venv-peers/.installed
+	$(BIN)/python tests/benchmarks/peers/run.py $(abspath .venv-peers)/bin/python $(ARGS)

@@ -109,7 +109,7 @@ def _lfr(people: int, settings: GraphSettings, seed: int) -> Edges:
     if people <= max(settings.max_community, settings.max_degree):
         raise InputError(f"--population {people}: the graph needs more people than its max_community and max_degree.")
     if importlib.util.find_spec("networkit") is None:
-        raise InputError("Generating a network needs NetworKit. Run `pip install 'epiband[network]'`, or pass --edges.")
+        raise InputError("Generating a network needs NetworKit. Run `pip install '.[network]'`, or pass --edges.")
     request = json.dumps({"people": people, "seed": seed, "graph": settings.model_dump()})
     command = [sys.executable, "-P", str(Path(__file__).with_name("_lfr.py")), request]
     patience = 20 + people * settings.mean_degree / 25_000

@@ -122,6 +122,6 @@ def _switch_drift(parameters: dict[str, Any], drift: Collection[str] | bool, mod
             prior = model.parameters[name].prior
             lower, upper = prior.bounds if prior else (0.0, float("inf"))
             scale = "linear" if lower < 0 else "logit" if (lower, upper) == (0, 1) else "log"
-            parameters.setdefault(f"{name}_drift_sd", {"prior": "HalfNormal(sigma=0.2)", "value": 0.1})
+            parameters.setdefault(f"{name}_drift_sd", {"value": 0.2})
             parameters[name]["drift"] = {"sd": f"{name}_drift_sd", "scale": scale}
         parameters[name]["drift"]["enabled"] = True

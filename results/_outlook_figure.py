@@ -25,7 +25,9 @@ def outlook_figure(outlook: Outlook) -> Figure:
     shown = [name for name in wanted if name in set(table.series)][:MOST_PANELS]
     figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{style.MARKS[run.verdict]}")
     for ax, name in zip(axes, shown, strict=True):
-        series, drawn, points = run.data.series[name] if name in run.fitted_series else None, [], []
+        series = run.data.series[name] if name in run.fitted_series else None
+        drawn: list[pd.DataFrame] = []
+        points: list[float] = []
         scenarios = table[table.series == name].groupby("scenario", sort=False)
         usual = next(iter(scenarios))[1]
         for (label, rows), colour in zip(scenarios, cycle(style.PALETTE)):

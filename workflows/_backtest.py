@@ -89,6 +89,9 @@ def backtest(
     if out is not None:
         BACKTEST_FOLDER.check(out, force)
     actual = {name: _truth(plan.reading_with(region=name), truth) for name in names}
+    if truth is not None and not any(found.series for found in actual.values()):
+        read_data(truth, replace(plan.reading, start=None, end=None), wanted=list(plan.model.observations))
+        raise InputError(f"--truth holds no {' or '.join(plan.model.observations)}. Give data that does.")
     days = sorted({parse_day(origin, True, "--origin") for origin in origins}) or _default_origins(plan, actual)
     vintages = len(list_vintages(data)) > 1
 
@@ -98,8 +101,9 @@ def backtest(
         for name in names:
             for day in days:
                 empty, problem = _known_at(plan.reading_with(region=name), day, vintages)
-                key = problem and fingerprint(problem, plan.sampler, plan.seed, empty.model_dump_json())
-                if problem and key:
+                key = None
+                if problem is not None:
+                    key = fingerprint(problem, plan.sampler, plan.seed, empty.model_dump_json())
                     tasks[key] = _Task(problem, empty, plan.sampler, plan.seed)
                 entries.append((empty, key))
                 advance(len(entries))
@@ -141,7 +145,7 @@ def _truth(plan: Plan, truth: Sources | None) -> Dataset:
     """Each series from its own latest vintage, with zeros and spikes as they were reported."""
     reading, found = replace(plan.reading, start=None, end=None, as_reported=True), Dataset({}, dated=True)
     for name in plan.model.observations:
-        own = {
+        own: dict[str, Any] = {
             "columns": {key: header for key, header in reading.columns.items() if key in (name, "tests")},
             "cumulative": tuple({name} & set(reading.cumulative)),
             "incident": tuple({name} & set(reading.incident)),

@@ -77,8 +77,8 @@ def _third_figures(data: str, options: Mapping[str, Any], fitted: Run) -> dict[s
     plan = Plan.of(data, **options, set={"ft": "2/7", "m": 1, "A0": 1}, drift=False)
     problem = plan.problem(plan.data())
     days = np.arange(1, problem.days + 1)
-    dates = pd.DatetimeIndex([problem.label(day) for day in days])
-    daily = np.array([problem.observed["positives"].over(day, day) for day in problem.origin + days])
+    dates = pd.DatetimeIndex([problem.label(day) for day in days.tolist()])
+    daily = np.array([problem.observed["positives"].over(day, day) for day in (problem.origin + days).tolist()])
     draws = Draws({"R0": np.array(CAMPUS_R0), "phi": np.zeros(len(CAMPUS_R0))}, {})
     curves = predict(problem, draws, problem.days).daily("positives")[:, 1:]
     posterior = fitted.predict(0).reports("positives", Periods(days, days), np.random.default_rng(fitted.record.seed))

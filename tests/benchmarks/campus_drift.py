@@ -28,5 +28,8 @@ if __name__ == "__main__":
     both = pd.concat(scores).query("method in ['posterior', 'baseline']")
     for by in (["location", "horizon"], ["horizon"]):
         groups = both.groupby([*by, "method", "drift"])
-        print(groups[["coverage_50", "coverage_95", "wis"]].mean().assign(weeks=groups.size()).round(2), end="\n\n")
+        print(
+            groups[["coverage_50", "coverage_95", "wis"]].mean().assign(weeks=groups.size()).round(2).to_string(),
+            end="\n\n",
+        )
     print(pd.concat(fits).groupby("drift").converged.agg(["sum", "size"]))

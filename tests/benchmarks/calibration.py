@@ -1,0 +1,114 @@
+"""`make calibrate`: simulation-based calibration (Talts et al., arXiv:1804.06788). All data here are simulated.
+
+Draw the unknowns from their priors, simulate reports, and fit. If the posteriors are right, the truth's rank among the
+draws is uniform. The last study fits overdispersed counts with a Poisson likelihood, and must be caught.
+"""
+
+import argparse
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from epiband.data import Dataset, Series
+from epiband.fitting import Problem, Progress, Sampler, least_squares, precompile, predict, sample
+from epiband.models import amend, digest, load_model, parse_model
+from epiband.workflows._batch import Batch
+from epiband.workflows._examples import simulated_campus
+from scipy import stats
+
+BINS, RANKED, RARE = 10, 199, 0.01
+FIRST_DAY = pd.Timestamp("2020-09-01").toordinal()
+
+
+def series(name, values, level=False, before=0.0):
+    none = np.zeros(len(values), bool)
+    days = FIRST_DAY + np.arange(len(values))
+    return Series(name, days, np.ones_like(days), np.asarray(values, float), none, none, before, level)
+
+
+def blank(model, days, *inputs):
+    observed = [series(name, np.ones(days), name in model.levels) for name in model.observations]
+    return Problem(model, Dataset({s.name: s for s in (*observed, *inputs)}, dated=True, simulated=True))
+
+
+def studies():
+    """Each is the problem that simulates, and the model that fits."""
+    sir, term = load_model("sir"), simulated_campus(42)
+    # The built-in start is read from the data, which would make the simulated start depend on its own output.
+    decay = amend(load_model("sird-decay"), values={"N": 1e7, "cases_before": 500, "cases_first": 0})
+    campus = amend(load_model("campus"), values={"N": 20_000})
+    poisson = sir.text.replace('noise = "negative-binomial"', 'noise = "poisson"').replace('dispersion = "phi_inv"', "")
+    return {
+        "sir": (blank(sir, 14), sir),
+        "sird-decay": (blank(decay, 35), decay),
+        "campus": (blank(campus, 42, series("tests", term.tests), series("community", term.community, True)), campus),
+        "sir, wrong likelihood": (blank(sir, 14), parse_model(poisson)),
+    }
+
+
+def one_fit(task, cores):
+    source, model, seed = task
+    rng = np.random.default_rng([2024, seed])
+    truth = source.draws(source.prior_points(1, rng))
+    course = predict(source, truth, source.days)
+    reports = {
+        name: replace(s, value=course.reports(name, source.periods(name), rng)[0])
+        for name, s in source.observed.items()
+    }
+    problem = Problem(model, replace(source.data, series={**source.data.series, **reports}))
+    posterior = sample(problem, Sampler(**{**model.sampler, "draws": 500, "cores": cores}), seed)
+    fitted, rows = least_squares(problem, seed, starts=3), []
+    for name, draws in posterior.draws.parameters.items():
+        true, (low, high) = truth.parameters[name][0], np.quantile(draws, [0.025, 0.975])
+        spaced = draws[np.linspace(0, len(draws) - 1, RANKED).astype(int)]
+        row = {"parameter": name, "rank": int((spaced < true).sum()), "posterior": bool(low <= true <= high)}
+        if name in fitted.estimates:
+            row["least squares"] = bool(abs(fitted.estimates[name] - true) <= 1.96 * fitted.errors[name])
+        rows.append(row | {"converged": posterior.convergence.converged})
+    return {"rows.json": json.dumps(rows).encode()}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--fits", type=int, default=200)
+    parser.add_argument("--only", action="append", help="a study's name; repeatable")
+    parser.add_argument("--out", type=Path, default=Path("out/calibration"))
+    arguments, progress, passed = parser.parse_args(), Progress(True), True
+    for name, (source, model) in studies().items():
+        if arguments.only and name not in arguments.only:
+            continue
+        wrong = model is not source.model
+        count = arguments.fits // 4 if wrong else arguments.fits
+        tasks = {digest(name, model.text, seed): (source, model, seed) for seed in range(count)}
+        batch = Batch.beside(arguments.out, None, progress)
+        results = batch.run(one_fit, tasks, lambda: precompile(Problem(model, source.data), progress))  # noqa: B023
+        errors = [result for result in results.values() if isinstance(result, str)]
+        folders = [results[key] for key in tasks if not isinstance(results[key], str)]
+        rows = pd.DataFrame([row for folder in folders for row in json.loads((folder / "rows.json").read_text())])
+        arguments.out.mkdir(parents=True, exist_ok=True)
+        rows.to_csv(arguments.out / f"{name}.csv", index=False)
+        batch.discard()
+
+        groups = rows.astype({"least squares": float}).groupby("parameter", sort=False)
+        table = groups[["posterior", "least squares"]].mean()
+        table["uniform p"] = groups["rank"].agg(
+            lambda ranks: stats.chisquare(np.bincount(ranks * BINS // (RANKED + 1), minlength=BINS)).pvalue
+        )
+        uniform = table["uniform p"].min() > RARE / len(table)
+        calibrated = uniform and 0.92 <= rows.posterior.mean() <= 0.98 and not errors
+        passed &= calibrated != wrong
+        print(f"\n{name}: {count} fits, {len(errors)} failed, {rows.converged.mean():.1%} converged", *set(errors))
+        print(table.round(3).to_string(na_rep=""))
+        print(
+            f"95% intervals held the truth {rows.posterior.mean():.1%} of the time, least squares' "
+            f"{rows['least squares'].astype(float).mean():.1%}: {'calibrated' if calibrated else 'NOT calibrated'}",
+            flush=True,
+        )
+    sys.exit(not passed)
+
+
+if __name__ == "__main__":
+    main()
