@@ -2,12 +2,12 @@
 
 from ._abc import Approximation, approximation_findings, particle_mixing, sample_outbreaks
 from ._baseline import persistence
-from ._compat import arviz, arviz_is_old, as_inference_data, pair_plot, trace_plot
+from ._compat import arviz, as_inference_data, pair_plot, trace_plot
 from ._convergence import Convergence, mixing
 from ._least_squares import LeastSquares, least_squares
 from ._network import NetworkProblem, predict_outbreaks
 from ._original import ORIGINAL_SERIES, Original, original, original_applies
-from ._prediction import Prediction, add_noise, daily_values, predict, thinning, weekday_effects
+from ._prediction import Prediction, add_noise, predict, thinning, weekday_effects
 from ._problem import Draws, Periods, Problem
 from ._progress import Progress
 from ._pymc import pymc_model, solve_ode
@@ -35,10 +35,8 @@ __all__ = [
     "add_noise",
     "approximation_findings",
     "arviz",
-    "arviz_is_old",
     "as_inference_data",
     "available_cores",
-    "daily_values",
     "data_findings",
     "least_squares",
     "misfit_findings",

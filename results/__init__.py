@@ -15,7 +15,7 @@ from ._network_simulation import NetworkSimulation
 from ._outlook import BASELINE, INFECTIONS, OUTLOOK_FOLDER, Future, Outlook
 from ._record import FORMAT, Record, versions
 from ._run import Run
-from ._scores import LEVELS, score, weighted_interval_score
+from ._scores import LEVELS, score
 from ._simulation import SIMULATION_FOLDER, Simulation
 from ._storage import RUN_FOLDER, open_run, run_files, save_comparison
 from ._tables import BANDS, CUMULATIVE, band_frame, projection_frame, quantiles, trajectories
@@ -68,5 +68,4 @@ __all__ = [
     "table_bytes",
     "trajectories",
     "versions",
-    "weighted_interval_score",
 ]

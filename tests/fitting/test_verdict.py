@@ -49,7 +49,7 @@ def test_each_kind_of_misfit_is_named(factor, words):
 def test_sampling_trouble_is_named(shift, divergent, failed, verdict, words):
     problem = problem_of(np.random.default_rng(2).poisson(MEAN))
     points = np.random.default_rng(3).normal(size=(4, 1000, problem.dimensions))
-    points[0, :, 1] += shift
+    points[0, :, list(problem.model.priors).index("m")] += shift
     statistics = {"diverging": np.tile(np.arange(1000) < divergent, (4, 1))}
     findings = list(sampling_findings(Posterior(problem, points, statistics, 50_000, failed)))
     assert verdict_of(findings) == verdict

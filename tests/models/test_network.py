@@ -185,5 +185,5 @@ def test_impossible_settings_are_refused(old, new, message):
 
 def test_without_networkit_the_message_names_the_extra(monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"epiband\[network\]"):
+    with pytest.raises(InputError, match=r"\.\[network\]"):
         BASE.connected(99)
