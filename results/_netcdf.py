@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import io
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -85,8 +87,41 @@ def posterior_tree(
     return xr.DataTree.from_dict(groups | ({"predictions": group(ahead, coords, every)} if ahead else {}))
 
 
+class SavedTree:
+    """Stands in for the `DataTree` in a file's bytes until it is needed. Importing xarray takes a second, and a
+    projection wants only the draws."""
+
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+
+    @cached_property
+    def opened(self) -> Any:
+        import xarray as xr
+
+        with xr.open_datatree(io.BytesIO(self._content), engine="h5netcdf") as tree:
+            return tree.load()
+
+    def posterior_arrays(self, names: Iterable[str]) -> dict[str, Array]:
+        import h5py
+
+        with h5py.File(io.BytesIO(self._content)) as file:
+            return {name: file["posterior"][name][()] for name in names}
+
+    def __getitem__(self, name: str) -> Any:
+        return self.opened[name]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "opened":
+            raise AttributeError(name)
+        return getattr(self.opened, name)
+
+
 def draws_from(tree: Any, problem: Problem) -> Draws:
     """The posterior's draws, chain after chain."""
-    posterior = tree["posterior"]
-    parameters = {name: posterior[name].to_numpy().ravel() for name in problem.model.priors}
-    return Draws(parameters, {name: posterior[name].to_numpy().reshape(-1, n) for name, n in problem.steps.items()})
+    names = [*problem.model.priors, *problem.steps]
+    if isinstance(tree, SavedTree):
+        arrays = tree.posterior_arrays(names)
+    else:
+        arrays = {name: tree["posterior"][name].to_numpy() for name in names}
+    parameters = {name: arrays[name].ravel() for name in problem.model.priors}
+    return Draws(parameters, {name: arrays[name].reshape(-1, count) for name, count in problem.steps.items()})

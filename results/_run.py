@@ -25,7 +25,7 @@ from ..fitting import (
 from ..models import Contacts, Model, NetworkModel, parse_model
 from ._comparison import Comparison
 from ._folders import PathLike
-from ._netcdf import draws_from
+from ._netcdf import SavedTree, draws_from
 from ._record import Record
 
 if TYPE_CHECKING:
@@ -79,9 +79,10 @@ class Run:
     @property
     def idata(self) -> Any:
         """The posterior for ArviZ: an `InferenceData` in ArviZ 0, a `DataTree` in ArviZ 1."""
-        return as_inference_data(self._posterior_tree())
+        tree = self._posterior_tree()
+        return as_inference_data(tree.opened if isinstance(tree, SavedTree) else tree)
 
-    @property
+    @cached_property
     def draws(self) -> Draws:
         return draws_from(self._posterior_tree(), self.problem)
 

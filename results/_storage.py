@@ -7,7 +7,6 @@ import io
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from ..models import POPULATION, Contacts, parse_model
 from ._comparison import COMPARISON_FILES, Comparison
 from ._csv import read_table, table_bytes
 from ._folders import FolderKind, PathLike, replace_files
+from ._netcdf import SavedTree
 from ._record import FORMAT, DataRecord, Record
 from ._run import Run
 
@@ -86,7 +86,7 @@ def open_run(folder: PathLike | Run) -> Run:
             model_text=(folder / "model.toml").read_text(encoding="utf-8"),
             data=_dataset(read_table(folder / "data.csv"), record.data),
             **{name: read_table(folder / f"{name}.csv") for name in _TABLES},
-            tree=_read_tree(folder / "posterior.nc") if "posterior.nc" in record.checksums else None,
+            tree=SavedTree((folder / "posterior.nc").read_bytes()) if "posterior.nc" in record.checksums else None,
             totals=_read_totals(folder / _TOTALS, record.data.dated) if _TOTALS in record.checksums else None,
             comparison=_read_comparison(folder),
             folder=folder,
@@ -122,13 +122,6 @@ def _read_record(folder: Path) -> Record:
 def _checksum(name: str, content: bytes) -> str:
     """Blind to line ends in text, which version control and file transfers may change."""
     return hashlib.sha256(content if name.endswith(".nc") else content.replace(b"\r\n", b"\n")).hexdigest()
-
-
-def _read_tree(path: Path) -> Any:
-    import xarray as xr
-
-    with xr.open_datatree(path, engine="h5netcdf") as tree:
-        return tree.load()
 
 
 def _read_totals(path: Path, dated: bool) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Assembles the commands and turns bad input into exit code 2."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -25,6 +27,10 @@ app.add_typer(_data.app, name="data")
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # The terminal's encoding may lack a region's letters.
+    # Importing the scientific stack makes millions of objects that live to the end. Searching them for garbage, as
+    # they arrive and again at exit, took a tenth or more of a short command's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except ValueError as error:
