@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -109,6 +109,12 @@ class SavedTree:
 
     def __getitem__(self, name: str) -> Any:
         return self.opened[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.opened)
+
+    def __len__(self) -> int:
+        return len(self.opened)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "opened":

@@ -40,7 +40,7 @@ class Run:
         model_text: The model's file, amendments included.
         data: Exactly what was fitted.
         summary, projection, peaks: The CSV files of those names.
-        tree: ArviZ's groups as an `xarray.DataTree`; None for least squares.
+        tree: ArviZ's groups by name; None for least squares. Pass `idata`, not this, to ArviZ.
         totals: Running totals as reported, by day, kept for models that the `original` method applies to.
         comparison: What `compare` found, if it has been run.
         folder: Where the run was saved or opened from, if anywhere.
