@@ -1,0 +1,13 @@
+"""epiband. Its search for starting points is timed as part of its sampling."""
+
+from common import NAMES, SAMPLER, SEED, SPECIFICATION, sampling, save
+from epiband.fitting import Progress, Sampler, precompile, sample
+from problems import problem
+
+chosen = problem(SPECIFICATION.stem)
+precompile(chosen, Progress())
+import nutpie  # noqa: E402, F401 (imports are not sampling)
+
+with sampling():
+    points = sample(chosen, Sampler(**SAMPLER, retry=False), SEED).points
+save({name: points[:, :, index] for index, name in enumerate(NAMES)} | {"z": points[:, :, len(NAMES) :]})
