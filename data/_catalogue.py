@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import hashlib
 import os
 import tomllib
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ._errors import InputError
+from ._names import suggestion
 
 HOST = "https://raw.githubusercontent.com"
 
@@ -114,9 +114,7 @@ def fetch(name: str, *, download: bool = True) -> Path:
 
 def _entry(name: str) -> Entry:
     if name not in CATALOGUE:
-        near = difflib.get_close_matches(name, CATALOGUE, n=1)
-        hint = f"Did you mean {near[0]}?" if near else f"It has {', '.join(CATALOGUE)}."
-        raise InputError(f'The catalogue has no "{name}". {hint}')
+        raise InputError(f'The catalogue has no "{name}". {suggestion(name, CATALOGUE)}')
     return CATALOGUE[name]
 
 

@@ -17,7 +17,7 @@ from ._options import ReadOptions, Source, parse_day
 from ._places import Place, UnknownPlace, index_places, label_column, select_place
 from ._population import from_column, from_lookup_table
 from ._record import Record
-from ._series import Dataset, Note, Series
+from ._series import Dataset, Note, Series, day_label
 from ._sources import DEFAULTS, Opened, latest_vintage, open_sources
 from ._table import Table
 
@@ -154,8 +154,7 @@ def _published(table: Table, place: Place, vintage: int, record: Record) -> Plac
     own = table.vintage[place.rows]
     if own.min() > vintage:
         raise InputError(
-            f"{table.name} has nothing published by {Record(True).label(vintage)}. "
-            f"Pass --as-of {Record(True).label(own.min())} or later."
+            f"{table.name} has nothing published by {day_label(vintage)}. Pass --as-of {day_label(own.min())} or later."
         )
     if table.wide:
         latest = own[own <= vintage].max()
@@ -169,7 +168,7 @@ def _published(table: Table, place: Place, vintage: int, record: Record) -> Plac
         for key, published in zip(keys, own, strict=True):
             newest[key] = max(published, newest.get(key, 0))
         rows, latest = rows[own == [newest[key] for key in keys]], own.max()
-    record.say(Note("vintage", f"The data is as published on {Record(True).label(latest)}."))
+    record.say(Note("vintage", f"The data is as published on {day_label(latest)}."))
     return replace(place, rows=rows)
 
 

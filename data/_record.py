@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ._names import some
-from ._series import Note
+from ._series import Note, day_label
 
 
 @dataclass
@@ -36,7 +35,7 @@ class Record:
         )
 
     def label(self, day: int) -> str:
-        return dt.date.fromordinal(int(day)).isoformat() if self.dated else f"day {day}"
+        return day_label(day, self.dated)
 
     def listed(self, days: Iterable[int]) -> str:
         """`2020-03-01, 2020-03-07 to 2020-03-09 and 2 more`."""

@@ -9,6 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+Array = NDArray[np.float64]
+
+
+def day_label(day: int, dated: bool = True) -> str:
+    """A day as people write it: an ISO date, or `day 12`."""
+    return dt.date.fromordinal(int(day)).isoformat() if dated else f"day {day}"
+
 
 @dataclass(frozen=True)
 class Note:
@@ -107,8 +114,7 @@ class Dataset:
     simulated: bool = False
 
     def label(self, day: int) -> str:
-        """A day as people write it: an ISO date, or `day 12`."""
-        return dt.date.fromordinal(int(day)).isoformat() if self.dated else f"day {day}"
+        return day_label(day, self.dated)
 
     def noting(self, *notes: Note) -> Dataset:
         return replace(self, notes=self.notes + notes)

@@ -18,10 +18,11 @@ from typing import Any
 
 import numpy as np
 
+from ..data._internal import Array
 from ._compat import arviz
 from ._convergence import mixing
 from ._network import NetworkProblem, predict_outbreaks
-from ._problem import Array, Periods
+from ._problem import Periods
 from ._progress import SILENT, Progress
 from ._sampling import Posterior, Sampler, available_cores
 from ._verdict import Finding

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..data import Series
-from ._problem import Array
+from ..data._internal import Array
 
 DRAWS = 10_000
 
@@ -27,8 +27,7 @@ def persistence(series: Series, week_ends: Array, rng: np.random.Generator) -> A
     changes = np.diff(weeks) if len(weeks) > 1 else np.zeros(1)
     ahead = np.maximum(1, np.round((week_ends - days[ends[-1]]) / 7).astype(int))
     # Pairing each path with its mirror image puts the median exactly on the last week.
-    paths = (rng.choice(changes, (DRAWS // 2, ahead.max())) * rng.choice([-1, 1], (DRAWS // 2, ahead.max()))).cumsum(
-        axis=1
-    )
+    shape = (DRAWS // 2, ahead.max())
+    paths = (rng.choice(changes, shape) * rng.choice([-1, 1], shape)).cumsum(axis=1)
     drawn = weeks[-1] + np.vstack([paths, -paths])[:, ahead - 1]
     return drawn if (weeks < 0).any() else np.maximum(drawn, 0)

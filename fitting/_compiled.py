@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models import Model, integrator, specialised, walk_kernels
+from ..models import Model
+from ..models._internal import integrator, specialised, walk_kernels
 
 KERNELS = Path(__file__).parent / "kernels"
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..data._internal import Array
 from ._compat import arviz
-from ._problem import Array
 
 GOOD_R_HAT, GOOD_ESS, GOOD_DIVERGENT = 1.01, 400, 0.005
 

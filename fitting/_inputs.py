@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..data import Dataset, InputError, Note, Series
-from ..models import Expression, Model, default_input
+from ..data._internal import Array
+from ..models import Model
+from ..models._internal import Expression, default_input
 
-Array = NDArray[np.float64]
 PATTERN_WEEKS = 3
 WALK_WEEKS, LEAST_WALK_SD, UNKNOWN_WALK_SD = 12, 0.1, 0.3
 

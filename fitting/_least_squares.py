@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from ..data import InputError
+from ..data._internal import Array
 from ._prediction import Prediction, predict
-from ._problem import Array, Draws, Periods, Problem
+from ._problem import Draws, Periods, Problem
 from ._verdict import Finding
 
 CANDIDATES, STARTS, FULL_EFFORT = 100, 5, 100
@@ -175,6 +176,14 @@ class LeastSquares:
             findings.append(Finding("unreliable", "Too few draws were possible, so the band is the best fit alone."))
             possible = np.tile(self.point, (200, 1))
         return predict(self.problem, residuals.draws(possible), days, seed), findings
+
+    def reports(
+        self, prediction: Prediction, periods: Mapping[str, Periods], rng: np.random.Generator
+    ) -> dict[str, dict[str, Array]]:
+        """Each series' draws under the two least-squares methods."""
+        means = {name: prediction.expected(name, rows) for name, rows in periods.items()}
+        noisy = {name: self.with_noise(name, rows, means[name], rng) for name, rows in periods.items()}
+        return {"least-squares": means, "least-squares+noise": noisy}
 
     def with_noise(self, name: str, periods: Periods, means: Array, rng: np.random.Generator) -> Array:
         """`means` plus normal noise of the series' residual sd, cut at zero for counts."""

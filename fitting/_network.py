@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..models import NetworkModel, outbreaks
+from ..data._internal import Array
+from ..models import NetworkModel
+from ..models._internal import outbreaks
 from ._prediction import Prediction
-from ._problem import Array, Draws, Problem
+from ._problem import Draws, Problem
 
 COURSE = "course_z"
 

@@ -18,7 +18,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from ..models import Model, integrator, parse_model
+from ..models import Model, parse_model
+from ..models._internal import integrator
 from ._compat import gradient_rule
 from ._compiled import likelihood_kernel, log_likelihood
 

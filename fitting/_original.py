@@ -17,8 +17,9 @@ import numpy as np
 import pandas as pd
 
 from ..data import InputError
-from ..models import POPULATION, Model
-from ._problem import Array
+from ..data._internal import Array
+from ..models import Model
+from ..models._internal import POPULATION
 
 PARAMETERS, START = ("beta0", "kappa", "mu", "p"), (1.5, 0.05, 0.5, 0.3)
 ORIGINAL_SERIES = ("cases", "deaths", "recovered")

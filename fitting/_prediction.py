@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..models import Observation, Solution, settings_of, solve
+from ..data._internal import Array
+from ..models._internal import Observation, Solution, settings_of, solve
 from ._compiled import noise_kernels
-from ._problem import WEEKDAY_SD, Array, Draws, Periods, Problem
+from ._problem import WEEKDAY_SD, Draws, Periods, Problem
 
 # Trajectories are thinned to about this many numbers (160 MB).
 MOST_NUMBERS = 20_000_000

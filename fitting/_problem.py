@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Dataset, InputError, Note, Series
-from ..models import Model, Noise, Schedule
+from ..data._internal import Array
+from ..models import Model
+from ..models._internal import Noise, Schedule
 from ._inputs import DailyInput, daily_input
-
-Array = NDArray[np.float64]
 
 # The prior sd of a weekday's log effect: reporting that halves on one day is plausible, a tenfold change is not.
 WEEKDAY_SD = 0.35

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..data import InputError
-from ..models import Expression, ModelSource, default_input, load_model
+from ..models import load_model
+from ..models._internal import Expression, ModelSource, default_input
 from ._compat import arviz
 from ._problem import Problem
 from ._transforms import transforms

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..data import InputError
+from ..data._internal import Array
 from ._compat import nutpie_model
 from ._convergence import Convergence, convergence
-from ._problem import Array, Draws, Problem
+from ._problem import Draws, Problem
 from ._progress import SILENT, Progress
 from ._search import STARTS, Mode, find_modes
 from ._target import Frame, Target

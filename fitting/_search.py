@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import InputError
+from ..data._internal import Array
 from ._prediction import predict
-from ._problem import Array
 from ._target import Frame, Target
 
 CANDIDATES, STARTS = 200, 8

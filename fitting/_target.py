@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from ..models import compiled_module, digest
+from ..data._internal import Array
+from ..models._internal import compiled_module, digest
 from ._compiled import KERNELS, likelihood_kernel, pointer
 from ._prediction import predict
-from ._problem import Array, Problem
+from ._problem import Problem
 from ._progress import Progress
 from ._transforms import transforms
 

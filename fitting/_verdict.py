@@ -9,8 +9,10 @@ from typing import Any, Literal
 import numpy as np
 
 from ..data import Note
+from ..data._internal import Array
+from ..models import Model, NetworkModel
 from ._convergence import GOOD_DIVERGENT, GOOD_ESS, GOOD_R_HAT
-from ._problem import Array, Problem
+from ._problem import Problem
 from ._sampling import Posterior
 
 Verdict = Literal["ok", "warning", "unreliable"]
@@ -70,6 +72,12 @@ def data_findings(notes: Iterable[Note]) -> Iterator[Finding]:
             yield Finding("warning", f"{note.text} Shorten the window with --start and --end, or supply the rest.")
 
 
+def _misfit_remedy(model: Model) -> str:
+    if isinstance(model, NetworkModel):
+        return "Try a later --start, or free more parameters with --prior."
+    return "Try a later --start" + ("." if model.drifts else ", or let transmission drift (--drift NAME).")
+
+
 def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.Generator) -> Iterator[Finding]:
     """`reports` are predictive draws for the series' rows in order, up to its last report at least."""
     from scipy import special
@@ -79,7 +87,7 @@ def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.
     seen, drawn, days = series.value[rows], reports[:, rows], series.day[rows]
     if len(seen) < 4:
         return
-    remedy = "Try a later --start" + ("." if problem.model.drifts else ", or let transmission drift (--drift NAME).")
+    remedy = _misfit_remedy(problem.model)
 
     lower, upper = np.nanquantile(drawn, [0.025, 0.975], axis=0)
     inside = int(((lower <= seen) & (seen <= upper)).sum())

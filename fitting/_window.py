@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import Dataset, InputError, Note, Series, check_fittable
-from ..models import MAX_DAYS, Model
+from ..data import Dataset, InputError, Note, Series
+from ..data._internal import check_fittable
+from ..models import Model
+from ..models._internal import MAX_DAYS
 
 TAKEOFF_SHARE = 0.01
 LEAST_TAKEOFF_DAYS = 21
@@ -64,9 +66,9 @@ def _default_start(model: Model, series: Series, start: int, end: int) -> tuple[
         start, reason = takeoff, f"when {series.name} first stayed above {TAKEOFF_SHARE:.0%} of their highest level"
     if model.window.recent and end - model.window.recent >= start:
         start, reason = end - model.window.recent + 1, f"the last {model.window.recent} days"
-    return int(
-        series.first_day[np.searchsorted(series.day, start).clip(max=len(series) - 1)]
-    ) if reason else start, reason
+    if reason:
+        start = int(series.first_day[np.searchsorted(series.day, start).clip(max=len(series) - 1)])
+    return start, reason
 
 
 def _takeoff(series: Series) -> int:

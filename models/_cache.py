@@ -25,7 +25,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..data import cache_root
+from ..data._internal import cache_root
 
 _LOCK = threading.RLock()
 

@@ -10,7 +10,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..data import EdgeList, InputError
+from ..data import InputError
+from ..data._internal import EdgeList
 from ._building import build
 from ._contacts import Contacts, GraphSettings, generated_contacts
 from ._equations import Equations

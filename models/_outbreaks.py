@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import InputError
+from ..data._internal import Array
 from ._cache import specialised
 from ._network import DAILY, MOVES, STATES, STAY_N, STAY_P, NetworkModel
-from ._schedule import Array
 from ._solution import Solution
 
 RAMP_DAYS = 3

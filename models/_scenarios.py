@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import InputError
+from ..data._internal import Array
 from ._building import suggestion
 from ._expressions import NAME, Expression, parse_expression
-from ._schedule import Array
 
 _CHANGE = re.compile(
     rf"\s*(?P<name>{NAME.pattern})\s*(?P<operator>[-+*/]?)=(?P<value>.+?)(?:\sfrom\s+(?P<start>\S+))?\s*"

@@ -9,13 +9,12 @@ from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..data import InputError
+from ..data._internal import Array
 from ._compiled import walk_kernels
 from ._model import Change, Model, Scale
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

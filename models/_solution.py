@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..data._internal import Array
 from ._compiled import integrator
 from ._expressions import Expression
 from ._model import Model
-from ._schedule import Array
 
 
 class Outcome(IntEnum):

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..data import Dataset
-from ..fitting import (
+from ..data._internal import Array
+from ..fitting._internal import (
     Finding,
     LeastSquares,
     Posterior,
@@ -26,7 +27,7 @@ from ..fitting import (
 from ._netcdf import posterior_tree
 from ._record import DataRecord, Diagnostics, Record
 from ._run import Run
-from ._tables import Array, constants, coverage, peak_frame, peak_paths, projection_frame, summary_frame
+from ._tables import constants, coverage, peak_frame, peak_paths, projection_frame, summary_frame
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,8 @@ def predictive_reports(prediction: Prediction, horizon: int, seed: int) -> dict[
 def least_squares_reports(
     fitted: LeastSquares, prediction: Prediction, horizon: int, seed: int
 ) -> dict[str, dict[str, Array]]:
-    """Each series' draws under the two least-squares methods."""
-    rng = np.random.default_rng([seed, 1])
     periods = {name: fitted.problem.periods(name, horizon) for name in fitted.problem.observed}
-    means = {name: prediction.expected(name, rows) for name, rows in periods.items()}
-    noisy = {name: fitted.with_noise(name, rows, means[name], rng) for name, rows in periods.items()}
-    return {"least-squares": means, "least-squares+noise": noisy}
+    return fitted.reports(prediction, periods, np.random.default_rng([seed, 1]))
 
 
 def judge(prediction: Prediction, reports: Mapping[str, Array], seed: int) -> list[Finding]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,10 +12,11 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from ..data import Series
+from ..data._internal import day_label
 from ..models import Model
 from ._csv import table_bytes
 from ._folders import FolderKind, PathLike
-from ._record import FORMAT, versions
+from ._record import marker_bytes
 from ._scores import LEVELS, MEASURES, score
 from ._words import bullets, number
 
@@ -109,13 +108,11 @@ class Backtest:
         tables = (self.scores, self.fits, self.summary("horizon"), self.summary("location"))
         files = {name: table_bytes(table) for name, table in zip(_TABLES, tables, strict=True)}
         files |= {name: table_bytes(self.forecasts(method)) for method, name in _FORECAST_FILES.items()}
-        record = {"format": FORMAT, "notes": self.notes, "simulated": self.simulated, "options": self.options}
-        files["backtest.json"] = json.dumps(
-            record | {"command": self.command, "versions": versions()}, indent=2
-        ).encode()
-        BACKTEST_FOLDER.write(
-            out, files | {"model.toml": self.model.text.encode(), "calibration.png": png(self.plot())}, force
+        files["backtest.json"] = marker_bytes(
+            notes=self.notes, simulated=self.simulated, options=self.options, command=self.command
         )
+        files |= {"model.toml": self.model.text.encode(), "calibration.png": png(self.plot())}
+        BACKTEST_FOLDER.write(out, files, force)
         return replace(self, folder=Path(out))
 
     def __str__(self) -> str:
@@ -143,7 +140,9 @@ def backtest_of(
     """`truth` holds each location's series."""
     rows = [row for forecast in forecasts for row in _rows(forecast, truth.get(forecast.location, {}))]
     table = pd.DataFrame(rows, columns=[*_KEYS, "verdict", "fallback", "actual", *_LEVEL_COLUMNS])
-    fits = pd.DataFrame(f.model_dump(exclude={"weeks", "quantiles"}) | {"origin": _iso(f.origin)} for f in forecasts)
+    fits = pd.DataFrame(
+        f.model_dump(exclude={"weeks", "quantiles"}) | {"origin": day_label(f.origin)} for f in forecasts
+    )
     notes = list(notes)
     for method, count in table[table.fallback].groupby("method").size().items():
         notes.append(f"{method} gave no answer for {count:,} forecasts; they are scored as the baseline's.")
@@ -156,10 +155,6 @@ def backtest_of(
     return Backtest(table, fits.rename(columns={"origin": "reference_date"}), model, tuple(notes), options, command)
 
 
-def _iso(day: int) -> str:
-    return dt.date.fromordinal(day).isoformat()
-
-
 def _rows(forecast: Forecast, truth: Mapping[str, Series]) -> Iterator[tuple]:
     for name, baseline in forecast.quantiles.get("baseline", {}).items():
         series = truth.get(name)
@@ -170,5 +165,5 @@ def _rows(forecast: Forecast, truth: Mapping[str, Series]) -> Iterator[tuple]:
             for week, (end, levels) in enumerate(
                 zip(forecast.weeks, np.transpose(baseline if failed else own), strict=True)
             ):
-                keys = (method, _iso(forecast.origin), name, week + 1, forecast.location, _iso(end))
+                keys = (method, day_label(forecast.origin), name, week + 1, forecast.location, day_label(end))
                 yield *keys, forecast.verdict, failed, actual[week], *levels

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..data._internal import Array
 from . import _style as style
 from ._scores import LEVELS
-from ._tables import Array
 
 
 @style.styled

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..fitting import pair_plot, trace_plot
+from ..fitting._internal import pair_plot, trace_plot
 from . import _style as style
+from ._netcdf import read_arrays
 
 if TYPE_CHECKING:
     from ._run import Run
@@ -54,11 +55,11 @@ def prior_figure(run: Run, names: Sequence[str]) -> Figure:
 
 @style.styled
 def trace_figure(run: Run, names: Sequence[str]) -> Figure:
-    return trace_plot({name: run.tree["posterior"][name].to_numpy() for name in names}, style.PALETTE)
+    return trace_plot(read_arrays(run.groups, "posterior", names), style.PALETTE)
 
 
 @style.styled
 def pair_figure(run: Run, names: Sequence[str]) -> Figure:
-    draws = {name: run.tree["posterior"][name].to_numpy() for name in names}
-    diverging = run.tree["sample_stats"].get("diverging", np.zeros_like(draws[names[0]]))
+    draws = read_arrays(run.groups, "posterior", names)
+    diverging = read_arrays(run.groups, "sample_stats", ["diverging"]).get("diverging", np.zeros_like(draws[names[0]]))
     return pair_plot(draws, np.asarray(diverging, bool))

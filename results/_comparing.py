@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..data import Dataset, InputError
-from ..fitting import LeastSquares, Original, Problem, least_squares, original
-from ..models import POPULATION, NetworkModel
+from ..data._internal import Array
+from ..fitting._internal import LeastSquares, Original, Problem, least_squares, original
+from ..models import NetworkModel
+from ..models._internal import POPULATION
 from ._assembly import least_squares_reports, predictive_reports
 from ._comparison import Comparison
 from ._run import Run
 from ._scores import LEVELS, MEASURES, score
-from ._tables import BANDS, CUMULATIVE, Array, dates, projection_frame, quantiles
+from ._tables import BANDS, CUMULATIVE, dates, projection_frame, quantiles
 from ._words import number, when
 
 _WELL_MIXED = (

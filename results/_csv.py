@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..data import csv_text
+from ..data._internal import csv_text
 
 
 def table_bytes(frame: pd.DataFrame) -> bytes:

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
+from ..data._internal import Array
 from ..models import Model
 from . import _style as style
-from ._tables import Array
 
 COLUMN, ROW = 1.9, 1.5  # inches
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ._folders import FolderKind, PathLike
-from ._record import FORMAT, versions
+from ._record import marker_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,10 +26,8 @@ class Gallery:
         from ._style import png
 
         files = {f"{name}.png": png(figure) for name, figure in self.figures.items()}
-        record = json.dumps({"format": FORMAT, "versions": versions()}, indent=2)
-        GALLERY_FOLDER.write(
-            out, files | {"answers.txt": f"{self.text}\n".encode(), "example.json": record.encode()}, force
-        )
+        files |= {"answers.txt": f"{self.text}\n".encode(), "example.json": marker_bytes()}
+        GALLERY_FOLDER.write(out, files, force)
         return replace(self, folder=Path(out))
 
     def __str__(self) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fitting import Draws
+from ..fitting._internal import Draws
 from ..models import Model
 
 UNMOVED_SPREAD, UNMOVED_SHIFT, TIED = 0.8, 0.5, 0.85

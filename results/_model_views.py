@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..models import Model, ModelSource, load_model
+from ..models import Model, load_model
+from ..models._internal import ModelSource
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..fitting import Draws, Posterior, Prediction, Problem, weekday_effects
-from ._tables import Array
+from ..data._internal import Array
+from ..fitting._internal import Draws, Posterior, Prediction, Problem, weekday_effects
 
 WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 PRIOR_DRAWS = 2000
+# An `xarray.DataTree`, or the bytes of its file.
+Groups = Any
 
 
 def _variables(problem: Problem, draws: Draws, chains: int) -> dict[str, Any]:
@@ -66,7 +67,7 @@ def posterior_tree(
 
     for name, series in problem.observed.items():
         last, usable = problem.periods(name, horizon).last, np.flatnonzero(series.usable)
-        coords[f"{name}_day"], coords[f"{name}_projected_day"] = last[usable], last
+        coords[f"{name}_day"] = last[usable]
         observed[name] = ((f"{name}_day",), series.value[usable])
         predictive[name] = by_chain(f"{name}_day", reports[name][:, usable])
         if exact:
@@ -87,47 +88,36 @@ def posterior_tree(
     return xr.DataTree.from_dict(groups | ({"predictions": group(ahead, coords, every)} if ahead else {}))
 
 
-class SavedTree:
-    """Stands in for the `DataTree` in a file's bytes until it is needed. Importing xarray takes a second, and a
-    projection wants only the draws."""
-
-    def __init__(self, content: bytes) -> None:
-        self._content = content
-
-    @cached_property
-    def opened(self) -> Any:
-        import xarray as xr
-
-        with xr.open_datatree(io.BytesIO(self._content), engine="h5netcdf") as tree:
-            return tree.load()
-
-    def posterior_arrays(self, names: Iterable[str]) -> dict[str, Array]:
-        import h5py
-
-        with h5py.File(io.BytesIO(self._content)) as file:
-            return {name: file["posterior"][name][()] for name in names}
-
-    def __getitem__(self, name: str) -> Any:
-        return self.opened[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.opened)
-
-    def __len__(self) -> int:
-        return len(self.opened)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name == "opened":
-            raise AttributeError(name)
-        return getattr(self.opened, name)
+def tree_bytes(groups: Groups) -> bytes:
+    if isinstance(groups, bytes):
+        return groups
+    # HDF5 does not survive a full disk, so it writes to memory.
+    buffer = io.BytesIO()
+    groups.to_netcdf(buffer, engine="h5netcdf")
+    return buffer.getvalue()
 
 
-def draws_from(tree: Any, problem: Problem) -> Draws:
+def opened_tree(groups: Groups) -> Any:
+    if not isinstance(groups, bytes):
+        return groups
+    import xarray as xr
+
+    with xr.open_datatree(io.BytesIO(groups), engine="h5netcdf") as tree:
+        return tree.load()
+
+
+def read_arrays(groups: Groups, name: str, variables: Iterable[str]) -> dict[str, Array]:
+    """Those of `variables` that a group holds. A file is read without xarray, which takes a second to import."""
+    if not isinstance(groups, bytes):
+        return {key: groups[name][key].to_numpy() for key in variables if key in groups[name]}
+    import h5py
+
+    with h5py.File(io.BytesIO(groups)) as file:
+        return {key: file[name][key][()] for key in variables if key in file[name]}
+
+
+def draws_from(groups: Groups, problem: Problem) -> Draws:
     """The posterior's draws, chain after chain."""
-    names = [*problem.model.priors, *problem.steps]
-    if isinstance(tree, SavedTree):
-        arrays = tree.posterior_arrays(names)
-    else:
-        arrays = {name: tree["posterior"][name].to_numpy() for name in names}
+    arrays = read_arrays(groups, "posterior", [*problem.model.priors, *problem.steps])
     parameters = {name: arrays[name].ravel() for name in problem.model.priors}
     return Draws(parameters, {name: arrays[name].reshape(-1, count) for name, count in problem.steps.items()})

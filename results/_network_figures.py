@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..data import CONTACT_TYPES
-from ..models import Contacts
+from ..data._internal import CONTACT_TYPES, Array
+from ..models._internal import Contacts
 from . import _style as style
-from ._tables import BANDS, Array
+from ._tables import BANDS
 
 if TYPE_CHECKING:
     from ._network_simulation import NetworkSimulation

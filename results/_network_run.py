@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fitting import (
+from ..fitting._internal import (
     Approximation,
     NetworkProblem,
     Posterior,
@@ -22,7 +22,6 @@ from ._run import Run
 from ._tables import summary_frame
 
 METHOD = "abc-smc"
-_DRIFT = "let transmission drift (--drift NAME)"
 
 
 def approximate_run(problem: NetworkProblem, posterior: Posterior, state: Approximation, request: Request) -> Run:
@@ -34,11 +33,7 @@ def approximate_run(problem: NetworkProblem, posterior: Posterior, state: Approx
 
     mixed = particle_mixing(posterior)
     r_hat, ess = max(pair[0] for pair in mixed.values()), min(pair[1] for pair in mixed.values())
-    misfits = judge(prediction, reports, request.seed)
-    findings = [
-        *approximation_findings(state, r_hat, ess),
-        *(replace(found, text=found.text.replace(_DRIFT, "free more parameters with --prior")) for found in misfits),
-    ]
+    findings = [*approximation_findings(state, r_hat, ess), *judge(prediction, reports, request.seed)]
     diagnostics = {"max_r_hat": r_hat, "min_ess_bulk": ess, "draws": shape[0] * shape[1], "approximation": state}
     rng = np.random.default_rng([request.seed, 3])
     tree = posterior_tree(posterior, {}, prediction, reports, request.horizon, every, rng, exact=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ..models import Contacts
+from ..models._internal import Contacts
 from ._simulation import NETWORK_PICTURE, Simulation
 
 if TYPE_CHECKING:

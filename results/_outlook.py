@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,11 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..data._internal import Array
 from ._csv import table_bytes
 from ._folders import FolderKind, PathLike
-from ._record import FORMAT, versions
+from ._record import marker_bytes
 from ._run import Run
-from ._tables import INTERVAL, Array, quantiles
+from ._tables import INTERVAL, quantiles
 from ._words import aligned, bullets, interval
 
 if TYPE_CHECKING:
@@ -107,17 +107,12 @@ class Outlook:
         from ._style import png
 
         kept = self.run.record.model_dump(include={"verdict", "warnings", "assumptions", "model"})
-        record = {
-            "format": FORMAT,
-            **kept,
-            "simulated": self.run.data.simulated,
-            "span": self.span,
-            "command": self.command,
-        }
         files = {
             f"{name}.csv": table_bytes(getattr(self, name)) for name in ("projection", "differences", "thresholds")
         }
-        files["project.json"] = json.dumps(record | {"versions": versions()}, indent=2).encode()
+        files["project.json"] = marker_bytes(
+            **kept, simulated=self.run.data.simulated, span=self.span, command=self.command
+        )
         OUTLOOK_FOLDER.write(out, files | {"projection.png": png(self.plot())}, force)
         return replace(self, folder=Path(out))
 

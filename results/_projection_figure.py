@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..data import Series
+from ..data._internal import Array
 from . import _style as style
-from ._tables import CUMULATIVE, Array
+from ._tables import CUMULATIVE
 
 if TYPE_CHECKING:
     from ._run import Run

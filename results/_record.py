@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from importlib.metadata import version
 from platform import python_version
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..data import Dataset, Note
-from ..fitting import Approximation, Verdict
+from ..fitting._internal import Approximation, Verdict
 
 FORMAT = 1
 
@@ -64,6 +65,11 @@ class Diagnostics(_Frozen):
 def versions() -> dict[str, str]:
     names = ("epiband", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
     return {"python": python_version()} | {name: version(name) for name in names}
+
+
+def marker_bytes(**fields: Any) -> bytes:
+    """The JSON file by which a folder other than a run is known as ours."""
+    return json.dumps({"format": FORMAT, **fields, "versions": versions()}, indent=2).encode()
 
 
 class Record(_Frozen):

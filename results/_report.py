@@ -37,7 +37,7 @@ def report(run: Run, figures: Mapping[str, bytes]) -> str:
     """`figures` are the run's own PNG files by name, which are already drawn."""
     images = {**figures, "residuals": png(checks.residual_figure(run)), "diagram": png(diagram(run.model))}
     findings: list[str] = []
-    if run.tree is not None and run.model.priors:
+    if run.groups is not None and run.model.priors:
         names, learnt = list(run.model.priors), identification(run.model, run.draws)
         findings = learnt.sentences()
         slowest = run.summary[run.summary.parameter.isin(names)].nsmallest(MOST_TRACES, "ess_bulk").parameter

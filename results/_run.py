@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..data import Dataset, InputError
-from ..fitting import (
+from ..fitting._internal import (
     Draws,
     NetworkProblem,
     Prediction,
@@ -22,10 +22,11 @@ from ..fitting import (
     predict_outbreaks,
     thinning,
 )
-from ..models import Contacts, Model, NetworkModel, parse_model
+from ..models import Model, NetworkModel, parse_model
+from ..models._internal import Contacts
 from ._comparison import Comparison
 from ._folders import PathLike
-from ._netcdf import SavedTree, draws_from
+from ._netcdf import Groups, draws_from, opened_tree
 from ._record import Record
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Run:
         model_text: The model's file, amendments included.
         data: Exactly what was fitted.
         summary, projection, peaks: The CSV files of those names.
-        tree: ArviZ's groups by name; None for least squares. Pass `idata`, not this, to ArviZ.
+        groups: What `posterior.nc` holds; None for least squares. Read it through `idata`.
         totals: Running totals as reported, by day, kept for models that the `original` method applies to.
         comparison: What `compare` found, if it has been run.
         folder: Where the run was saved or opened from, if anywhere.
@@ -53,7 +54,7 @@ class Run:
     summary: pd.DataFrame
     projection: pd.DataFrame
     peaks: pd.DataFrame
-    tree: Any = None
+    groups: Groups = field(default=None, repr=False)
     totals: pd.DataFrame | None = None
     comparison: Comparison | None = None
     folder: Path | None = None
@@ -76,22 +77,20 @@ class Run:
     def problem(self) -> Problem:
         return (NetworkProblem if isinstance(self.model, NetworkModel) else Problem)(self.model, self.data)
 
-    @property
+    @cached_property
     def idata(self) -> Any:
         """The posterior for ArviZ: an `InferenceData` in ArviZ 0, a `DataTree` in ArviZ 1."""
-        tree = self._posterior_tree()
-        return as_inference_data(tree.opened if isinstance(tree, SavedTree) else tree)
+        return as_inference_data(opened_tree(self._posterior_groups()))
 
     @cached_property
     def draws(self) -> Draws:
-        return draws_from(self._posterior_tree(), self.problem)
+        return draws_from(self._posterior_groups(), self.problem)
 
     @property
     def title(self) -> str:
         place = f"{self.data.region}: " if self.data.region else ""
-        marks = ["approximate fit"] * bool(self.record.diagnostics.approximation) + [
-            "simulated data"
-        ] * self.data.simulated
+        marks = ["approximate fit"] if self.record.diagnostics.approximation else []
+        marks += ["simulated data"] if self.data.simulated else []
         return f"{place}{self.record.model}" + (f" ({', '.join(marks)})" if marks else "")
 
     @property
@@ -126,12 +125,12 @@ class Run:
 
         return save_run(self, out, force)
 
-    def _posterior_tree(self) -> Any:
-        if self.tree is None:
+    def _posterior_groups(self) -> Any:
+        if self.groups is None:
             raise InputError(
                 f"{self.folder or 'This run'} is a least-squares fit and has no posterior. Fit without --method."
             )
-        return self.tree
+        return self.groups
 
     def __str__(self) -> str:
         from ._words import describe_run

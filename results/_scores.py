@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ._tables import Array
+from ..data._internal import Array
 
 LEVELS = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99)
 MEASURES = ["coverage_50", "coverage_95", "width_95", "absolute_error", "wis"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from ._csv import table_bytes
 from ._folders import FolderKind, PathLike
-from ._record import FORMAT, versions
+from ._record import marker_bytes
 from ._words import number
 
 if TYPE_CHECKING:
@@ -63,9 +62,8 @@ class Simulation:
     def files(self) -> dict[str, bytes]:
         from ._style import png
 
-        record = {"format": FORMAT, "model": self.name, "seed": self.seed, **self.summary, "versions": versions()}
         return {
-            "simulation.json": json.dumps(record, indent=2).encode(),
+            "simulation.json": marker_bytes(model=self.name, seed=self.seed, **self.summary),
             "simulation.csv": table_bytes(self.table),
             "simulation.png": png(self.plot()),
             "model.toml": self.model_text.encode(),

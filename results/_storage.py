@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import io
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -12,12 +11,14 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from ..data import CONTACT_TYPES, Dataset, InputError, Series, parse_day, to_frame
-from ..models import POPULATION, Contacts, parse_model
+from ..data import Dataset, InputError, Series, to_frame
+from ..data._internal import CONTACT_TYPES, parse_day
+from ..models import parse_model
+from ..models._internal import POPULATION, Contacts
 from ._comparison import COMPARISON_FILES, Comparison
 from ._csv import read_table, table_bytes
 from ._folders import FolderKind, PathLike, replace_files
-from ._netcdf import SavedTree
+from ._netcdf import tree_bytes
 from ._record import FORMAT, DataRecord, Record
 from ._run import Run
 
@@ -47,11 +48,8 @@ def run_files(run: Run) -> dict[str, bytes]:
         files[_EDGES] = table_bytes(
             pd.DataFrame({"source": source, "target": target, "type": np.array(CONTACT_TYPES)[kind]})
         )
-    if run.tree is not None:
-        # HDF5 does not survive a full disk, so it writes to memory.
-        buffer = io.BytesIO()
-        run.tree.to_netcdf(buffer, engine="h5netcdf")
-        files["posterior.nc"] = buffer.getvalue()
+    if run.groups is not None:
+        files["posterior.nc"] = tree_bytes(run.groups)
     record = run.record.model_copy(update={"checksums": {name: _checksum(name, files[name]) for name in files}})
     return files | _presentation(run) | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}
 
@@ -86,7 +84,7 @@ def open_run(folder: PathLike | Run) -> Run:
             model_text=(folder / "model.toml").read_text(encoding="utf-8"),
             data=_dataset(read_table(folder / "data.csv"), record.data),
             **{name: read_table(folder / f"{name}.csv") for name in _TABLES},
-            tree=SavedTree((folder / "posterior.nc").read_bytes()) if "posterior.nc" in record.checksums else None,
+            groups=(folder / "posterior.nc").read_bytes() if "posterior.nc" in record.checksums else None,
             totals=_read_totals(folder / _TOTALS, record.data.dated) if _TOTALS in record.checksums else None,
             comparison=_read_comparison(folder),
             folder=folder,

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..data import Dataset, Series
-from ..fitting import Periods, Prediction, Problem
-from ..models import Solution
+from ..data._internal import Array
+from ..fitting._internal import Periods, Prediction
+from ..models._internal import Solution
 
-Array = NDArray[np.float64]
 BANDS = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
 INTERVAL = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
 CUMULATIVE = "cumulative_"
@@ -31,7 +29,7 @@ def quantiles(draws: Array, levels: Iterable[float]) -> Array:
 
 
 def dates(data: Dataset, origin: int, days: Any) -> list[str | None]:
-    return [dt.date.fromordinal(origin + int(day)).isoformat() if data.dated else None for day in days]
+    return [data.label(origin + day) if data.dated else None for day in days]
 
 
 def band_frame(data: Dataset, origin: int, name: str, days: Any, draws: Array, observed: Any = np.nan) -> pd.DataFrame:
@@ -118,7 +116,7 @@ def peak_frame(data: Dataset, origin: int, paths: Mapping[str, Array]) -> pd.Dat
 
 def peak_paths(prediction: Prediction) -> dict[str, Array]:
     """What has a peak worth stating: each fitted series without its noise, and `infectious` if the model derives it."""
-    problem: Problem = prediction.problem
+    problem = prediction.problem
     paths = {name: prediction.daily(name) for name in problem.observed}
     return paths | ({"infectious": prediction.solution["infectious"]} if "infectious" in problem.model.derived else {})
 

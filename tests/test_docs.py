@@ -40,8 +40,8 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-def test_every_workflow_is_documented():
+@pytest.mark.parametrize("package", ["data", "models", "fitting", "results", "workflows"])
+def test_the_public_names_are_the_promised_ones(package):
     page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    functions = [name for name in importlib.import_module("epiband.workflows").__all__ if name.islower()]
-    assert len(functions) >= 8
-    assert [name for name in functions if f"`{name}(" not in page] == []
+    (row,) = re.findall(rf"^\| `epiband\.{package}` \|(.*)", page, re.M)
+    assert set(re.findall(r"`(\w+)", row)) == set(importlib.import_module(f"epiband.{package}").__all__)

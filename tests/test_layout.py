@@ -1,7 +1,11 @@
 import ast
+import importlib
+import inspect
 from pathlib import Path
 
 import pytest
+from epiband.workflows import fit
+from epiband.workflows._plan import Plan
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["data", "models", "fitting", "results", "workflows"]
@@ -18,11 +22,31 @@ def imports_from_other_packages(package):
 
 
 @pytest.mark.parametrize("package", LAYERS)
-def test_a_package_imports_only_the_public_names_of_those_above_it(package):
+def test_a_package_imports_only_the_listed_names_of_those_above_it(package):
     found = list(imports_from_other_packages(package))
     assert found or package == "data"
     for path, module in found:
-        assert module in LAYERS[: LAYERS.index(package)], f"{path} imports {module}"
+        assert module.removesuffix("._internal") in LAYERS[: LAYERS.index(package)], f"{path} imports {module}"
+
+
+@pytest.mark.parametrize("package", LAYERS[:-1])
+def test_every_internal_name_is_used_by_a_later_package(package):
+    used = {
+        name.name
+        for later in LAYERS[LAYERS.index(package) + 1 :]
+        for path in (ROOT / later).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module == f"{package}._internal"
+        for name in node.names
+    }
+    assert set(importlib.import_module(f"epiband.{package}._internal").__all__) == used
+
+
+def test_fit_and_the_batches_have_the_same_defaults():
+    own, shared = (inspect.signature(function).parameters for function in (fit, Plan.of))
+    optional = [name for name, parameter in shared.items() if parameter.kind is parameter.KEYWORD_ONLY]
+    assert "horizon" in optional
+    assert [own[name].default for name in optional] == [shared[name].default for name in optional]
 
 
 def test_help_imports_nothing_heavy(python):

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..data import Dataset, InputError, Series, list_vintages, parse_day, read_data
-from ..fitting import (
+from ..data import Dataset, InputError, Series, list_vintages, read_data
+from ..data._internal import day_label, parse_day
+from ..fitting._internal import (
     Periods,
     Problem,
     Progress,
@@ -26,8 +27,10 @@ from ..fitting import (
     thinning,
     verdict_of,
 )
-from ..models import ModelSource, NetworkModel
-from ..results import BACKTEST_FOLDER, LEVELS, Backtest, Forecast, PathLike, backtest_of, judge, quantiles
+from ..models import NetworkModel
+from ..models._internal import ModelSource
+from ..results import LEVELS, Backtest
+from ..results._internal import BACKTEST_FOLDER, Forecast, PathLike, backtest_of, judge, quantiles
 from ._batch import Batch, Files, fingerprint
 from ._command import command_line, plain
 from ._plan import Plan, check_horizon
@@ -114,7 +117,7 @@ def backtest(
     results = batch.run(_forecast, tasks, lambda: precompile(next(iter(tasks.values())).problem, shown))
     forecasts = [empty if key is None else _collected(empty, results[key]) for empty, key in entries]
     located = {_location(name, found): found.series for name, found in actual.items()}
-    dates = [dt.date.fromordinal(day).isoformat() for day in days]
+    dates = [day_label(day) for day in days]
     given = {**plan.options, "region": [name for name in names if name], "origin": dates, "truth": plain(truth)}
     command = command_line("backtest", given | {"out": plain(out) or "backtest"})
     result = backtest_of(forecasts, located, plan.model, () if vintages else (LEAK,), given, command)
@@ -170,7 +173,7 @@ def _truth(plan: Plan, truth: Sources | None) -> Dataset:
 def _default_origins(plan: Plan, actual: dict[Any, Dataset]) -> list[int]:
     series: list[Series] = [s for data in actual.values() for s in data.series.values() if s.exact.any()]
     if not series:
-        plan.problem(plan.data())
+        plan.problem()
         raise InputError("There is nothing to score against. Check --truth, or pass --origin.")
     ends = [max(int(s.day[s.exact][-1]) for s in series if s.name == name) for name in {s.name for s in series}]
     last = min(*ends, parse_day(plan.reading.end or dt.date.max, True, "--end"))
@@ -217,10 +220,7 @@ def _forecast(task: _Task, cores: int | None) -> Files:
     methods = {"posterior": {name: _levels(prediction.reports(name, rows, rng)) for name, rows in weeks.items()}}
     with suppress(InputError, np.linalg.LinAlgError):
         fitted = least_squares(problem, seed, starts=2)
-        paths = fitted.monte_carlo(days, seed, 500)[0]
-        means = {name: paths.expected(name, rows) for name, rows in weeks.items()}
-        noisy = {name: fitted.with_noise(name, rows, means[name], rng) for name, rows in weeks.items()}
-        for method, drawn in (("least-squares", means), ("least-squares+noise", noisy)):
+        for method, drawn in fitted.reports(fitted.monte_carlo(days, seed, 500)[0], weeks, rng).items():
             methods[method] = {name: _levels(draws) for name, draws in drawn.items()}
 
     state = posterior.convergence

@@ -12,9 +12,9 @@ from tempfile import mkdtemp
 from typing import Any
 
 from ..data import InputError
-from ..fitting import Problem, Progress, available_cores
-from ..models import digest
-from ..results import FolderKind, PathLike, versions
+from ..fitting._internal import Problem, Progress, available_cores
+from ..models._internal import digest
+from ..results._internal import FolderKind, PathLike, versions
 
 Files = dict[str, bytes]
 Work = Callable[[Any, int | None], Files]

@@ -6,7 +6,8 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ..data import Dataset, InputError, ReadOptions
-from ..results import PathLike, Run, compare_methods, open_run, save_comparison
+from ..results import Run, open_run
+from ..results._internal import PathLike, compare_methods, save_comparison
 from ._preparation import Sources, read_for
 
 

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..data import InputError
-from ..fitting import add_noise
-from ..models import Schedule, load_model, solve, suggestion
-from ..results import GALLERY_FOLDER, RUN_FOLDER, FolderKind, Gallery, PathLike, Run
+from ..fitting._internal import add_noise
+from ..models import load_model
+from ..models._internal import Schedule, solve, suggestion
+from ..results import Gallery, Run
+from ..results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLike
 from ._command import command_line
 from ._compare import compare
 from ._exercises import campus_figures, sliar_exercise

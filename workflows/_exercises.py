@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..fitting import Draws, Periods, predict
+from ..fitting._internal import Draws, Periods, predict
 from ..models import load_model
-from ..results import Gallery, Panel, Run, band_frame, chart, diagram
+from ..results import Gallery, Run, diagram
+from ..results._internal import Panel, band_frame, chart
 from ._plan import Plan
 from ._simulate import simulate
 
@@ -75,7 +76,7 @@ def campus_figures(data: str, options: Mapping[str, Any], fitted: Run) -> Galler
 
 def _third_figures(data: str, options: Mapping[str, Any], fitted: Run) -> dict[str, Any]:
     plan = Plan.of(data, **options, set={"ft": "2/7", "m": 1, "A0": 1}, drift=False)
-    problem = plan.problem(plan.data())
+    problem = plan.problem()
     days = np.arange(1, problem.days + 1)
     dates = pd.DatetimeIndex([problem.label(day) for day in days.tolist()])
     daily = np.array([problem.observed["positives"].over(day, day) for day in (problem.origin + days).tolist()])

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ..data import InputError
-from ..fitting import Progress
-from ..models import ModelSource
-from ..results import EXPLORER_MARK, PathLike, explorer_page, replace_files
+from ..fitting._internal import Progress
+from ..models._internal import ModelSource
+from ..results._internal import EXPLORER_MARK, PathLike, explorer_page, replace_files
 from ._simulate import simulate
 
 MOST_COMBINATIONS = 1000

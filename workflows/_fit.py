@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..data import EdgeSource
-from ..fitting import Progress
-from ..models import ModelSource
-from ..results import RUN_FOLDER, PathLike, Run
+from ..data._internal import EdgeSource
+from ..fitting._internal import Progress
+from ..models._internal import ModelSource
+from ..results import Run
+from ..results._internal import RUN_FOLDER, PathLike
 from ._plan import Plan
 from ._preparation import Sources
 

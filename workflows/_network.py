@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..data import EdgeList, EdgeSource, InputError, Note, read_edges
-from ..fitting import NetworkProblem, Problem, Progress, Sampler, available_cores, sample_outbreaks
-from ..models import Model, NetworkModel, outbreaks, quarantine_spans
-from ..results import BANDS, CUMULATIVE, NetworkSimulation, Request, Run, approximate_run, quantiles
+from ..data import InputError, Note
+from ..data._internal import EdgeList, EdgeSource, read_edges
+from ..fitting._internal import NetworkProblem, Problem, Progress, Sampler, available_cores, sample_outbreaks
+from ..models import Model, NetworkModel
+from ..models._internal import outbreaks, quarantine_spans
+from ..results import NetworkSimulation, Run
+from ..results._internal import BANDS, CUMULATIVE, Request, approximate_run, quantiles
 
 MOST_REPLICATE_DAYS = 2_000_000
 

@@ -8,10 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..data import Dataset, EdgeList, EdgeSource, InputError, ReadOptions, read_data
-from ..fitting import NetworkProblem, Problem, Progress, Sampler, least_squares, sample
-from ..models import MAX_HORIZON, POPULATION, Model, ModelSource, NetworkModel, amend, load_model
-from ..results import PathLike, Request, Run, least_squares_run, posterior_run
+from ..data import Dataset, InputError, ReadOptions, read_data
+from ..data._internal import EdgeList, EdgeSource
+from ..fitting._internal import NetworkProblem, Problem, Progress, Sampler, least_squares, sample
+from ..models import Model, NetworkModel, amend, load_model
+from ..models._internal import MAX_HORIZON, POPULATION, ModelSource
+from ..results import Run
+from ..results._internal import PathLike, Request, least_squares_run, posterior_run
 from ._command import command_line, plain
 from ._network import connected_problem, edges_for, fit_network
 from ._preparation import Community, Sources, community_of, gather, problem_of, reported_totals
@@ -117,11 +120,11 @@ class Plan:
     def data(self) -> Dataset:
         return gather(self.sources, self.model, self.reading, self.community)
 
-    def problem(self, data: Dataset) -> Problem:
-        return problem_of(data, self.model, self.reading, self.own_population)
+    def problem(self, data: Dataset | None = None) -> Problem:
+        return problem_of(data or self.data(), self.model, self.reading, self.own_population)
 
     def job(self, out: PathLike | None) -> Job:
-        problem = connected_problem(self.problem(self.data()), self.seed, self.edges)
+        problem = connected_problem(self.problem(), self.seed, self.edges)
         command = command_line("fit", {**self.options, "out": plain(out) or "run"})
         totals = reported_totals(self.sources, self.reading, problem)
         return Job(problem, self.method, self.sampler, Request(self.horizon, self.seed, self.options, command), totals)

@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..data import STANDARD_SERIES, Dataset, InputError, Note, ReadOptions, Source, read_data
-from ..fitting import ORIGINAL_SERIES, Problem, original_applies, select_window
-from ..models import POPULATION, Model, amend
+from ..data import Dataset, InputError, Note, ReadOptions, read_data
+from ..data._internal import STANDARD_SERIES, Source
+from ..fitting._internal import ORIGINAL_SERIES, Problem, original_applies, select_window
+from ..models import Model, amend
+from ..models._internal import POPULATION
 
 Sources = Source | Sequence[Source]
 COMMUNITY = "community"
@@ -80,10 +82,6 @@ def gather(sources: Sources, model: Model, reading: ReadOptions, community: Comm
     if community and data.series:
         return community.added_to(data, None if reading.as_of is None else str(reading.as_of))
     return data
-
-
-def prepare(sources: Sources, model: Model, reading: ReadOptions, community: Community | None = None) -> Problem:
-    return problem_of(gather(sources, model, reading, community), model, reading)
 
 
 def problem_of(data: Dataset, model: Model, reading: ReadOptions, own_population: bool = False) -> Problem:

@@ -7,18 +7,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..data import InputError, parse_day
-from ..fitting import NetworkProblem, Prediction, available_cores, predict_outbreaks
-from ..models import NetworkModel, Scenario, check_daily, parse_number, parse_scenario, solve, suggestion
-from ..results import (
+from ..data import InputError
+from ..data._internal import parse_day
+from ..fitting._internal import NetworkProblem, Prediction, available_cores, predict_outbreaks
+from ..models import NetworkModel
+from ..models._internal import Scenario, check_daily, parse_number, parse_scenario, solve, suggestion
+from ..results import Outlook, Run, open_run
+from ..results._internal import (
     BASELINE,
     INFECTIONS,
     OUTLOOK_FOLDER,
     Future,
-    Outlook,
     PathLike,
-    Run,
-    open_run,
     predictive_reports,
     projection_frame,
 )

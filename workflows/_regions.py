@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from ..data import InputError, ReadOptions, list_regions
-from ..fitting import NetworkProblem, Progress, precompile
-from ..models import ModelSource
-from ..results import FORMAT, RUN_FOLDER, FolderKind, PathLike, Record, run_files, table_bytes, versions
+from ..fitting._internal import NetworkProblem, Progress, precompile
+from ..models._internal import ModelSource
+from ..results._internal import RUN_FOLDER, FolderKind, PathLike, Record, marker_bytes, run_files, table_bytes
 from ._batch import Batch, Files, fingerprint
 from ._plan import Job, Plan
 from ._preparation import Sources
@@ -99,10 +98,8 @@ def fit_regions(
         rows.append({"region": region, "folder": folder, **outcome, **record.diagnostics.model_dump()})
     columns = ["region", "folder", "verdict", "max_r_hat", "min_ess_bulk", "divergences", "draws", "message"]
     table = pd.DataFrame(rows, columns=columns)
-    record_text = json.dumps(
-        {"format": FORMAT, "options": {**plan.options, "region": names}, "versions": versions()}, indent=2
-    )
-    REGIONS_FOLDER.write(out, files | {"regions.csv": table_bytes(table), "regions.json": record_text.encode()}, force)
+    marker = marker_bytes(options={**plan.options, "region": names})
+    REGIONS_FOLDER.write(out, files | {"regions.csv": table_bytes(table), "regions.json": marker}, force)
     batch.discard()
     return table
 

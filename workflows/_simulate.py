@@ -8,22 +8,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..data import EdgeSource, InputError, parse_day
-from ..fitting import add_noise
-from ..models import (
-    MAX_DAYS,
-    POPULATION,
-    Model,
-    ModelSource,
-    NetworkModel,
-    Schedule,
-    Solution,
-    amend,
-    default_input,
-    load_model,
-    solve,
-)
-from ..results import CUMULATIVE, SIMULATION_FOLDER, PathLike, Simulation, trajectories
+from ..data import InputError
+from ..data._internal import EdgeSource, parse_day
+from ..fitting._internal import add_noise
+from ..models import Model, NetworkModel, amend, load_model
+from ..models._internal import MAX_DAYS, POPULATION, ModelSource, Schedule, Solution, default_input, solve
+from ..results import Simulation
+from ..results._internal import CUMULATIVE, SIMULATION_FOLDER, PathLike, trajectories
 from ._network import edges_for, simulate_network
 from ._plan import check_seed
 

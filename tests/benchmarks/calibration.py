@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from epiband.data import Dataset, Series
-from epiband.fitting import Problem, Progress, Sampler, least_squares, precompile, predict, sample
-from epiband.models import amend, digest, load_model, parse_model
+from epiband.fitting._internal import Problem, Progress, Sampler, least_squares, precompile, predict, sample
+from epiband.models import amend, load_model, parse_model
+from epiband.models._internal import digest
 from epiband.workflows._batch import Batch
 from epiband.workflows._examples import simulated_campus
 from scipy import stats

@@ -9,7 +9,8 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from epiband.models import Contacts, amend, load_model, outbreaks
+from epiband.models import amend, load_model
+from epiband.models._internal import Contacts, outbreaks
 
 DAYS = 500
 

@@ -5,8 +5,8 @@ import tracemalloc
 
 import numpy as np
 from epiband.data import Dataset, Series
-from epiband.fitting import Problem
 from epiband.fitting._compiled import likelihood_kernel, pointer
+from epiband.fitting._internal import Problem
 from epiband.models import parse_model
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from epiband.data import InputError, check_fittable, to_frame
+from epiband.data import InputError, to_frame
+from epiband.data._internal import check_fittable
 from numpy.testing import assert_array_equal
 
 nan = np.nan

@@ -8,7 +8,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from epiband.data import InputError, ReadOptions, csv_text, list_regions, parse_day, read_data, to_csv, to_frame
+from epiband.data import InputError, ReadOptions, list_regions, read_data, to_frame
+from epiband.data._internal import csv_text, parse_day, to_csv
 from numpy.testing import assert_array_equal
 
 COUNTS = [950, 1200, 1130, 987, 1410, 1305, 1290, 1500]

@@ -1,14 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from epiband.data import InputError, ReadOptions
-from epiband.models import load_model
+from epiband.data import InputError
 from epiband.workflows._examples import simulated_campus
-from epiband.workflows._preparation import Community, prepare
+from epiband.workflows._plan import Plan
 
 
-def campus(table, community=None, **options):
-    return prepare(table, load_model("campus"), ReadOptions(population=20_000, **options), community)
+def campus(table, **options):
+    return Plan.of(table, "campus", population=20_000, **options).problem()
 
 
 def test_tests_repeat_their_weekly_pattern_and_the_county_wanders():
@@ -33,7 +32,9 @@ def test_nothing_after_the_end_reaches_the_smoothed_county():
     table = simulated_campus().drop(columns="community")
     county = pd.DataFrame({"date": table.date, "cases": 200 + np.arange(105) % 5 * 20})
     altered = county.assign(cases=county.cases.where(county.date <= "2020-11-01", 900))
-    one, other = (campus(table, Community(c, None, 1e6), end="2020-11-01").packed for c in (county, altered))
+    one, other = (
+        campus(table, community=c, community_population=1e6, end="2020-11-01").packed for c in (county, altered)
+    )
     np.testing.assert_array_equal(one, other)
 
 
@@ -46,10 +47,10 @@ def test_a_county_that_stops_early_is_a_gap_worth_a_warning():
 def test_the_fit_starts_where_the_counts_take_off():
     cases = np.r_[np.tile([1, 0, 2, 0], 10), np.round(3 * 1.2 ** np.arange(40))]
     table = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=80), "new_cases": cases})
-    problem = prepare(table, load_model("sird-decay"), ReadOptions(population=1e7))
+    problem = Plan.of(table, "sird-decay", population=1e7).problem()
     assert "2020-02-20" < problem.label(1) < "2020-02-27"
     assert any(problem.label(1) in note.text for note in problem.data.notes)
-    assert prepare(table, load_model("sird-decay"), ReadOptions(start="2020-01-05")).label(1) == "2020-01-05"
+    assert Plan.of(table, "sird-decay", start="2020-01-05").problem().label(1) == "2020-01-05"
 
 
 @pytest.mark.parametrize(
@@ -62,4 +63,4 @@ def test_the_fit_starts_where_the_counts_take_off():
 )
 def test_data_that_the_model_cannot_give_is_refused(column, values, message):
     with pytest.raises(InputError, match=message):
-        prepare(pd.DataFrame({"day": range(1, 7), column: values}), load_model("sir"), ReadOptions())
+        Plan.of(pd.DataFrame({"day": range(1, 7), column: values}), "sir").problem()

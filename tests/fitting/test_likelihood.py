@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from epiband.data import Dataset, Series
-from epiband.fitting import Problem, add_noise, predict
 from epiband.fitting._compiled import log_likelihood
+from epiband.fitting._internal import Problem, add_noise, predict
 from epiband.models import parse_model
 from scipy import stats
 

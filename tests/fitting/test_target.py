@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from epiband.data import ReadOptions, read_data
-from epiband.fitting import Problem, Progress, pymc_model
+from epiband.fitting import pymc_model
 from epiband.fitting._compiled import log_likelihood
+from epiband.fitting._internal import Problem, Progress
 from epiband.fitting._target import Target
 from epiband.models import amend, load_model, parse_model
 from epiband.workflows._examples import boarding_school

@@ -1,17 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from epiband.data import ReadOptions
-from epiband.fitting import Posterior, misfit_findings, sampling_findings, verdict_of
-from epiband.models import load_model
-from epiband.workflows._preparation import prepare
+from epiband.fitting._internal import Posterior, misfit_findings, sampling_findings, verdict_of
+from epiband.workflows._plan import Plan
 
 MEAN = np.linspace(50, 150, 80)
 
 
 def problem_of(counts):
     table = pd.DataFrame({"date": pd.date_range("2020-09-01", periods=len(counts)), "new positives": counts})
-    return prepare(table, load_model("campus"), ReadOptions(as_reported=True))
+    return Plan.of(table, "campus", as_reported=True).problem()
 
 
 def misfit(counts, mean, rng):

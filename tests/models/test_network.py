@@ -2,8 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
-from epiband.data import EdgeList, InputError
-from epiband.models import amend, load_model, outbreaks, parse_model, quarantine_spans
+from epiband.data import InputError
+from epiband.data._internal import EdgeList
+from epiband.models import amend, load_model, parse_model
+from epiband.models._internal import outbreaks, quarantine_spans
 from scipy import stats
 
 pytestmark = pytest.mark.xdist_group("network")

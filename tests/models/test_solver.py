@@ -2,7 +2,9 @@ import re
 
 import numpy as np
 import pytest
-from epiband.models import Outcome, Schedule, default_input, load_model, parse_model, solve
+from epiband.models import load_model, parse_model
+from epiband.models._internal import Schedule, default_input, solve
+from epiband.models._solution import Outcome
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 

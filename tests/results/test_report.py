@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from epiband.fitting import Draws
+from epiband.fitting._internal import Draws
 from epiband.models import load_model
 from epiband.results import open_run
 from epiband.results._identification import identification

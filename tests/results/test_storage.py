@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
-from epiband.fitting import arviz, predict
+from epiband.fitting._compat import arviz
+from epiband.fitting._internal import predict
 from epiband.results import _folders, open_run
 
 FORMAT_1 = Path(__file__).parent / "format-1"
@@ -44,7 +45,7 @@ def test_a_saved_run_equals_the_one_in_memory(school):
     np.testing.assert_array_equal(opened.problem.packed, school.problem.packed)
     pd.testing.assert_frame_equal(opened.projection, school.projection, check_dtype=False)
     groups = {"posterior", "prior", "posterior_predictive", "log_likelihood", "sample_stats", "observed_data"}
-    assert groups <= set(opened.tree.children)
+    assert groups <= set(opened.idata)
 
 
 def test_windows_line_ends_do_not_damage_a_run(saved):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError, read_data
-from epiband.fitting import persistence
+from epiband.fitting._internal import persistence
 from epiband.workflows import _backtest, backtest, fit, fit_regions
 
 pytestmark = pytest.mark.xdist_group("seird-drift")

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
-from epiband.fitting import Sampler, sample
+from epiband.fitting._internal import Sampler, sample
 from epiband.workflows import _plan, example, fit
 from epiband.workflows._examples import SIMULATED_CAMPUS, boarding_school
 

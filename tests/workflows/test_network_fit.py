@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
-from epiband.fitting import Draws, predict_outbreaks
+from epiband.fitting._internal import Draws, predict_outbreaks
 from epiband.results import open_run
 from epiband.workflows import backtest, compare, explore, fit, project, simulate
 
@@ -47,7 +47,7 @@ def test_the_fit_recovers_beta_and_says_that_it_is_approximate(run):
     assert run.record.diagnostics.approximation.tolerance == 1
     assert "approximate" in run.title
     assert "Approximate, by sequential Monte Carlo" in (run.folder / "report.html").read_text(encoding="utf-8")
-    assert "log_likelihood" not in run.tree
+    assert "log_likelihood" not in run.idata
 
 
 def test_a_saved_run_replays_the_very_courses_that_matched_the_data(run):

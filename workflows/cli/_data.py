@@ -24,7 +24,8 @@ def show(
     ] = None,
 ) -> None:
     """Print what epiband understands of the data, and each change that it makes."""
-    from ...data import describe, read_data, to_csv
+    from ...data import describe, read_data
+    from ...data._internal import to_csv
 
     dataset = read_data(data, reading, levels=level or ())
     if csv:

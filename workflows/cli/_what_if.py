@@ -35,7 +35,8 @@ def simulate(
     force: options.Force = False,
 ) -> None:
     """Print a model's compartments by day, as CSV."""
-    from ...results import NetworkSimulation, table_bytes
+    from ...results import NetworkSimulation
+    from ...results._internal import table_bytes
     from .._simulate import simulate
 
     result = simulate(

@@ -19,7 +19,8 @@ STARTS = [
     for point in spec["points"]
 ]
 TIMES = np.arange(spec["period"], spec["length"] + 1, spec["period"], dtype=float)
-clock = {"iterations": None}
+# What goes in the result: `seconds`, and where the tool can tell, `iterations` and `gap`.
+record = {}
 
 
 def functions(fmax):
@@ -67,7 +68,7 @@ def sampling():
     """Time the sampling. At the limit, say how far it got and stop this process and its children."""
 
     def give_up():
-        RESULT.write_text(json.dumps({"seconds": LIMIT, "iterations": clock["iterations"]}))
+        RESULT.write_text(json.dumps(record | {"seconds": LIMIT}))
         os.killpg(0, signal.SIGKILL)
 
     timer, began = threading.Timer(LIMIT, give_up), time.perf_counter()
@@ -75,11 +76,11 @@ def sampling():
     timer.start()
     yield
     timer.cancel()
-    clock["seconds"] = time.perf_counter() - began
+    record["seconds"] = time.perf_counter() - began
 
 
 def save(draws):
     """`draws` holds (chains, draws) for each parameter, and (chains, draws, steps) for z."""
     points = np.concatenate([np.atleast_3d(draws[name]) for name in STARTS[0]], axis=2)
     np.save(RESULT.with_suffix(".npy"), points)
-    RESULT.write_text(json.dumps({"seconds": clock["seconds"]}))
+    RESULT.write_text(json.dumps(record))

@@ -5,15 +5,17 @@ The data of `campus` and `seird-drift` are simulated.
 
 import numpy as np
 import pandas as pd
-from epiband.fitting import Progress
+from epiband.fitting._compiled import log_likelihood
+from epiband.fitting._internal import Progress
 from epiband.fitting._problem import WEEKDAY_SD
 from epiband.fitting._sampling import _start
 from epiband.fitting._search import find_modes
 from epiband.fitting._target import Target
-from epiband.models import Expression
+from epiband.models._internal import Expression
 from epiband.workflows._examples import boarding_school, simulated_campus
 from epiband.workflows._plan import Plan
 
+PROBLEMS = ("sir", "campus", "seird-drift")
 CHAINS, TUNE, DRAWS, TARGET_ACCEPT = 4, 300, 1000, 0.8
 
 
@@ -27,7 +29,7 @@ def problem(name):
         "seird-drift": (pd.DataFrame({"date": pd.date_range("2020-06-01", periods=84), **counts}), {"population": 5e6}),
     }[name]
     plan = Plan.of(data, name, **options)
-    return plan.problem(plan.data())
+    return plan.problem()
 
 
 def code(node, names):
@@ -133,5 +135,6 @@ def specification(problem):
         "rtol": model.tolerance,
         "atol": model.tolerance * 1e-5,
         "points": points.tolist(),
+        "likelihoods": [log_likelihood(model, point, problem.packed)[0] for point in points],
         "sampler": {"chains": CHAINS, "tune": TUNE, "draws": DRAWS, "target_accept": TARGET_ACCEPT},
     }

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from epiband.fitting import mixing
-from problems import CHAINS, DRAWS, problem, specification
+from epiband.fitting._internal import mixing
+from problems import CHAINS, DRAWS, PROBLEMS, problem, specification
 
 HERE = Path(__file__).parent
 TOOLS = {
@@ -22,6 +22,8 @@ TOOLS = {
     "DEMetropolisZ": ["with_pymc.py", "scipy"],
     "pymc.ode": ["with_pymc.py", "ode"],
 }
+# Two posteriors agree if the chains mixed and no mean differs by more than this many Monte Carlo standard errors.
+MOST_R_HAT, MOST_ERRORS = 1.05, 4.5
 
 
 def run_once(python, tool, spec, limit, seed):
@@ -37,67 +39,87 @@ def run_once(python, tool, spec, limit, seed):
         process = psutil.Popen(command, env=os.environ | caches, stdout=log, stderr=log, start_new_session=True)
         while process.poll() is None:
             try:
-                memory = max(memory, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
+                # Proportional sizes count once the pages that forked chains share.
+                family = [process, *process.children(recursive=True)]
+                memory = max(memory, sum(member.memory_full_info().pss for member in family))
+                process.wait(0.5)
             except psutil.Error:
                 continue
-            time.sleep(0.1)
         if not result.exists():
             log.seek(0)
             sys.exit(f"{tool} failed on {spec.stem}:\n{log.read()[-3000:]}")
     record = json.loads(result.read_text()) | {"whole": time.perf_counter() - began, "memory": memory / 2**20}
+    print(spec.stem, tool, record, file=sys.stderr, flush=True)
     if result.with_suffix(".npy").exists():
         points = np.load(result.with_suffix(".npy"))
         r_hat, ess = np.array([mixing(points[:, :, k]) for k in range(points.shape[2])]).T
-        error = points.std(axis=(0, 1)) / np.sqrt(ess)
-        record |= {
-            "r_hat": r_hat.max(),
-            "speed": ess.min() / record["seconds"],
-            "mean": points.mean(axis=(0, 1)),
-            "error": error,
-        }
+        record |= {"r_hat": r_hat.max(), "speed": ess.min() / record["seconds"]}
+        record |= {"mean": points.mean(axis=(0, 1)), "error": points.std(axis=(0, 1)) / np.sqrt(ess)}
     return record
 
 
-def row(name, tool, runs, reference):
-    cold, warm = runs[0], runs[1:] or runs
+def agreement(runs, reference):
+    gap = max(max(abs(run["mean"] - reference["mean"]) / np.hypot(run["error"], reference["error"])) for run in runs)
+    r_hat = max(run["r_hat"] for run in runs)
+    return "yes" if gap < MOST_ERRORS and r_hat < MOST_R_HAT else f"no: R-hat {r_hat:.2f}, {gap:.1f} errors apart"
 
-    def median(key):
-        return statistics.median(run[key] for run in warm)
 
-    if "speed" not in runs[-1]:
-        # It cannot have had more effective draws than iterations.
-        most = (runs[-1]["iterations"] or CHAINS * DRAWS) / runs[-1]["seconds"]
-        return f"| {name} | {tool} | under {most:.3g} | stopped | stopped | {runs[-1]['memory']:.0f} | not known |"
-    warm = [run for run in warm if "speed" in run]
-    gap = max(abs(runs[-1]["mean"] - reference["mean"]) / np.hypot(runs[-1]["error"], reference["error"]))
-    same = "yes" if gap < 4.5 and median("r_hat") < 1.05 else f"no (R-hat {median('r_hat'):.2f}, {gap:.1f} se apart)"
-    times = f"{cold['whole']:.1f} | {median('whole'):.1f}" if len(runs) > 1 else f"{cold['whole']:.1f} | not run"
-    return f"| {name} | {tool} | {median('speed'):,.4g} | {times} | {median('memory'):.0f} | {same} |"
+def cells(runs, reference):
+    """The speed, and the table's other cells. The first run is the cold one."""
+    finished = [run for run in runs if "speed" in run]
+    memory = f"{statistics.median(run['memory'] for run in runs[1:] or runs):,.0f}"
+    if not finished:
+        # It is credited with an effective draw for every iteration that it made, or if that is unknown, was to make.
+        (run,) = runs
+        same = f"likelihood within {run['gap']:.1g}" if "gap" in run else "not known"
+        most = run.get("iterations", CHAINS * DRAWS) / run["seconds"]
+        return most, [f"stopped at {run['seconds']:.0f}", "", memory, same]
+    warm = f"{statistics.median(run['whole'] for run in finished[1:]):.1f}" if finished[1:] else ""
+    speed = statistics.median(run["speed"] for run in finished)
+    return speed, [f"{runs[0]['whole']:.1f}", warm, memory, agreement(finished, reference)]
+
+
+def figure(value):
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="the interpreter of the peers' environment")
-    parser.add_argument("--problem", action="append", choices=["sir", "campus", "seird-drift"])
+    parser.add_argument("--problem", action="append", choices=PROBLEMS)
     parser.add_argument("--peer", action="append", choices=list(TOOLS)[1:])
-    parser.add_argument(
-        "--limit", type=float, default=600, help="seconds of sampling; a run that is stopped is not repeated"
-    )
-    parser.add_argument("--warm", type=int, default=3, help="runs after the cold one")
+    parser.add_argument("--runs", type=int, default=5, help="the most runs of a tool, the cold one included")
+    parser.add_argument("--limit", type=float, default=900, help="seconds of sampling that a tool has for all its runs")
     arguments = parser.parse_args()
-    print(
-        "| Problem | Tool | Least ESS / s | Cold (s) | Warm (s) | Memory (MB) | Same posterior |\n" + "|---" * 7 + "|"
-    )
-    for name in arguments.problem or ["sir", "campus", "seird-drift"]:
+    columns = [
+        "Problem",
+        "Tool",
+        "Runs",
+        "Least ESS / s",
+        "epiband's lead",
+        "Cold (s)",
+        "Warm (s)",
+        "Memory (MB)",
+        "Same posterior",
+    ]
+    print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
+    for name in arguments.problem or PROBLEMS:
         with tempfile.TemporaryDirectory() as folder:
-            spec, reference = Path(folder) / f"{name}.json", None
+            spec, results = Path(folder) / f"{name}.json", {}
             spec.write_text(json.dumps(specification(problem(name))))
             for tool in ["epiband", *(arguments.peer or list(TOOLS)[1:])]:
-                python, runs = sys.executable if tool == "epiband" else arguments.python, []
-                while len(runs) <= arguments.warm and (not runs or "speed" in runs[-1]):
+                python, left = sys.executable if tool == "epiband" else arguments.python, arguments.limit
+                runs = results[tool] = []
+                while not runs or (len(runs) < arguments.runs and runs[-1]["seconds"] < left):
                     runs.append(run_once(python, tool, spec, arguments.limit, seed=len(runs)))
-                reference = reference or runs[0]
-                print(row(name, tool, runs, reference), flush=True)
+                    left -= runs[-1]["seconds"]
+                ours, _ = cells(results["epiband"], results["epiband"][0])
+                speed, rest = cells(runs, results["epiband"][0])
+                under, over = ("", "") if "speed" in runs[0] else ("under ", "over ")
+                lead = "" if tool == "epiband" else over + figure(ours / speed)
+                print(
+                    "|", " | ".join([name, tool, str(len(runs)), under + figure(speed), lead, *rest]), "|", flush=True
+                )
 
 
 if __name__ == "__main__":

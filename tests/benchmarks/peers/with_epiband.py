@@ -1,7 +1,7 @@
 """epiband. Its search for starting points is timed as part of its sampling."""
 
 from common import NAMES, SAMPLER, SEED, SPECIFICATION, sampling, save
-from epiband.fitting import Progress, Sampler, precompile, sample
+from epiband.fitting._internal import Progress, Sampler, precompile, sample
 from problems import problem
 
 chosen = problem(SPECIFICATION.stem)

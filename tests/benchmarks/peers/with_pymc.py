@@ -1,20 +1,25 @@
 """PyMC, with `pymc.ode` and NUTS, or with SciPy's solver and DEMetropolisZ, as in PyMC's Lotka-Volterra example."""
 
+import functools
 import os
 import sys
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
-from common import SAMPLER, SEED, STARTS, TIMES, clock, functions, log_likelihood, sampling, save, spec, table
+import scipy.integrate
+from common import SAMPLER, SEED, STARTS, TIMES, functions, log_likelihood, record, sampling, save, spec, table
 from pytensor.compile.ops import as_op
-from scipy.integrate import odeint
 
 # A random walk needs many more iterations than NUTS for as many effective draws.
 METROPOLIS_FACTOR = 5
+odeint = functools.partial(scipy.integrate.odeint, rtol=spec["rtol"], atol=spec["atol"])
 
 
 def with_pymc_ode(values):
+    # `pymc.ode` has no setting for the tolerance, and would solve more finely than the other tools.
+    scipy.integrate.odeint = odeint
     start, slope = functions(pt.maximum)
     shape = (spec["segments"], len(spec["columns"]))
     known = np.array([column["factor"] for column in spec["columns"]]).T
@@ -26,7 +31,7 @@ def with_pymc_ode(values):
     sizes = [shape[0] if c["walk"] else int(bool(c["parameter"])) for c in spec["columns"]]
 
     def equations(y, t, theta):
-        segment = pt.clip(pt.cast(t // spec["length"], "int64"), 0, shape[0] - 1)
+        segment = pt.clip(pt.cast(t // spec["length"], "int64"), 0, shape[0] - 1) if shape[0] > 1 else 0
         p = [
             theta[offset + segment]
             if size > 1
@@ -56,16 +61,14 @@ def with_scipy(values):
     def solve(values):
         states = [np.array([start(values[0])])]
         for p in np.ascontiguousarray(values):
-            states.append(
-                odeint(equations, states[-1][-1], [0, *TIMES], (p,), rtol=spec["rtol"], atol=spec["atol"])[1:]
-            )
+            states.append(odeint(equations, states[-1][-1], [0, *TIMES], (p,))[1:])
         return np.vstack(states)
 
     return solve(pt.specify_shape(values, (None, None)))
 
 
 def count(**_):
-    clock["iterations"] += 1
+    record["iterations"] += 1
 
 
 if __name__ == "__main__":
@@ -77,8 +80,14 @@ if __name__ == "__main__":
         states = (with_pymc_ode if nuts else with_scipy)(table(pt, values))
         likelihood = log_likelihood(pt, pt.gammaln, values, states)
         pm.Potential("likelihood", pt.switch(pt.isnan(likelihood), -np.inf, likelihood))
+        if nuts:
+            # It may be stopped before it has draws to compare, so its likelihood is compared at the starting points.
+            at = pytensor.function(list(values.values()), likelihood)
+            record["gap"] = max(
+                abs(at(*point.values()) - ours) for point, ours in zip(STARTS, spec["likelihoods"], strict=True)
+            )
         step = pm.NUTS(target_accept=SAMPLER["target_accept"]) if nuts else pm.DEMetropolisZ()
-        factor, clock["iterations"] = 1 if nuts else METROPOLIS_FACTOR, 0
+        factor, record["iterations"] = 1 if nuts else METROPOLIS_FACTOR, 0
         with sampling():
             trace = pm.sample(
                 SAMPLER["draws"] * factor,

@@ -1,0 +1,57 @@
+"""What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
+
+from ._abc import Approximation, approximation_findings, particle_mixing, sample_outbreaks
+from ._baseline import persistence
+from ._compat import as_inference_data, pair_plot, trace_plot
+from ._convergence import mixing
+from ._least_squares import LeastSquares, least_squares
+from ._network import NetworkProblem, predict_outbreaks
+from ._original import ORIGINAL_SERIES, Original, original, original_applies
+from ._prediction import Prediction, add_noise, predict, thinning, weekday_effects
+from ._problem import Draws, Periods, Problem
+from ._progress import Progress
+from ._sampling import Posterior, Sampler, available_cores, sample
+from ._target import precompile
+from ._verdict import Finding, Verdict, data_findings, misfit_findings, sampling_findings, verdict_of
+from ._window import select_window
+
+__all__ = [
+    "ORIGINAL_SERIES",
+    "Approximation",
+    "Draws",
+    "Finding",
+    "LeastSquares",
+    "NetworkProblem",
+    "Original",
+    "Periods",
+    "Posterior",
+    "Prediction",
+    "Problem",
+    "Progress",
+    "Sampler",
+    "Verdict",
+    "add_noise",
+    "approximation_findings",
+    "as_inference_data",
+    "available_cores",
+    "data_findings",
+    "least_squares",
+    "misfit_findings",
+    "mixing",
+    "original",
+    "original_applies",
+    "pair_plot",
+    "particle_mixing",
+    "persistence",
+    "precompile",
+    "predict",
+    "predict_outbreaks",
+    "sample",
+    "sample_outbreaks",
+    "sampling_findings",
+    "select_window",
+    "thinning",
+    "trace_plot",
+    "verdict_of",
+    "weekday_effects",
+]

@@ -1,0 +1,55 @@
+"""What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
+
+from ._assembly import Request, judge, least_squares_run, posterior_run, predictive_reports
+from ._backtest import BACKTEST_FOLDER, Forecast, backtest_of
+from ._chart import Panel, chart
+from ._comparing import compare_methods
+from ._csv import table_bytes
+from ._explorer import EXPLORER_MARK, explorer_page
+from ._folders import FolderKind, PathLike, replace_files
+from ._gallery import GALLERY_FOLDER
+from ._network_run import approximate_run
+from ._outlook import BASELINE, INFECTIONS, OUTLOOK_FOLDER, Future
+from ._record import Record, marker_bytes, versions
+from ._simulation import SIMULATION_FOLDER
+from ._storage import RUN_FOLDER, run_files, save_comparison
+from ._tables import BANDS, CUMULATIVE, band_frame, projection_frame, quantiles, trajectories
+
+__all__ = [
+    "BACKTEST_FOLDER",
+    "BANDS",
+    "BASELINE",
+    "CUMULATIVE",
+    "EXPLORER_MARK",
+    "GALLERY_FOLDER",
+    "INFECTIONS",
+    "OUTLOOK_FOLDER",
+    "RUN_FOLDER",
+    "SIMULATION_FOLDER",
+    "FolderKind",
+    "Forecast",
+    "Future",
+    "Panel",
+    "PathLike",
+    "Record",
+    "Request",
+    "approximate_run",
+    "backtest_of",
+    "band_frame",
+    "chart",
+    "compare_methods",
+    "explorer_page",
+    "judge",
+    "least_squares_run",
+    "marker_bytes",
+    "posterior_run",
+    "predictive_reports",
+    "projection_frame",
+    "quantiles",
+    "replace_files",
+    "run_files",
+    "save_comparison",
+    "table_bytes",
+    "trajectories",
+    "versions",
+]
