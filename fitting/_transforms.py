@@ -4,6 +4,10 @@ These are PyMC's defaults, a logarithm at one bound and log odds between two, wi
 weighted sum of two positive parameters, as they do R0 and m in `campus`, the posterior is a narrow straight ridge,
 and logarithms bend it into a curve that NUTS cannot follow. A parameter with `sampled = "linear"` is instead
 knee * softplus(x): linear above the knee and logarithmic below it. The posterior is the same either way.
+
+That is the default for a parameter of the equations whose prior is a normal distribution cut at a bound. Such a prior
+is itself straight on the linear scale, and its logarithm has a long tail. Rates tend to be known by their difference,
+as beta - gamma is in `sir`.
 """
 
 from __future__ import annotations
@@ -47,7 +51,9 @@ def transforms(model: Model) -> dict[str, Transform]:
     found = {}
     for name, prior in model.priors.items():
         lower, upper = prior.bounds
-        linear = model.parameters[name].sampled == "linear" and np.isfinite(lower) and not np.isfinite(upper)
+        normal = prior.family in ("HalfNormal", "TruncatedNormal") and name in model.equations.shaping
+        sampled = model.parameters[name].sampled or ("linear" if normal else "log")
+        linear = sampled == "linear" and np.isfinite(lower) and not np.isfinite(upper)
         knee = float(f"{prior.distribution.ppf(KNEE_QUANTILE) - lower:.3g}") if linear else None
         found[name] = Transform(lower, upper, knee)
     return found

@@ -60,7 +60,7 @@ class Parameter:
     prior: Prior | None
     value: float | None
     about: str = ""
-    sampled: Literal["log", "linear"] = "log"
+    sampled: Literal["log", "linear"] | None = None
     drift: Drift | None = None
     changes: tuple[Change, ...] = ()
 

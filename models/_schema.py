@@ -59,7 +59,7 @@ class ParameterTable(_Table):
     prior: str | None = None
     value: Formula | None = None
     about: str = ""
-    sampled: Literal["log", "linear"] = "log"
+    sampled: Literal["log", "linear"] | None = None
     drift: DriftTable | None = None
     changes: list[ChangeTable] = []
 

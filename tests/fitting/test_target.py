@@ -5,6 +5,7 @@ from epiband.fitting import pymc_model
 from epiband.fitting._compiled import log_likelihood
 from epiband.fitting._internal import Problem, Progress
 from epiband.fitting._target import Target
+from epiband.fitting._transforms import transforms
 from epiband.models import amend, load_model, parse_model
 from epiband.workflows._examples import boarding_school
 
@@ -32,14 +33,13 @@ def data():
     return read_data(boarding_school(), ReadOptions(), wanted=["in_bed"], levels=["in_bed"])
 
 
-@pytest.mark.parametrize("prior", [*PRIORS, "linear"])
+@pytest.mark.parametrize("prior", [*PRIORS, "log"])
 def test_priors_and_transforms_mean_what_they_do_in_pymc(data, prior):
     import pymc as pm
-    from epiband.fitting._transforms import transforms
 
     sir = load_model("sir")
-    if prior == "linear":
-        model = parse_model(sir.text.replace("value = 0.54,", 'sampled = "linear",'))
+    if prior == "log":
+        model = parse_model(sir.text.replace("value = 0.54,", 'sampled = "log",'))
     else:
         model = amend(sir, priors={"gamma": prior})
     theirs, ours = pymc_model(Problem(model, data)), transforms(model)["gamma"]
@@ -52,12 +52,22 @@ def test_priors_and_transforms_mean_what_they_do_in_pymc(data, prior):
     np.testing.assert_allclose(ours.constrain(x), values)
 
 
+def test_rates_with_normal_priors_are_sampled_on_a_linear_scale_unless_the_file_says_otherwise():
+    text = (
+        load_model("sir")
+        .text.replace("value = 0.54,", 'sampled = "log",')
+        .replace("Exponential(lam=5)", "HalfNormal()")
+    )
+    assert [name for name, transform in transforms(parse_model(text)).items() if transform.knee] == ["beta"]
+
+
 def test_the_compiled_density_is_prior_times_likelihood_times_jacobian(data):
     problem = Problem(load_model("sir"), data)
     target, point = Target(problem, Progress()), np.array([1.6, 0.5, 0.2])
     prior = sum(p.distribution.logpdf(value) for p, value in zip(problem.model.priors.values(), point, strict=True))
-    expected = prior + log_likelihood(problem.model, point, problem.packed)[0] + np.log(point).sum()
-    x = np.log(point)
+    x = target.unconstrain(point)
+    jacobian = (target.constrain(x + 1e-5) - target.constrain(x - 1e-5)) / 2e-5
+    expected = prior + log_likelihood(problem.model, point, problem.packed)[0] + np.log(jacobian).sum()
     assert target(x)[0] == pytest.approx(expected, rel=1e-7)
     differences = [(target(x + 1e-5 * e)[0] - target(x - 1e-5 * e)[0]) / 2e-5 for e in np.eye(3)]
     np.testing.assert_allclose(target(x)[1], differences, rtol=1e-4)
@@ -68,7 +78,7 @@ def test_the_compiled_density_is_prior_times_likelihood_times_jacobian(data):
 
 def test_a_failed_solve_is_rejected_and_counted(data):
     target = Target(Problem(load_model("sir"), data), Progress())
-    assert target(np.log([1.6, 1e7, 0.2]))[0] == -np.inf
+    assert target(target.unconstrain(np.array([1.6, 1e7, 0.2])))[0] == -np.inf
     assert target._space[target.kernel.FAILURES] == 1
 
 
