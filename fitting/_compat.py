@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
@@ -21,6 +22,16 @@ def arviz() -> Any:
 
 def arviz_is_old() -> bool:
     return bool(arviz().__version__.startswith("0."))
+
+
+def rhat_and_ess(chains: Any) -> tuple[float, float]:
+    """ArviZ 0 would compile a variance with Numba in every process, which takes far longer than it saves."""
+    az = arviz()
+    with contextlib.ExitStack() as restore:
+        if arviz_is_old() and az.Numba.numba_flag:
+            az.Numba.disable_numba()
+            restore.callback(az.Numba.enable_numba)
+        return float(az.rhat(chains)), float(az.ess(chains))
 
 
 def gradient_rule(op: OpClass) -> OpClass:

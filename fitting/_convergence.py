@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..data._internal import Array
-from ._compat import arviz
+from ._compat import rhat_and_ess
 
 GOOD_R_HAT, GOOD_ESS, GOOD_DIVERGENT = 1.01, 400, 0.005
 
@@ -34,8 +34,12 @@ class Convergence:
         return self.divergences / self.draws
 
     @property
+    def mixed(self) -> bool:
+        return self.max_r_hat <= GOOD_R_HAT and self.min_ess_bulk >= GOOD_ESS
+
+    @property
     def converged(self) -> bool:
-        return self.max_r_hat <= GOOD_R_HAT and self.min_ess_bulk >= GOOD_ESS and self.divergent_share < GOOD_DIVERGENT
+        return self.mixed and self.divergent_share < GOOD_DIVERGENT
 
     def __str__(self) -> str:
         return f"R-hat {self.max_r_hat:.3f}, ESS {self.min_ess_bulk:,.0f}, {self.divergent_share:.1%} divergent"
@@ -46,7 +50,7 @@ def mixing(chains: Array) -> tuple[float, float]:
     if not np.isfinite(chains).all() or np.ptp(chains) == 0:
         return np.nan, np.nan
     with np.errstate(all="ignore"):
-        return float(arviz().rhat(chains)), float(arviz().ess(chains))
+        return rhat_and_ess(chains)
 
 
 def convergence(names: Sequence[str], points: Array, diverging: Any) -> Convergence:

@@ -51,9 +51,11 @@ class Sampler:
             if not least <= value <= most:
                 raise InputError(f"{flag} {value}: choose from {least} to {most}.")
 
-    def careful(self) -> Sampler:
-        accept = max(self.target_accept, 0.98)
-        return replace(self, draws=min(2 * self.draws, 100_000), tune=min(2 * self.tune, 100_000), target_accept=accept)
+    def careful(self, first: Convergence) -> Sampler:
+        """The settings of a second attempt: smaller steps, and twice the draws unless only divergences were wrong."""
+        factor = 1 if first.mixed else 2
+        draws, tune = (min(factor * count, 100_000) for count in (self.draws, self.tune))
+        return replace(self, draws=draws, tune=tune, target_accept=max(self.target_accept, 0.98))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +97,9 @@ def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progre
     first = _run_chains(target, modes[0].frame, modes, sampler, rng, progress)
     if first.convergence.converged or not sampler.retry:
         return first
-    progress.say(f"The chains mixed badly ({first.convergence}). Trying once more, with smaller steps and more draws.")
+    progress.say(f"The chains mixed badly ({first.convergence}). Trying once more, with smaller steps.")
     modes = find_modes(target, rng, 3 * STARTS)
-    second = _run_chains(target, modes[0].frame, modes, sampler.careful(), rng, progress)
+    second = _run_chains(target, modes[0].frame, modes, sampler.careful(first.convergence), rng, progress)
     return replace(second, first_attempt=first.convergence)
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from epiband.fitting._internal import Posterior, misfit_findings, sampling_findings, verdict_of
+from epiband.fitting._convergence import Convergence
+from epiband.fitting._internal import Posterior, Sampler, misfit_findings, sampling_findings, verdict_of
 from epiband.workflows._plan import Plan
 
 MEAN = np.linspace(50, 150, 80)
@@ -52,3 +53,9 @@ def test_sampling_trouble_is_named(shift, divergent, failed, verdict, words):
     findings = list(sampling_findings(Posterior(problem, points, statistics, 50_000, failed)))
     assert verdict_of(findings) == verdict
     assert words in " ".join(finding.text for finding in findings)
+
+
+@pytest.mark.parametrize(("r_hat", "ess", "draws"), [(1.001, 2000, 1000), (1.02, 2000, 2000), (1.001, 300, 2000)])
+def test_a_second_attempt_takes_smaller_steps_and_more_draws_only_if_they_were_lacking(r_hat, ess, draws):
+    second = Sampler().careful(Convergence({"x": r_hat}, {"x": ess}, divergences=40, draws=4000))
+    assert (second.draws, second.target_accept) == (draws, 0.98)
