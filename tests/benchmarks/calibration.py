@@ -2,11 +2,14 @@
 
 Draw the unknowns from their priors, simulate reports, and fit. If the posteriors are right, the truth's rank among the
 draws is uniform. The last study fits overdispersed counts with a Poisson likelihood, and must be caught.
+
+`sir` is small enough to integrate. The exact posterior's coverage on the same data shows how much of a miss is chance.
 """
 
 import argparse
 import json
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,9 +21,11 @@ from epiband.models import amend, load_model, parse_model
 from epiband.models._internal import digest
 from epiband.workflows._batch import Batch
 from epiband.workflows._examples import simulated_campus
+from quadrature import shares_below
 from scipy import stats
 
 BINS, RANKED, RARE = 10, 199, 0.01
+FITS = {"sir": 1000, "sird-decay": 200, "campus": 200, "sir, wrong likelihood": 50}
 FIRST_DAY = pd.Timestamp("2020-09-01").toordinal()
 
 
@@ -60,21 +65,27 @@ def one_fit(task, cores):
         for name, s in source.observed.items()
     }
     problem = Problem(model, replace(source.data, series={**source.data.series, **reports}))
+    began = time.perf_counter()
     posterior = sample(problem, Sampler(**{**model.sampler, "draws": 500, "cores": cores}), seed)
+    about = {"seed": seed, "converged": posterior.convergence.converged, "seconds": time.perf_counter() - began}
+    values = {name: draws[0] for name, draws in truth.parameters.items()}
+    exact = shares_below(reports["in_bed"].value, values) if model.text == load_model("sir").text else {}
     fitted, rows = least_squares(problem, seed, starts=3), []
     for name, draws in posterior.draws.parameters.items():
-        true, (low, high) = truth.parameters[name][0], np.quantile(draws, [0.025, 0.975])
+        true, (low, high) = values[name], np.quantile(draws, [0.025, 0.975])
         spaced = draws[np.linspace(0, len(draws) - 1, RANKED).astype(int)]
         row = {"parameter": name, "rank": int((spaced < true).sum()), "posterior": bool(low <= true <= high)}
         if name in fitted.estimates:
             row["least squares"] = bool(abs(fitted.estimates[name] - true) <= 1.96 * fitted.errors[name])
-        rows.append(row | {"converged": posterior.convergence.converged})
+        if exact:
+            row |= {"quadrature": 0.025 <= exact[name] <= 0.975, "rank gap": abs((draws < true).mean() - exact[name])}
+        rows.append(row | about)
     return {"rows.json": json.dumps(rows).encode()}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=200)
+    parser.add_argument("--fits", type=int, help="in place of each study's own number")
     parser.add_argument("--only", action="append", help="a study's name; repeatable")
     parser.add_argument("--out", type=Path, default=Path("out/calibration"))
     arguments, progress, passed = parser.parse_args(), Progress(True), True
@@ -82,7 +93,7 @@ def main():
         if arguments.only and name not in arguments.only:
             continue
         wrong = model is not source.model
-        count = arguments.fits // 4 if wrong else arguments.fits
+        count = arguments.fits or FITS[name]
         tasks = {digest(name, model.text, seed): (source, model, seed) for seed in range(count)}
         batch = Batch.beside(arguments.out, None, progress)
         results = batch.run(one_fit, tasks, lambda: precompile(Problem(model, source.data), progress))  # noqa: B023
@@ -94,7 +105,7 @@ def main():
         batch.discard()
 
         groups = rows.astype({"least squares": float}).groupby("parameter", sort=False)
-        table = groups[["posterior", "least squares"]].mean()
+        table = groups[rows.columns.intersection(["posterior", "quadrature", "rank gap", "least squares"])].mean()
         table["uniform p"] = groups["rank"].agg(
             lambda ranks: stats.chisquare(np.bincount(ranks * BINS // (RANKED + 1), minlength=BINS)).pvalue
         )
@@ -102,6 +113,7 @@ def main():
         calibrated = uniform and 0.92 <= rows.posterior.mean() <= 0.98 and not errors
         passed &= calibrated != wrong
         print(f"\n{name}: {count} fits, {len(errors)} failed, {rows.converged.mean():.1%} converged", *set(errors))
+        print(f"A fit took {rows.seconds.median():.1f} s on one core, and at most {rows.seconds.max():.0f} s.")
         print(table.round(3).to_string(na_rep=""))
         print(
             f"95% intervals held the truth {rows.posterior.mean():.1%} of the time, least squares' "

@@ -64,18 +64,23 @@ def log_likelihood(xp, gammaln, values, states):
 
 
 @contextmanager
-def sampling():
-    """Time the sampling. At the limit, say how far it got and stop this process and its children."""
+def sampling(iterations=None):
+    """Time the sampling. At the limit, say how far it got and stop this process and its children.
 
-    def give_up():
-        RESULT.write_text(json.dumps(record | {"seconds": LIMIT}))
-        os.killpg(0, signal.SIGKILL)
+    A tool that counts its `iterations` is stopped sooner once its pace would need three times the limit.
+    """
 
-    timer, began = threading.Timer(LIMIT, give_up), time.perf_counter()
-    timer.daemon = True
-    timer.start()
+    def watch():
+        while not done.wait(LIMIT / 10):
+            seconds = time.perf_counter() - began
+            if seconds >= LIMIT or (iterations and record["iterations"] / seconds * 3 * LIMIT < iterations):
+                RESULT.write_text(json.dumps(record | {"seconds": seconds}))
+                os.killpg(0, signal.SIGKILL)
+
+    done, began = threading.Event(), time.perf_counter()
+    threading.Thread(target=watch, daemon=True).start()
     yield
-    timer.cancel()
+    done.set()
     record["seconds"] = time.perf_counter() - began
 
 

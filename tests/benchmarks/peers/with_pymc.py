@@ -88,7 +88,7 @@ if __name__ == "__main__":
             )
         step = pm.NUTS(target_accept=SAMPLER["target_accept"]) if nuts else pm.DEMetropolisZ()
         factor, record["iterations"] = 1 if nuts else METROPOLIS_FACTOR, 0
-        with sampling():
+        with sampling(factor * SAMPLER["chains"] * (SAMPLER["tune"] + SAMPLER["draws"])):
             trace = pm.sample(
                 SAMPLER["draws"] * factor,
                 tune=SAMPLER["tune"] * factor,
