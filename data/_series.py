@@ -113,6 +113,16 @@ class Dataset:
     sources: tuple[str, ...] = ()
     simulated: bool = False
 
+    @property
+    def totalled(self) -> set[str | None]:
+        """The series that were read from running totals."""
+        return {note.series for note in self.notes if note.kind == "cumulative"}
+
+    @property
+    def near_misses(self) -> str:
+        """Sentences about headers that look like a misspelt series, to end a message with."""
+        return "".join(f" {note.text}" for note in self.notes if note.kind == "unread")
+
     def label(self, day: int) -> str:
         return day_label(day, self.dated)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..data import Dataset, InputError
+from ..data import Dataset, InputError, Series
 from ..data._internal import Array
 from ..fitting._internal import LeastSquares, Original, Problem, least_squares, original
 from ..models import NetworkModel
@@ -141,16 +141,27 @@ def _observed(run: Run, truth: Dataset | None) -> pd.Series:
     """What was reported, by series and day: the fitted data, then the truth over the same periods as the bands."""
     problem = run.problem
     seen = run.projection.set_index(["series", "day"]).observed.astype(float).sort_index()
-    for name, series in (truth.series if truth else {}).items():
+    if truth is None:
+        return seen
+    for name, series in truth.series.items():
         if name not in problem.observed:
             continue
         periods = problem.periods(name, run.record.horizon)
+        earlier = 0.0 if name in truth.totalled else _total_before(series, problem.observed[name])
         for first, last in zip(periods.first, periods.last, strict=True):
             if last > problem.days:
                 seen[name, last] = series.over(problem.origin + first, problem.origin + last)
                 if not series.level and problem.origin + last in series.day[series.exact]:
-                    seen[CUMULATIVE + name, last] = series.between(None, problem.origin + last).total
+                    seen[CUMULATIVE + name, last] = earlier + series.between(None, problem.origin + last).total
     return seen
+
+
+def _total_before(later: Series, fitted: Series) -> float:
+    """What a truth of new counts lacks of the running total, as it may begin after the fitted data do."""
+    start = max(later.first_day[0], fitted.first_day[0])
+    if start > fitted.day[-1] + 1:
+        return np.nan
+    return fitted.between(None, start - 1).total - later.between(None, start - 1).total
 
 
 def _scores(problem: Problem, horizon: int, methods: Mapping[str, _Method], seen: pd.Series) -> Iterator[tuple]:

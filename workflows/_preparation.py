@@ -125,6 +125,6 @@ def reported_totals(sources: Sources, reading: ReadOptions, problem: Problem) ->
         raw = read_data(sources, whole, wanted=ORIGINAL_SERIES, levels=ORIGINAL_SERIES)
     except InputError:
         return None  # The fault lies before the fitted days, and should not stop the fit.
-    totals = {note.series for note in problem.data.notes if note.kind == "cumulative"}
+    totals = problem.data.totalled
     columns = {name: pd.Series(raw.series[name].value, raw.series[name].day) for name in ORIGINAL_SERIES}
     return pd.DataFrame({name: column if name in totals else column.cumsum() for name, column in columns.items()})

@@ -1,9 +1,10 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from epiband.data import InputError
 from epiband.workflows import compare, fit
-from epiband.workflows._examples import boarding_school
+from epiband.workflows._examples import boarding_school, simulated_campus
 
 
 def test_fitted_and_later_days_are_scored_apart():
@@ -20,3 +21,18 @@ def test_fitted_and_later_days_are_scored_apart():
 def test_truth_that_ends_with_the_fit_is_refused(school):
     with pytest.raises(InputError, match="no report of in_bed"):
         compare(replace(school, folder=None), truth=boarding_school())
+
+
+@pytest.mark.xdist_group("campus")
+def test_running_totals_go_on_from_the_fitted_ones_wherever_the_truth_begins():
+    term = simulated_campus(56)
+    run = fit(term, "campus", population=20_000, start="2020-09-08", end="2020-10-12", horizon=14, draws=300)
+    for first, expected in (
+        (0, term.positives.sum()),
+        (20, term.positives.sum()),
+        (42, term.positives.sum()),
+        (45, np.nan),
+    ):
+        bands = compare(run, truth=term[first:]).comparison.bands
+        totals = bands.query("method == 'posterior' and series == 'cumulative_positives'").observed
+        np.testing.assert_equal(totals.iloc[-1], expected)
