@@ -104,6 +104,9 @@ def choose_column(series: str, columns: list[Column], chosen: str | None) -> Col
         found = found or [column for column in columns if names.squashed(column.header) == names.squashed(chosen)]
     else:
         found = [column for column in columns if names.names_series(column.header, series)]
+        # A series beside its own running total, as epiband writes them, leaves no doubt.
+        if any(column.header == f"cumulative_{series}" for column in found):
+            found = [column for column in found if column.header == series] or found
     if len(found) > 1:
         headers = [column.header for column in found]
         remedy = f"Pass --column {series}=HEADER with one of them" if len(set(headers)) > 1 else "Rename all but one"

@@ -120,6 +120,17 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"It has {some([quoted(item) for item in spelled.values()], 12)}."
 
 
+def misspelling(series: str, headers: Iterable[str]) -> str | None:
+    """The header that names no series, but is a slip of the keys away from `series`."""
+    words = {
+        word: header
+        for header in headers
+        if not standard_series(header)
+        for word in [" ".join(sorted(_words(header) - _FILLER))]
+    }
+    return next((words[word] for word in difflib.get_close_matches(plain(series), words, n=1, cutoff=0.8)), None)
+
+
 def quoted(text: str) -> str:
     """A user's text, safe and short enough to go in a message."""
     shown = "".join(c if c.isprintable() else " " for c in text[:120])

@@ -67,6 +67,7 @@ def read_data(
         raise _empty_window(parts, record)
 
     columns = _choose(parts, wanted, options)
+    record.say(*_near_misses(parts, wanted or names.STANDARD, columns))
     # Tests say which zeros are real even when they are not asked for, but then a fault in them stops nothing.
     extra = "tests" if wanted and "tests" not in wanted and tested_series(columns) in columns else None
     reports = {name: read_column(name, column, options) for name, column in columns.items()}
@@ -203,6 +204,14 @@ def _choose(parts: list[_Part], wanted: Sequence[str], options: ReadOptions) -> 
             if name not in (*chosen, *wanted, *names.STANDARD, *options.columns):
                 raise InputError(f'{flag} "{name}" is not a series of {source}. {names.suggestion(name, chosen)}')
     return chosen
+
+
+def _near_misses(parts: list[_Part], wanted: Sequence[str], chosen: dict[str, Column]) -> Iterator[Note]:
+    unread = [column.header for part in parts for column in part.columns if column not in chosen.values()]
+    for name in wanted:
+        if name not in chosen and (header := names.misspelling(name, unread)):
+            text = f"The column {names.quoted(header)} is not read. If it holds {name}, pass --column {name}=HEADER with it."
+            yield Note("unread", text, name)
 
 
 def _population(parts: list[_Part], options: ReadOptions, record: Record) -> float | None:

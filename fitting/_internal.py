@@ -12,7 +12,7 @@ from ._problem import Draws, Periods, Problem
 from ._progress import Progress
 from ._sampling import Posterior, Sampler, available_cores, sample
 from ._target import precompile
-from ._verdict import Finding, Verdict, data_findings, misfit_findings, sampling_findings, verdict_of
+from ._verdict import Finding, Verdict, input_findings, misfit_findings, sampling_findings, verdict_of
 from ._window import select_window
 
 __all__ = [
@@ -34,7 +34,7 @@ __all__ = [
     "approximation_findings",
     "as_inference_data",
     "available_cores",
-    "data_findings",
+    "input_findings",
     "least_squares",
     "misfit_findings",
     "mixing",

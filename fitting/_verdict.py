@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..data import Note
 from ..data._internal import Array
 from ..models import Model, NetworkModel
+from ..models._internal import POPULATION
 from ._convergence import GOOD_DIVERGENT, GOOD_ESS, GOOD_R_HAT
 from ._problem import Problem
 from ._sampling import Posterior
@@ -66,8 +66,15 @@ def sampling_findings(posterior: Posterior) -> Iterator[Finding]:
         )
 
 
-def data_findings(notes: Iterable[Note]) -> Iterator[Finding]:
-    for note in notes:
+def input_findings(problem: Problem) -> Iterator[Finding]:
+    for name, value in problem.fixed.items():
+        if problem.model.parameters[name].placeholder:
+            flag = "--population" if name == POPULATION else f"--set {name}=VALUE"
+            yield Finding(
+                "warning",
+                f"{name} = {value:,.9g} is only the model file's placeholder, and affects the fit. Pass {flag}.",
+            )
+    for note in problem.assumptions:
         if note.kind == "input-gap":
             yield Finding("warning", f"{note.text} Shorten the window with --start and --end, or supply the rest.")
 

@@ -27,7 +27,7 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False) -> 
         wanted = list(model.observations)
         raise InputError(
             f"{', '.join(data.sources)}: no values for {' or '.join(wanted)}, which {model.name} is fitted to. "
-            f"Name the column with --column {wanted[0]}=HEADER, or check --start and --end."
+            f"Name the column with --column {wanted[0]}=HEADER, or check --start and --end.{data.near_misses}"
         )
     check_fittable(replace(data, series=present), observed)
     notes = [

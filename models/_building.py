@@ -73,6 +73,7 @@ def _parameter(table: schema.ParameterTable, key: str) -> Parameter:
         prior=None if table.prior is None else parse_prior(table.prior, key),
         value=None if table.value is None else parse_number(table.value, key),
         about=table.about,
+        placeholder=table.placeholder,
         sampled=table.sampled,
         drift=_drift(table.drift, f"{key}.drift") if table.drift and table.drift.enabled else None,
         changes=tuple(sorted(changes, key=lambda change: change.on)),

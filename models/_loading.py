@@ -63,7 +63,7 @@ def parse_model(text: str, origin: str = "model") -> Model:
 
 
 def amend(
-    model: Model,
+    model: ModelSource,
     *,
     values: Mapping[str, float | str] | None = None,
     priors: Mapping[str, str] | None = None,
@@ -74,6 +74,7 @@ def amend(
     `drift` is False for none, True for every drift that the file declares, or the parameters that should drift.
     The result's `text` holds the amendments, so saving it saves exactly this model.
     """
+    model = load_model(model)
     if not values and not priors and drift is None:
         return model
     import tomli_w
@@ -85,6 +86,7 @@ def amend(
         if name in (priors or {}):
             raise InputError(f"--set and --prior both name {name}. Keep one.")
         table = parameters[name] if name in parameters else document["inputs"][name]
+        table.pop("placeholder", None)
         table.pop("prior" if name in parameters else "from", None)
         table["value"] = parse_number(
             switch_value(value) if isinstance(model, NetworkModel) else value, f"--set {name}"
@@ -96,7 +98,7 @@ def amend(
             parameters[name].pop("value", None)
         parameters[name]["prior"] = prior
     if drift is not None:
-        _switch_drift(parameters, drift, model)
+        _switch_drift(parameters, [drift] if isinstance(drift, str) else drift, model)
     return parse_model(tomli_w.dumps(document | {"name": model.name, "parameters": parameters}), model.origin)
 
 

@@ -60,6 +60,7 @@ class Parameter:
     prior: Prior | None
     value: float | None
     about: str = ""
+    placeholder: bool = False
     sampled: Literal["log", "linear"] | None = None
     drift: Drift | None = None
     changes: tuple[Change, ...] = ()
@@ -179,6 +180,11 @@ class Model:
         """Every series that the model can use: observed, or read by an input."""
         read = [name for i in self.inputs.values() if i.source for name in sorted(i.source.names - {*self.parameters})]
         return tuple(dict.fromkeys([*self.observations, *read]))
+
+    def caption(self, name: str) -> str:
+        """A name, with its meaning if it is a compartment that has one short enough for a figure."""
+        about = self.compartments[name].about if name in self.compartments else ""
+        return f"{name}: {about}" if 0 < len(about) <= 40 else name
 
     def typical_values(self) -> dict[str, float]:
         return {name: parameter.typical for name, parameter in self.parameters.items()}

@@ -15,6 +15,7 @@ from ..data._internal import EdgeList
 from ._building import build
 from ._contacts import Contacts, GraphSettings, generated_contacts
 from ._equations import Equations
+from ._expressions import parse_number
 from ._limits import MAX_DAYS
 from ._model import POPULATION, Model, Parameter
 from ._priors import Prior
@@ -134,8 +135,10 @@ def build_network(document: dict[str, Any], text: str, origin: str) -> NetworkMo
         mixed = build(file, text, origin, Path(origin).stem)
     except InputError as error:
         if str(error).startswith("compartments."):
+            people = parse_number(file.parameters[POPULATION].value or 0, f"parameters.{POPULATION}")
             raise InputError(
-                "parameters.initial_exposed: must be from 0 to the population. Correct one of them."
+                f"parameters.initial_exposed: must be from 0 to the population of {people:,.0f}. "
+                "Pass --set initial_exposed=VALUE, or a larger --population."
             ) from None
         raise
     for name, parameter in mixed.parameters.items():

@@ -59,6 +59,7 @@ class ParameterTable(_Table):
     prior: str | None = None
     value: Formula | None = None
     about: str = ""
+    placeholder: bool = False
     sampled: Literal["log", "linear"] | None = None
     drift: DriftTable | None = None
     changes: list[ChangeTable] = []

@@ -16,7 +16,7 @@ from ..fitting._internal import (
     LeastSquares,
     Posterior,
     Prediction,
-    data_findings,
+    input_findings,
     misfit_findings,
     mixing,
     predict,
@@ -69,7 +69,7 @@ def least_squares_reports(
 def judge(prediction: Prediction, reports: Mapping[str, Array], seed: int) -> list[Finding]:
     """What is wrong with the fit's inputs, its match to the data and its projection."""
     problem, rng = prediction.problem, np.random.default_rng([seed, 2])
-    findings = list(data_findings(problem.assumptions))
+    findings = list(input_findings(problem))
     for name in problem.observed:
         findings += misfit_findings(problem, name, reports[name], rng)
     if (failed := prediction.solution.outcomes != 0).any():

@@ -11,7 +11,7 @@ import pandas as pd
 from ..data import Dataset, InputError, ReadOptions, read_data
 from ..data._internal import EdgeList, EdgeSource
 from ..fitting._internal import NetworkProblem, Problem, Progress, Sampler, least_squares, sample
-from ..models import Model, NetworkModel, amend, load_model
+from ..models import Model, NetworkModel, amend
 from ..models._internal import MAX_HORIZON, POPULATION, ModelSource
 from ..results import Run
 from ..results._internal import PathLike, Request, least_squares_run, posterior_run
@@ -84,8 +84,7 @@ class Plan:
         nuts = plain({name: value for name in _SAMPLER_OPTIONS if (value := rest.pop(name, None)) is not None})
         reading = ReadOptions(**rest)
         model = _default_model(data, reading) if model is None else model
-        drift = [drift] if isinstance(drift, str) else drift
-        chosen = amend(load_model(model), values=set, priors=prior, drift=drift)
+        chosen = amend(model, values=set, priors=prior, drift=drift)
         sampler = Sampler(**{**chosen.sampler, **nuts})
         own_population = POPULATION in {**(set or {}), **(prior or {})}
         if own_population and reading.population is not None:
@@ -146,6 +145,6 @@ def _default_model(sources: Sources, reading: ReadOptions) -> str:
         advice = "--model campus" if "positives" in data.series else "--model (see `epiband models`)"
         raise InputError(
             f"{', '.join(data.sources)} holds {', '.join(data.series) or 'no series'}, and the default model needs "
-            f"cases. Pass {advice}, or --column cases=HEADER."
+            f"cases. Pass {advice}, or --column cases=HEADER.{data.near_misses}"
         )
     return DEFAULT_MODEL

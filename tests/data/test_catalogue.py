@@ -74,5 +74,5 @@ def test_a_mirror_or_a_refusal_to_download_keeps_off_the_network(served, tmp_pat
 
 
 def test_an_unknown_name_suggests_the_nearest():
-    with pytest.raises(InputError, match="Did you mean jhu-us-counties"):
+    with pytest.raises(InputError, match='Did you mean "jhu-us-counties"'):
         fetch("jhu-counties")

@@ -222,3 +222,19 @@ def test_days_and_options_are_checked_by_name():
 
 def test_text_that_a_spreadsheet_would_run_is_quoted():
     assert [csv_text(text) for text in ("=1+1", " @x", "-2", "Oslo")] == ["'=1+1", "' @x", "'-2", "Oslo"]
+
+
+def test_a_series_beside_its_own_running_total_is_read_from_the_counts():
+    table = pd.DataFrame(
+        {"day": [1, 2, 3], "cases": [5, 2, 4], "cumulative_cases": [5, 7, 11], "infections": [9, 8, 7]}
+    )
+    assert list(read_data(table).series["cases"].value) == [5, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("header", "named"), [("deahts", True), ("New Daeths", True), ("notes", False), ("death rate", False)]
+)
+def test_a_header_that_looks_like_a_misspelt_series_is_named(header, named):
+    data = read_data(pd.DataFrame({"day": [1, 2, 3], "cases": [5, 2, 4], header: [0, 1, 0]}))
+    assert list(data.series) == ["cases"]
+    assert any(header in note.text and "--column deaths=" in note.text for note in data.notes) == named

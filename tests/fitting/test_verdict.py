@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.fitting._convergence import Convergence
-from epiband.fitting._internal import Posterior, Sampler, misfit_findings, sampling_findings, verdict_of
+from epiband.fitting._internal import Posterior, Sampler, input_findings, misfit_findings, sampling_findings, verdict_of
+from epiband.workflows._examples import simulated_campus
 from epiband.workflows._plan import Plan
 
 MEAN = np.linspace(50, 150, 80)
@@ -59,3 +60,9 @@ def test_sampling_trouble_is_named(shift, divergent, failed, verdict, words):
 def test_a_second_attempt_takes_smaller_steps_and_more_draws_only_if_they_were_lacking(r_hat, ess, draws):
     second = Sampler().careful(Convergence({"x": r_hat}, {"x": ess}, divergences=40, draws=4000))
     assert (second.draws, second.target_accept) == (draws, 0.98)
+
+
+@pytest.mark.parametrize("given", [{}, {"population": 10_000}, {"set": {"N": 10_000}}])
+def test_a_placeholder_population_is_a_warning_until_one_is_given(given):
+    findings = list(input_findings(Plan.of(simulated_campus(28), "campus", **given).problem()))
+    assert [(f.verdict, "--population" in f.text) for f in findings] == ([] if given else [("warning", True)])
