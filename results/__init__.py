@@ -7,12 +7,10 @@ from ._model_views import diagram
 from ._network_simulation import NetworkSimulation
 from ._outlook import Outlook
 from ._run import Run
-from ._scores import LEVELS, score
 from ._simulation import Simulation
 from ._storage import open_run
 
 __all__ = [
-    "LEVELS",
     "Backtest",
     "Comparison",
     "Gallery",
@@ -22,5 +20,4 @@ __all__ = [
     "Simulation",
     "diagram",
     "open_run",
-    "score",
 ]

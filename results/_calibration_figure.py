@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,6 +11,9 @@ from matplotlib.figure import Figure
 from ..data._internal import Array
 from . import _style as style
 from ._scores import LEVELS
+
+# The two least-squares methods often coincide, and the later one would hide the earlier.
+_LOOKS: dict[str, dict[str, Any]] = {"least-squares+noise": {"dashes": (2, 2), "mfc": "none"}}
 
 
 @style.styled
@@ -19,12 +24,21 @@ def calibration_figure(rows: pd.DataFrame, quantiles: Array, title: str) -> Figu
     claimed, actual = 100 * (1 - 2 * np.array(LEVELS[:half])), rows.actual.to_numpy()[:, None]
     held = (quantiles[:, :half] <= actual) & (actual <= quantiles[:, :half:-1])
     for ax, target in zip(axes, targets or ["nothing could be scored"], strict=True):
-        ax.plot([0, 100], [0, 100], color="#aaaaaa", lw=1, ls="--")
+        ax.plot([0, 100], [0, 100], color="#aaaaaa", lw=1, ls="--", label="as claimed")
         for index, method in enumerate(rows.method.unique()):
             own = held[((rows.method == method) & (rows.target == target)).to_numpy()]
             if len(own):
                 colour = style.METHOD_COLOURS.get(method, style.PALETTE[(2 + index) % len(style.PALETTE)])
-                ax.plot(claimed, 100 * own.mean(axis=0), "o-", ms=3.5, color=colour, label=method)
-        ax.set(title=target, xlabel="band (%)", ylabel="weeks that it held (%)", xlim=(0, 102), ylim=(0, 102))
+                ax.plot(
+                    claimed, 100 * own.mean(axis=0), "o-", ms=3.5, color=colour, label=method, **_LOOKS.get(method, {})
+                )
+        count = int(((rows.method == "posterior") & (rows.target == target)).sum())
+        ax.set(
+            title=f"{target}, {count:,} forecasts",
+            xlabel="band (%)",
+            ylabel="weeks that it held (%)",
+            xlim=(0, 102),
+            ylim=(0, 102),
+        )
     style.legend(figure)
     return figure

@@ -35,7 +35,7 @@ def comparison_figure(run: Run, comparison: Comparison) -> Figure:
                 ax.fill_between(x, lower, upper, color=colour, alpha=0.2, lw=0)
                 ax.plot(x, rows.q50 * factor, color=colour, lw=1.5, label=method)
         x, y, later = style.times(own), own.observed.to_numpy() * scale, (own.day > run.record.last_day).to_numpy()
-        ax.plot(x[~later], y[~later], "o", color=style.INK, ms=2.8, mew=0, label="fitted")
+        ax.plot(x[~later], y[~later], "o", color=style.INK, ms=2.8, mew=0, label="reported")
         if np.isfinite(y[later]).any():
             ax.plot(x[later], y[later], "o", mec=style.INK, mfc="white", ms=3.4, mew=0.8, label="what happened")
         style.limit_height(ax, own, scale, np.nanquantile(y, 0.98 if name == series.name and len(y) > 50 else 1) * 1.1)

@@ -11,6 +11,7 @@ from ._gallery import GALLERY_FOLDER
 from ._network_run import approximate_run
 from ._outlook import BASELINE, INFECTIONS, OUTLOOK_FOLDER, Future
 from ._record import Record, marker_bytes, versions
+from ._scores import LEVELS
 from ._simulation import SIMULATION_FOLDER
 from ._storage import RUN_FOLDER, run_files, save_comparison
 from ._tables import BANDS, CUMULATIVE, band_frame, projection_frame, quantiles, trajectories
@@ -23,6 +24,7 @@ __all__ = [
     "EXPLORER_MARK",
     "GALLERY_FOLDER",
     "INFECTIONS",
+    "LEVELS",
     "OUTLOOK_FOLDER",
     "RUN_FOLDER",
     "SIMULATION_FOLDER",

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from . import _style as style
+from ._outlook import BASELINE, Outlook
 from ._projection_figure import LATENT, data_end, draw_reports, per_period, unit
 
-if TYPE_CHECKING:
-    from ._outlook import Outlook
-
 MOST_PANELS = 6
+
+
+def _parting_days(compartments: pd.DataFrame) -> dict[Any, int]:
+    """The first day on which each scenario differs from the baseline. The series differ throughout, by their noise."""
+    medians = compartments.pivot(index=["day", "series"], columns="scenario", values="q50")
+    differs = medians.ne(medians[BASELINE], axis=0)
+    return {label: differs[label].idxmax()[0] for label in differs if differs[label].any()}
 
 
 @style.styled
@@ -24,25 +29,24 @@ def outlook_figure(outlook: Outlook) -> Figure:
     wanted = dict.fromkeys(["infections", *run.fitted_series, *outlook.thresholds.quantity, "Reff", *reversed(peaks)])
     shown = [name for name in wanted if name in set(table.series)][:MOST_PANELS]
     figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{style.MARKS[run.verdict]}")
+    parting = _parting_days(table[table.series.isin(run.model.compartments)])
     for ax, name in zip(axes, shown, strict=True):
         series = run.data.series[name] if name in run.fitted_series else None
         drawn: list[pd.DataFrame] = []
         points: list[float] = []
         scenarios = table[table.series == name].groupby("scenario", sort=False)
-        usual = next(iter(scenarios))[1]
         for (label, rows), colour in zip(scenarios, cycle(style.PALETTE)):
             scale = per_period(series, rows) if series else 1.0
             rows = rows.assign(**{level: rows[level] * scale for level in ("q2.5", "q25", "q50", "q75", "q97.5")})
             if not drawn and series:
                 points = list(draw_reports(ax, series, rows, per_period(series, rows)))
-            # A scenario is drawn from just before it parts from the baseline.
-            parts = int((scenarios.get_group(label).q50.to_numpy() != usual.q50.to_numpy()).argmax())
-            style.draw_bands(ax, rows.iloc[max(parts - 1, 0) :], colour, label=str(label).lstrip("_"))
+            earlier = int((rows.day < parting.get(label, 0)).sum())
+            style.draw_bands(ax, rows.iloc[max(earlier - 1, 0) :], colour, label=str(label).lstrip("_"))
             drawn.append(rows)
         style.limit_height(ax, pd.concat(drawn), points=points)
         for limit in outlook.thresholds[outlook.thresholds.quantity == name].threshold.unique():
             ax.axhline(limit, color=style.INK, lw=0.8, ls=":", label="threshold")
-        title, label = LATENT.get(name, (name, "new per day" if name == "infections" else "people"))
+        title, label = LATENT.get(name, (run.model.caption(name), "new per day" if name == "infections" else "people"))
         ax.set(title=title, ylabel=unit(series) if series else label)
         style.mark_end(ax, data_end(run))
         ax.margins(x=0.01)

@@ -52,7 +52,7 @@ def projection_figure(run: Run) -> Figure:
     frames = dict(list(run.projection.groupby("series", sort=False)))
     shown = [label for name in run.fitted_series for label in (name, CUMULATIVE + name) if label in frames]
     shown += [name for name in LATENT if name in frames]
-    method = "" if run.record.method == "posterior" else f", {run.record.method}"
+    method = f", {run.record.method}" if run.groups is None else ""
     figure, axes = style.panels(len(shown), 2, run.title + method + style.MARKS[run.verdict])
     colour = style.METHOD_COLOURS.get(run.record.method, style.PALETTE[0])
     for ax, name in zip(axes, shown, strict=True):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..models import parse_model
 from . import _style as style
 from ._words import number
 
@@ -26,8 +27,9 @@ def draw_curves(ax: Axes, days: Any, curves: Mapping[str, Any]) -> None:
 @style.styled
 def simulation_figure(simulation: Simulation) -> Figure:
     figure, (whole, peak) = style.panels(2, 2, f"{simulation.name} (simulated)", (5.4, 3.6))
+    model = parse_model(simulation.model_text)
     frame, found = simulation.frame, simulation.summary
-    draw_curves(whole, frame.day, {name: frame[name] for name in frame.columns[1:]})
+    draw_curves(whole, frame.day, {model.caption(name): frame[name] for name in frame.columns[1:]})
     whole.set(title="Compartments", ylabel="number")
     peak.plot(frame.day, simulation.table[simulation.followed], color=style.INK, lw=1.8)
     peak.plot(found["peak_day"], found["peak_size"], "o", color=style.INK)

@@ -92,7 +92,10 @@ def legend(figure: Figure) -> None:
     }
     width, height = figure.get_size_inches()
     anchor = (0.7 / width, figure.axes[0].get_position().y1 + 0.24 / height)
-    columns = max(1, int(width * 15 / (5 + np.mean([len(label) for label in entries] or [0]))))
+    inches = np.array([0.55 + 0.072 * len(label) for label in entries] or [0])
+    columns = len(inches)
+    while columns > 1 and sum(column.max() for column in np.array_split(inches, columns)) > width - 0.8:
+        columns -= 1
     figure.legend(entries.values(), entries, loc="lower left", bbox_to_anchor=anchor, ncols=columns, columnspacing=1.2)
 
 

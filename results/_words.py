@@ -93,12 +93,23 @@ def aligned(pairs: list[tuple[str, str]]) -> list[str]:
     return [f"  {label:<{width}}  {value}" for label, value in pairs]
 
 
+def _estimates(run: Run) -> list[tuple[str, str]]:
+    """Each quantity that is uncertain, with its meaning or else its formula."""
+    meanings = {name: f"= {formula}" for name, formula in run.model.derived.items()}
+    meanings |= {name: parameter.about for name, parameter in run.model.parameters.items()}
+    rows = [
+        row for _, row in run.summary.iterrows() if row.parameter in run.model.priors or row["q2.5"] != row["q97.5"]
+    ]
+    width = max((len(interval(row)) for row in rows), default=0)
+    return [(row.parameter, f"{interval(row):<{width}}  {meanings[row.parameter]}".rstrip()) for row in rows]
+
+
 def describe_run(run: Run) -> str:
     record = run.record
     lines = [f"{run.title}, fitted to {fitted_span(run)}", "", f"Verdict: {run.verdict}. {VERDICTS[run.verdict]}"]
     lines += bullets([sampling_line(run), *record.remarks])
     lines += ["", "Median (95% interval)"]
-    lines += aligned([(row.parameter, interval(row)) for _, row in run.summary.iterrows()] + key_quantities(run))
+    lines += [*aligned(_estimates(run)), "", *aligned(key_quantities(run))]
     notes = [note.text for note in run.data.notes]
     for heading, items in (("Data", notes), ("Assumptions", record.assumptions)):
         if items:

@@ -29,8 +29,8 @@ from ..fitting._internal import (
 )
 from ..models import NetworkModel
 from ..models._internal import ModelSource
-from ..results import LEVELS, Backtest
-from ..results._internal import BACKTEST_FOLDER, Forecast, PathLike, backtest_of, judge, quantiles
+from ..results import Backtest
+from ..results._internal import BACKTEST_FOLDER, LEVELS, Forecast, PathLike, backtest_of, judge, quantiles
 from ._batch import Batch, Files, fingerprint
 from ._command import command_line, plain
 from ._plan import Plan, check_horizon

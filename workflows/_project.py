@@ -31,7 +31,7 @@ def project(
     *,
     horizon: int | None = None,
     scenarios: Sequence[str] = (),
-    thresholds: Sequence[str] = (),
+    thresholds: Sequence[str] | Mapping[str, float] = (),
     out: PathLike | None = None,
     force: bool = False,
 ) -> Outlook:
@@ -41,13 +41,15 @@ def project(
         horizon: Days past the data; by default the run's.
         scenarios: Such as `"weekly testing: ft=1/7"` or `"later: R0*=0.8 from 2021-01-04"`. Without a date, a change
             starts the day after the data end.
-        thresholds: Such as `"Q=200"`, for the chance that a compartment, series or derived quantity passes it.
+        thresholds: Such as `"Q=200"` or `{"Q": 200}`, for the chance that a compartment, series or derived quantity passes it.
     """
     run = open_run(run)
     horizon = run.record.horizon if horizon is None else horizon
     check_horizon(horizon, least=1)
     if out is not None:
         OUTLOOK_FOLDER.check(out, force)
+    if isinstance(thresholds, Mapping):
+        thresholds = [f"{name}={value}" for name, value in thresholds.items()]
     scenarios, thresholds = ([given] if isinstance(given, str) else list(given) for given in (scenarios, thresholds))
     model, problem = run.model, run.problem
     acting = model.acting if isinstance(model, NetworkModel) else model.equations.acting

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from epiband.results import LEVELS, score
+from epiband.results._scores import LEVELS, score
 from epiband.workflows import backtest
 
 MONDAYS = pd.date_range("2020-06-08", "2020-12-28", freq="7D").strftime("%Y-%m-%d")

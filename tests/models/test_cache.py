@@ -4,7 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 DECAY = """
-from epiband.models import Schedule, parse_model, solve
+from epiband.models import parse_model
+from epiband.models._internal import Schedule, solve
 model = parse_model('compartments.X = 1\\nflows.out = {{ from = "X", rate = "{rate} * X" }}')
 print(solve(model, Schedule(model, 1).values({{}}, {{}}))["X"][0, 1])
 """

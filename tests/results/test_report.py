@@ -6,6 +6,8 @@ from epiband.fitting._internal import Draws
 from epiband.models import load_model
 from epiband.results import open_run
 from epiband.results._identification import identification
+from epiband.workflows import compare, fit
+from epiband.workflows._examples import boarding_school
 from matplotlib.text import Text
 
 NAME = r"<script>document.title='hacked'</script> $x$ $\bad{$"
@@ -37,3 +39,9 @@ def test_uninformed_and_tied_parameters_are_named():
     found = identification(model, Draws(parameters, {}))
     assert found.uninformed == ("phi_inv",)
     assert [pair[:2] for pair in found.tied] == [("beta", "gamma")]
+
+
+def test_the_legend_of_a_narrow_figure_stays_inside_it():
+    figure = compare(fit(boarding_school(), "sir", end="1978-01-30", horizon=5), boarding_school()).plot_comparison()
+    figure.draw_without_rendering()
+    assert figure.legends[0].get_window_extent().x1 < figure.bbox.x1

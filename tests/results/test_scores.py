@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from epiband.results import LEVELS, score
 from epiband.results._comparing import conclusion
+from epiband.results._scores import LEVELS, score
 
 
 def test_scores_equal_the_forecast_hubs_own(mirror):

@@ -55,7 +55,11 @@ def fit(
         show(fit(data, out=out, method=method, region=next(iter(regions), None), **arguments))
         return
     table = fit_regions(data, regions=regions, out=out, method=method, scheduler=scheduler, **arguments)
-    print(table.drop(columns="message").to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    print(
+        table.drop(columns="message")
+        .dropna(axis=1, how="all")
+        .to_string(index=False, na_rep="", float_format="{:.4g}".format)
+    )
     print(f"\nSaved in {out}, a run for each region", flush=True)
     for row in table[table.verdict != "ok"].itertuples():
         print(f"warning: {row.region}: {row.message}", file=sys.stderr)
