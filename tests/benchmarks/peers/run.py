@@ -22,6 +22,8 @@ TOOLS = {
     "DEMetropolisZ": ["with_pymc.py", "scipy"],
     "pymc.ode": ["with_pymc.py", "ode"],
 }
+# The seconds of sampling that a tool has for all its runs. On `sir` it lets `pymc.ode` finish one.
+LIMITS = {"sir": 2400, "campus": 600, "seird-drift": 600}
 # Two posteriors agree if the chains mixed and no mean differs by more than this many Monte Carlo standard errors.
 MOST_R_HAT, MOST_ERRORS = 1.05, 4.5
 
@@ -89,7 +91,7 @@ def main():
     parser.add_argument("--problem", action="append", choices=PROBLEMS)
     parser.add_argument("--peer", action="append", choices=list(TOOLS)[1:])
     parser.add_argument("--runs", type=int, default=5, help="the most runs of a tool, the cold one included")
-    parser.add_argument("--limit", type=float, default=900, help="seconds of sampling that a tool has for all its runs")
+    parser.add_argument("--limit", type=float, help="in place of each problem's own limit, in seconds")
     arguments = parser.parse_args()
     columns = [
         "Problem",
@@ -106,12 +108,13 @@ def main():
     for name in arguments.problem or PROBLEMS:
         with tempfile.TemporaryDirectory() as folder:
             spec, results = Path(folder) / f"{name}.json", {}
+            limit = arguments.limit or LIMITS[name]
             spec.write_text(json.dumps(specification(problem(name))))
             for tool in ["epiband", *(arguments.peer or list(TOOLS)[1:])]:
-                python, left = sys.executable if tool == "epiband" else arguments.python, arguments.limit
+                python, left = sys.executable if tool == "epiband" else arguments.python, limit
                 runs = results[tool] = []
-                while not runs or (len(runs) < arguments.runs and runs[-1]["seconds"] < left):
-                    runs.append(run_once(python, tool, spec, arguments.limit, seed=len(runs)))
+                while not runs or (len(runs) < arguments.runs and "speed" in runs[-1] and runs[-1]["seconds"] < left):
+                    runs.append(run_once(python, tool, spec, limit, seed=len(runs)))
                     left -= runs[-1]["seconds"]
                 ours, _ = cells(results["epiband"], results["epiband"][0])
                 speed, rest = cells(runs, results["epiband"][0])

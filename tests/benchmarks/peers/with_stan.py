@@ -4,12 +4,17 @@ import re
 
 import numpy as np
 import stan
-from common import SAMPLER, SEED, STARTS, TIMES, sampling, save, spec
+from common import SAMPLER, SEED, STARTS, TIMES, record, sampling, save, spec
 
 FAMILIES = {
     "LogNormal": "lognormal({mu}, {sigma})",
     "Exponential": "exponential({lam})",
     "TruncatedNormal": "normal({mu}, {sigma})",
+}
+LOG_PRIORS = {
+    "LogNormal": lambda x, mu, sigma: -np.log(x) - ((np.log(x) - mu) / sigma) ** 2 / 2,
+    "Exponential": lambda x, lam: -lam * x,
+    "TruncatedNormal": lambda x, mu, sigma, lower: -(((x - mu) / sigma) ** 2) / 2,
 }
 n, segments, per, steps = len(spec["starts"]), spec["segments"], len(TIMES), spec["steps"]
 data, declared, paths, likelihood = {"times": TIMES}, [f"array[{per}] real times;"], [], []
@@ -72,9 +77,20 @@ model {{
   {" ".join(likelihood)}
 }}"""
 
+
+def likelihood_at(posterior, point):
+    """The log likelihood, but for the constant that Stan drops."""
+    free = [*(np.log(point[name]) for name in spec["priors"]), *point.get("z", [])]
+    prior = sum(LOG_PRIORS[family](point[name], **given) for name, (family, given) in spec["priors"].items())
+    return posterior.log_prob(free, adjust_transform=False) - prior + np.square(point.get("z", 0)).sum() / 2
+
+
 if __name__ == "__main__":
     posterior = stan.build(program, data, random_seed=SEED + 1)
     starts = [{name: np.asarray(value).tolist() for name, value in point.items()} for point in STARTS]
+    if SEED == 0:
+        # It may be stopped before it has draws to compare.
+        record["gap"] = np.ptp(np.subtract([likelihood_at(posterior, point) for point in starts], spec["likelihoods"]))
     settings = {"num_warmup": SAMPLER["tune"], "num_samples": SAMPLER["draws"], "delta": SAMPLER["target_accept"]}
     with sampling():
         fit = posterior.sample(num_chains=SAMPLER["chains"], init=starts, **settings)
