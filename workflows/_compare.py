@@ -38,5 +38,5 @@ def _read_truth(run: Run, truth: Sources, reading: dict[str, Any]) -> Dataset:
     }
     # Stop soon after the horizon, so that a revision of years later does not rewrite what happened.
     end = problem.label(problem.reach(run.record.horizon) + 7)
-    options = ReadOptions(**saved | {"start": None, "end": end, "as_of": None} | reading)
-    return read_for(run.model, truth, options)
+    span: dict[str, Any] = {"start": None, "end": end, "as_of": None}
+    return read_for(run.model, truth, ReadOptions(**saved | span | reading))
