@@ -21,10 +21,11 @@ import numpy as np
 from ..data._internal import Array
 from ._compat import arviz
 from ._convergence import mixing
+from ._cores import available_cores
 from ._network import NetworkProblem, predict_outbreaks
 from ._problem import Periods
 from ._progress import SILENT, Progress
-from ._sampling import Posterior, Sampler, available_cores
+from ._sampling import Posterior, Sampler
 from ._verdict import Finding
 
 BLOCKS = 8

@@ -4,13 +4,14 @@ from ._abc import Approximation, approximation_findings, particle_mixing, sample
 from ._baseline import persistence
 from ._compat import as_inference_data, pair_plot, trace_plot
 from ._convergence import mixing
+from ._cores import available_cores
 from ._least_squares import LeastSquares, least_squares
 from ._network import NetworkProblem, predict_outbreaks
 from ._original import ORIGINAL_SERIES, Original, original, original_applies
 from ._prediction import Prediction, add_noise, predict, thinning, weekday_effects
 from ._problem import Draws, Periods, Problem
 from ._progress import Progress
-from ._sampling import Posterior, Sampler, available_cores, sample
+from ._sampling import Posterior, Sampler, sample
 from ._target import precompile
 from ._verdict import Finding, Verdict, input_findings, misfit_findings, sampling_findings, verdict_of
 from ._window import select_window

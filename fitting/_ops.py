@@ -21,7 +21,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from ..models import Model, parse_model
 from ..models._internal import integrator
 from ._compat import gradient_rule
-from ._compiled import likelihood_kernel, log_likelihood
+from ._compiled import likelihood_function, likelihood_kernel, log_likelihood
 
 _parsed = functools.lru_cache(maxsize=64)(parse_model)
 
@@ -146,6 +146,7 @@ def _native_adjoint(op: AdjointOp, node: Apply, **_: Any) -> Any:
 
 @register_funcify_default_op_cache_key(LikelihoodOp)
 def _native_likelihood(op: LikelihoodOp, node: Apply, **_: Any) -> Any:
+    likelihood_function(op.model)
     signature = numba.int64(types.voidptr, numba.int64, types.voidptr, numba.int64, types.voidptr)
     evaluate = types.ExternalFunction(likelihood_kernel(op.model).__name__, signature)
 

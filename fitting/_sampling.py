@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +13,7 @@ from ..data import InputError
 from ..data._internal import Array
 from ._compat import nutpie_model
 from ._convergence import Convergence, convergence
+from ._cores import available_cores
 from ._problem import Draws, Problem
 from ._progress import SILENT, Progress
 from ._search import STARTS, Mode, find_modes
@@ -83,10 +83,6 @@ class Posterior:
     def convergence(self) -> Convergence:
         steps = [f"{name}[{index}]" for name, count in self.problem.steps.items() for index in range(count)]
         return convergence([*self.problem.model.priors, *steps], self.points, self.statistics["diverging"])
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progress: Progress = SILENT) -> Posterior:

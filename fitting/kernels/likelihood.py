@@ -19,6 +19,7 @@ equations = integrator.equations
 # The tables that `Problem.packed` lays end to end, after a header of (offset, rows, columns) for each.
 OPTIONS, PARAMETERS, GIVEN, SPANS, WALKS, SERIES, ROWS = range(7)
 VECTOR = types.CPointer(types.float64)
+SIGNATURE = types.int64(VECTOR, types.int64, VECTOR, types.int64, VECTOR)
 
 
 @numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -27,7 +28,6 @@ def _table(data: Any, index: int) -> Any:
     return data[start : start + rows * columns].reshape((rows, columns))
 
 
-@numba.cfunc(types.int64(VECTOR, types.int64, VECTOR, types.int64, VECTOR), cache=True, error_model="numpy")
 def evaluate(x_pointer: Any, size: int, data_pointer: Any, data_size: int, result_pointer: Any) -> int:
     """`x` holds the estimated parameters, then the standard normal steps. `result`, all zeros on entry, receives the
     gradient and then the log likelihood. Returns the solver's code."""

@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 from epiband.data import Dataset, Series
-from epiband.fitting._compiled import likelihood_kernel, pointer
+from epiband.fitting._compiled import likelihood_function, pointer
 from epiband.fitting._internal import Problem
 from epiband.models import parse_model
 
@@ -26,7 +26,7 @@ def ring(days, compartments, drifting):
 
 
 def measure(problem):
-    point, evaluate = problem.prior_points(1, np.random.default_rng(0))[0], likelihood_kernel(problem.model).evaluate
+    point, evaluate = problem.prior_points(1, np.random.default_rng(0))[0], likelihood_function(problem.model)
     result = np.zeros(len(point) + 1)
     arguments = (pointer(point), len(point), pointer(problem.packed), len(problem.packed), pointer(result))
     assert evaluate.ctypes(*arguments) == 0

@@ -8,6 +8,7 @@ from epiband.fitting._target import Target
 from epiband.fitting._transforms import transforms
 from epiband.models import amend, load_model, parse_model
 from epiband.workflows._examples import boarding_school
+from scipy import stats
 
 pytestmark = pytest.mark.xdist_group("pymc")
 
@@ -89,3 +90,33 @@ def test_a_later_fit_with_other_data_loads_the_density_without_pymc(data, python
         "print(fit(boarding_school()[:9], 'sir', population=900).verdict, 'pytensor' in sys.modules)"
     )
     assert python(code).split() == ["ok", "False"]
+
+
+@pytest.mark.parametrize("other_process_fails", [False, True])
+def test_a_first_fit_compiles_the_density_in_another_process_or_failing_that_itself(
+    other_process_fails, python, tmp_path
+):
+    (tmp_path / "pymc.py").write_text("raise SystemExit('a script of the user was imported')")
+    code = f"""
+import sys; sys.path.remove("")
+import numpy as np
+from epiband.data import Dataset, Series
+from epiband.fitting import _density, _target
+from epiband.fitting._internal import Problem, Progress
+from epiband.models import parse_model
+_density.available_cores = lambda: 2
+if {other_process_fails}:
+    _density.__name__ = "missing"
+model = parse_model('''
+compartments.X = 100
+parameters.k.prior = "LogNormal(mu=0, sigma=1)"
+flows.out = {{ from = "X", rate = "k * X" }}
+observations.cases = {{ of = "out", noise = "poisson" }}
+''')
+one, no = np.array([1]), np.array([False])
+data = Dataset({{"cases": Series("cases", one, one, np.array([60.0]), no, no)}}, dated=False, simulated=True)
+print(_target.Target(Problem(model, data), Progress())(np.zeros(1))[0], "pymc" in sys.modules)
+"""
+    value, compiled_here = python(code, env={"EPIBAND_CACHE": str(tmp_path / "cache")}, cwd=tmp_path).split()
+    assert float(value) == pytest.approx(stats.norm.logpdf(0) + stats.poisson.logpmf(60, 100 * (1 - np.exp(-1))), 1e-4)
+    assert compiled_here == str(other_process_fails)

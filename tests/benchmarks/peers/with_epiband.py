@@ -1,11 +1,12 @@
 """epiband. Its search for starting points is timed as part of its sampling."""
 
 from common import NAMES, SAMPLER, SEED, SPECIFICATION, sampling, save
-from epiband.fitting._internal import Progress, Sampler, precompile, sample
+from epiband.fitting._internal import Progress, Sampler, sample
+from epiband.fitting._target import Target
 from problems import problem
 
 chosen = problem(SPECIFICATION.stem)
-precompile(chosen, Progress())
+Target(chosen, Progress())
 import nutpie  # noqa: E402, F401 (imports are not sampling)
 
 with sampling():
