@@ -3,7 +3,8 @@
 Draw the unknowns from their priors, simulate reports, and fit. If the posteriors are right, the truth's rank among the
 draws is uniform. The last study fits overdispersed counts with a Poisson likelihood, and must be caught.
 
-`sir` is small enough to integrate. The exact posterior's coverage on the same data shows how much of a miss is chance.
+`sir` and `sird-decay` also have reference posteriors, computed by other means. Their ranks on the same data show how much
+of a miss is chance.
 """
 
 import argparse
@@ -21,11 +22,12 @@ from epiband.models import amend, load_model, parse_model
 from epiband.models._internal import digest
 from epiband.workflows._batch import Batch
 from epiband.workflows._examples import simulated_campus
+from importance import weighted_shares_below
 from quadrature import shares_below
 from scipy import stats
 
 BINS, RANKED, RARE = 10, 199, 0.01
-FITS = {"sir": 1000, "sird-decay": 200, "campus": 200, "sir, wrong likelihood": 50}
+FITS = {"sir": 1000, "sird-decay": 1000, "campus": 200, "sir, wrong likelihood": 50}
 FIRST_DAY = pd.Timestamp("2020-09-01").toordinal()
 
 
@@ -55,6 +57,21 @@ def studies():
     }
 
 
+def reference(model, reports, truth, draws, rng):
+    """The reference posterior's probability that each parameter is below the truth, and more columns about it."""
+    counts = {name: s.value for name, s in reports.items()}
+    if model.text == load_model("sir").text:
+        return shares_below(counts["in_bed"], truth), {}
+    if model.name == "sird-decay":
+        shares, size = weighted_shares_below(counts, truth, draws, rng)
+        return shares, {"reference size": size}
+    return {}, {}
+
+
+def uniform_p(ranks):
+    return stats.chisquare(np.bincount(ranks * BINS // (RANKED + 1), minlength=BINS)).pvalue
+
+
 def one_fit(task, cores):
     source, model, seed = task
     rng = np.random.default_rng([2024, seed])
@@ -69,7 +86,7 @@ def one_fit(task, cores):
     posterior = sample(problem, Sampler(**{**model.sampler, "draws": 500, "cores": cores}), seed)
     about = {"seed": seed, "converged": posterior.convergence.converged, "seconds": time.perf_counter() - began}
     values = {name: draws[0] for name, draws in truth.parameters.items()}
-    exact = shares_below(reports["in_bed"].value, values) if model.text == load_model("sir").text else {}
+    exact, quality = reference(model, reports, values, posterior.draws, rng)
     fitted, rows = least_squares(problem, seed, starts=3), []
     for name, draws in posterior.draws.parameters.items():
         true, (low, high) = values[name], np.quantile(draws, [0.025, 0.975])
@@ -78,8 +95,12 @@ def one_fit(task, cores):
         if name in fitted.estimates:
             row["least squares"] = bool(abs(fitted.estimates[name] - true) <= 1.96 * fitted.errors[name])
         if exact:
-            row |= {"quadrature": 0.025 <= exact[name] <= 0.975, "rank gap": abs((draws < true).mean() - exact[name])}
-        rows.append(row | about)
+            row |= {
+                "reference": 0.025 <= exact[name] <= 0.975,
+                "reference rank": int(rng.binomial(RANKED, min(exact[name], 1))),
+            }
+            row |= {"share": (draws < true).mean(), "reference share": exact[name]}
+        rows.append(row | about | quality)
     return {"rows.json": json.dumps(rows).encode()}
 
 
@@ -105,16 +126,20 @@ def main():
         batch.discard()
 
         groups = rows.astype({"least squares": float}).groupby("parameter", sort=False)
-        table = groups[rows.columns.intersection(["posterior", "quadrature", "rank gap", "least squares"])].mean()
-        table["uniform p"] = groups["rank"].agg(
-            lambda ranks: stats.chisquare(np.bincount(ranks * BINS // (RANKED + 1), minlength=BINS)).pvalue
-        )
+        table = groups[rows.columns.intersection(["posterior", "reference", "least squares"])].mean()
+        table["uniform p"] = groups["rank"].agg(uniform_p)
+        if "reference" in rows:
+            table["reference p"] = groups["reference rank"].agg(uniform_p)
+            gaps = rows.share - rows["reference share"]
+            table["rank bias"], table["rank gap"] = (gap.groupby(rows.parameter).mean() for gap in (gaps, gaps.abs()))
         uniform = table["uniform p"].min() > RARE / len(table)
         calibrated = uniform and 0.92 <= rows.posterior.mean() <= 0.98 and not errors
         passed &= calibrated != wrong
         print(f"\n{name}: {count} fits, {len(errors)} failed, {rows.converged.mean():.1%} converged", *set(errors))
         print(f"A fit took {rows.seconds.median():.1f} s on one core, and at most {rows.seconds.max():.0f} s.")
-        print(table.round(3).to_string(na_rep=""))
+        if "reference size" in rows:
+            print(f"The reference had over 400 effective draws in {(rows['reference size'] > 400).mean():.1%} of fits.")
+        print(table.round(4).to_string(na_rep=""))
         print(
             f"95% intervals held the truth {rows.posterior.mean():.1%} of the time, least squares' "
             f"{rows['least squares'].astype(float).mean():.1%}: {'calibrated' if calibrated else 'NOT calibrated'}",
