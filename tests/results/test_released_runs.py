@@ -1,0 +1,32 @@
+"""Runs of each kind as the first release saved them, from simulated data. Never regenerate them."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from epiband.results import open_run
+from epiband.workflows import project
+
+KINDS = Path(__file__).parent / "format-1-kinds"
+
+
+@pytest.mark.parametrize("kind", ["drifting", "campus", "compared", "least-squares", "network"])
+def test_a_released_run_opens_and_is_saved_again_with_its_report(kind, tmp_path):
+    run = open_run(KINDS / kind)
+    assert run.data.simulated
+    assert (run.comparison is not None, run.contacts is not None) == (kind == "compared", kind == "network")
+    again = open_run(run.save(tmp_path / "again").folder)
+    assert str(again) == str(run)
+    assert "Verdict" in (again.folder / "report.html").read_text()
+    for table in (KINDS / kind).glob("*.csv"):
+        assert (again.folder / table.name).read_text() == table.read_text()
+
+
+@pytest.mark.parametrize("kind", ["drifting", "campus", "compared", "network"])
+def test_its_model_file_and_draws_still_give_its_projection(kind, tmp_path):
+    run = open_run(shutil.copytree(KINDS / kind, tmp_path / "run"))
+    bands = ["q2.5", "q50", "q97.5"]
+    saved = run.projection.set_index(["series", "day"])[bands]
+    again = project(run).projection.set_index(["series", "day"])[bands]
+    np.testing.assert_allclose(again.loc[saved.index], saved, rtol=1e-4, atol=1e-6)
