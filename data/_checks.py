@@ -16,7 +16,7 @@ from ._series import Dataset, Series
 FEWEST_ROWS = 5
 
 
-def check_fittable(dataset: Dataset, names: Iterable[str]) -> None:
+def check_fittable(dataset: Dataset, names: Iterable[str], fewest: int = FEWEST_ROWS) -> None:
     """Raise InputError if the named series, taken together, give a fit nothing to go on.
 
     One series of zeros beside another with counts is fine: no deaths is evidence too. Absent names are passed over.
@@ -29,9 +29,9 @@ def check_fittable(dataset: Dataset, names: Iterable[str]) -> None:
     first, last = min(series.first_day[0] for series in chosen), max(series.day[-1] for series in chosen)
     span = f"from {dataset.label(first)} to {dataset.label(last)}"
     most = max(int(series.usable.sum()) for series in chosen)
-    if most < FEWEST_ROWS:
+    if most < fewest:
         raise InputError(
-            f"{source}: too few rows of {listed} to fit: {most} usable {span}, and at least {FEWEST_ROWS} are needed. "
+            f"{source}: too few rows of {listed} to fit: {most} usable {span}, and at least {fewest} are needed. "
             "Add data, or widen --start and --end."
         )
     if not any(series.value[series.usable].any() for series in chosen):

@@ -29,6 +29,9 @@ def pymc_model(problem: Problem) -> Any:
             arguments: dict[str, Any] = {key: np.float64(value) for key, value in prior.arguments}
             if transform.knee:
                 arguments["default_transform"] = SoftplusTransform(transform.lower, transform.knee)
+            if prior.family == "LogitNormal":
+                # Some versions of PyMC give it no transform.
+                arguments["default_transform"] = pm.distributions.transforms.logodds
             parameters.append(getattr(pm, prior.family)(name, **arguments))
         # A length that is data, not a constant, lets one compiled density serve windows of any size.
         steps = pm.Normal("_steps", shape=(pm.Data("_step_count", np.int64(sum(problem.steps.values()))),))

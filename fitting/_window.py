@@ -11,10 +11,7 @@ from ..data._internal import check_fittable
 from ..models import Model
 from ..models._internal import MAX_DAYS
 
-TAKEOFF_SHARE = 0.01
 LEAST_TAKEOFF_DAYS = 21
-# With fewer periods than this, the daily reports are fitted as they are.
-LEAST_PERIODS = 6
 
 
 def select_window(model: Model, data: Dataset, *, start_given: bool = False) -> Dataset:
@@ -29,7 +26,7 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False) -> 
             f"{', '.join(data.sources)}: no values for {' or '.join(wanted)}, which {model.name} is fitted to. "
             f"Name the column with --column {wanted[0]}=HEADER, or check --start and --end.{data.near_misses}"
         )
-    check_fittable(replace(data, series=present), observed)
+    check_fittable(replace(data, series=present), observed, model.window.least_reports)
     notes = [
         Note("absent", f"The data hold no {name}, so that series is not fitted.", name)
         for name in model.observations
@@ -50,28 +47,31 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False) -> 
     end = min(end + 6, max(int(present[name].day[-1]) for name in observed))
     kept = {name: s.between(start if data.dated or s.level else max(start, 1), end) for name, s in present.items()}
     kept = {name: series for name, series in kept.items() if series.usable.any()}
-    period = model.window.period
+    fitted = [name for name in observed if name in kept] or observed
+    check_fittable(replace(data, series=kept), fitted, model.window.least_reports)
+    period, least = model.window.period, model.window.least_periods
     for name, series in list(kept.items()):
-        if name in observed and not series.level and series.period < period <= series.days.sum() / LEAST_PERIODS:
+        if name in observed and not series.level and series.period < period <= series.days.sum() / least:
             kept[name] = _coarsened(series, period)
             notes.append(Note("period", f"{name}: fitted as totals over {period} days.", name))
-    chosen = replace(data, series=kept).noting(*notes)
-    check_fittable(chosen, [name for name in observed if name in kept] or observed)
-    return chosen
+    return replace(data, series=kept).noting(*notes)
 
 
 def _default_start(model: Model, series: Series, start: int, end: int) -> tuple[int, str]:
-    reason = ""
-    if model.window.takeoff and (takeoff := min(_takeoff(series), end - LEAST_TAKEOFF_DAYS + 1)) > start:
-        start, reason = takeoff, f"when {series.name} first stayed above {TAKEOFF_SHARE:.0%} of their highest level"
+    reason, share = "", model.window.takeoff
+    if share and (takeoff := min(_takeoff(series, share), end - LEAST_TAKEOFF_DAYS + 1)) > start:
+        start, reason = takeoff, f"when {series.name} first stayed above {100 * share:g}% of their highest level"
     if model.window.recent and end - model.window.recent >= start:
         start, reason = end - model.window.recent + 1, f"the last {model.window.recent} days"
+    latest = series.first_day[series.usable][-model.window.least_reports :]
+    if reason and start > latest[0]:
+        start, reason = int(latest[0]), f"the last {len(latest)} reports of {series.name}"
     if reason:
         start = int(series.first_day[np.searchsorted(series.day, start).clip(max=len(series) - 1)])
     return start, reason
 
 
-def _takeoff(series: Series) -> int:
+def _takeoff(series: Series, share: float) -> int:
     """The day since which the weekly average has stayed above a small share of its peak, on its way to that peak.
 
     Before that, counts mostly show how fast testing began, and a handful of imported cases would set the growth rate.
@@ -79,7 +79,7 @@ def _takeoff(series: Series) -> int:
     daily = np.repeat(np.where(series.usable, series.value / series.days, 0.0), series.days)
     weekly = np.convolve(daily, np.ones(7) / 7)[: len(daily)]
     peak = int(weekly.argmax())
-    low = np.flatnonzero(weekly[:peak] < max(TAKEOFF_SHARE * weekly[peak], 1.0))
+    low = np.flatnonzero(weekly[:peak] < max(share * weekly[peak], 1.0))
     return int(series.first_day[0]) + (int(low[-1]) + 1 if len(low) else 0)
 
 

@@ -38,7 +38,7 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         flows={name: _flow(table, f"flows.{name}", file) for name, table in file.flows.items()},
         observations={name: _observation(table, f"observations.{name}") for name, table in file.observations.items()},
         derived={name: parse_expression(text, f"derived.{name}", ["weekly"]) for name, text in file.derived.items()},
-        window=Window(file.data.start == "takeoff", file.data.window, file.data.period),
+        window=_window(file.data),
         tolerance=file.solver.tolerance,
         sampler=file.sampler.model_dump(exclude_none=True),
         text=text,
@@ -46,6 +46,13 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
     )
     _check_fixed_settings(model)
     return model
+
+
+def _window(table: schema.DataTable) -> Window:
+    if table.start != "takeoff" and "takeoff" in table.model_fields_set:
+        raise InputError('data.takeoff: applies only with start = "takeoff". Add that, or leave it out.')
+    takeoff = table.takeoff if table.start == "takeoff" else None
+    return Window(takeoff, table.window, table.period, table.least_periods, table.least_reports)
 
 
 def _check_names(file: schema.ModelFile) -> None:
@@ -89,9 +96,8 @@ def _drift(table: schema.DriftTable, key: str) -> Drift:
         start_sd = Expression.constant(0)
     else:
         start_sd = parse_expression("sd / sqrt(1 - rho * rho)").substitute({"sd": sd, "rho": persistence})
-    return Drift(
-        sd, start_sd, persistence, parse_expression(table.momentum, f"{key}.momentum"), table.every, table.scale
-    )
+    momentum, tails = (parse_expression(getattr(table, name), f"{key}.{name}") for name in ("momentum", "tails"))
+    return Drift(sd, start_sd, persistence, momentum, tails, table.every, table.scale, table.simulated)
 
 
 def _input(table: schema.InputTable, key: str, file: schema.ModelFile) -> Input:
@@ -172,4 +178,5 @@ def _check_fixed_settings(model: Model) -> None:
         check(f"{key}.sd", drift.sd, 0, 1e300, "it cannot be negative")
         check(f"{key}.persistence", drift.persistence, 0, 1, "it lies from 0 to 1")
         check(f"{key}.momentum", drift.momentum, -1, 1, "it lies from -1 to 1")
+        check(f"{key}.tails", drift.tails, 0, 2, "it lies from 0 to 2")
         check(f"{key}.start_sd", drift.start_sd, 0, 1e300, "it must be a number from 0 up")

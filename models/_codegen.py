@@ -80,13 +80,16 @@ class _Printer(PythonCodePrinter):
         return f"({power})" if node.exp > 0 else f"(1.0/{power})"
 
 
-def _symbolic(expression: Expression, symbols: Mapping[str, Any]) -> Any:
+def _symbolic(expression: Expression, symbols: Mapping[str, Any], held: Mapping[str, Any] | None = None) -> Any:
+    """`held` has the symbols that stand for names inside held(), where they differ."""
     if not expression.names:
         number = float(expression.evaluate({}))
         return sympy.Integer(int(number)) if number.is_integer() and abs(number) < 1e6 else sympy.Float(number, 17)
     if expression.head == "name":
         return symbols[expression.name]
-    return _SYMPY[expression.head](*(_symbolic(argument, symbols) for argument in expression.arguments))
+    if expression.head == "held":
+        return _symbolic(expression.arguments[0], held or symbols)
+    return _SYMPY[expression.head](*(_symbolic(argument, symbols, held) for argument in expression.arguments))
 
 
 def _symbols(pattern: str, count: int) -> list[Any]:
@@ -136,7 +139,8 @@ def _hoist(node: Any, moving: set[Any], found: dict[Any, Any]) -> Any:
 def generate(equations: Equations) -> str:
     """The source of the module that the solver's kernels know as `equations`.
 
-    `values[d]` holds the parameters and inputs of day d + 1; `out[e]` the solution at day e. A name ending in
+    `values[d]` holds the parameters and inputs of day d + 1; `out[e]` the solution at day e, and `y0` the
+    states at the start of the day being solved. A name ending in
     `_bar` is the gradient with respect to the thing so named.
     """
     n, m = len(equations.starts), len(equations.transitions)
@@ -147,7 +151,9 @@ def generate(equations: Equations) -> str:
 
     starts = [_symbolic(start, daily) for start in equations.starts.values()]
     found: dict[Any, Any] = {sympy.S.One: sympy.Symbol("c[0]")}
-    rates = [_hoist(_symbolic(f.rate, daily | state), {t, *y}, found) for f in equations.transitions.values()]
+    y0 = _symbols("y0[{}]", n)
+    held = daily | dict(zip(equations.starts, y0, strict=True)) | {"t": sympy.Symbol("(d + 0.0)")}
+    rates = [_hoist(_symbolic(f.rate, daily | state, held), {t, *y}, found) for f in equations.transitions.values()]
     coefficients, c = list(found), list(found.values())
     advanced = dict(state)
     for flow, amount in zip(equations.transitions.values(), r, strict=True):
@@ -158,7 +164,7 @@ def generate(equations: Equations) -> str:
     means = [_symbolic(mean, observed) for mean in equations.means.values()]
     settings = [_symbolic(s, dict(zip(equations.parameters, theta, strict=True))) for s in equations.settings]
     means_bar, r_bar = _symbols("means_bar[e, {}]", len(means)), _symbols("r_bar[{}]", m)
-    y_bar, into_values = _symbols("y_bar[{}]", n), "values_bar[d, {}]"
+    y_bar, c_bar, into_values = _symbols("y_bar[{}]", n), _symbols("c_bar[{}]", len(c)), "values_bar[d, {}]"
 
     return "".join(
         [
@@ -170,10 +176,11 @@ def generate(equations: Equations) -> str:
                 "start_back(values, d, y_bar, values_bar)",
                 statements=_adding(into_values, _pull(starts, y_bar, values)),
             ),
-            _function("coefficients(values, d)", coefficients),
+            _function("coefficients(values, d, y0)", coefficients),
             _function(
-                "coefficients_back(values, d, c_bar, values_bar)",
-                statements=_adding(into_values, _pull(coefficients, _symbols("c_bar[{}]", len(c)), values)),
+                "coefficients_back(values, d, y0, c_bar, values_bar)",
+                _pull(coefficients, c_bar, y0),
+                statements=_adding(into_values, _pull(coefficients, c_bar, values)),
             ),
             _function("rates(t, y, c)", rates),
             _function("rates_back(t, y, c, r_bar)", _pull(rates, r_bar, y), _pull(rates, r_bar, c)),

@@ -40,6 +40,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "step": lambda x: np.heaviside(x, 1.0),
+    # In a rate it keeps its value from the start of the day. Read at the end of a day, it is its argument.
+    "held": lambda x: x,
 }
 _TWO_ARGUMENTS = {"min", "max"}
 

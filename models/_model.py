@@ -33,18 +33,22 @@ class Drift:
     """A walk w added to a parameter on its `scale`, constant for `every` days at a time.
 
     step[k] = momentum * step[k-1] + sd * z[k];  w[k] = persistence * w[k-1] + step[k];  w[0] = start_sd * z[0].
+    With `tails`, a step takes sinh(tails * z[k]) / tails in place of z[k]. A walk that is not `simulated` stays at
+    zero in `simulate`.
     """
 
     sd: Expression
     start_sd: Expression
     persistence: Expression
     momentum: Expression
+    tails: Expression
     every: int
     scale: Scale
+    simulated: bool
 
     @property
     def settings(self) -> tuple[Expression, ...]:
-        return self.sd, self.start_sd, self.persistence, self.momentum
+        return self.sd, self.start_sd, self.persistence, self.momentum, self.tails
 
 
 @dataclass(frozen=True)
@@ -117,11 +121,20 @@ class Observation:
 
 @dataclass(frozen=True)
 class Window:
-    """Which data the model fits unless told otherwise."""
+    """Which data the model fits unless told otherwise.
 
-    takeoff: bool
+    Attributes:
+        takeoff: The share of its peak that the first series must have reached; None to start with the data.
+        recent: The most days to fit.
+        period: The days to total reports over, if that leaves `least_periods` totals or more.
+        least_reports: Data with fewer are refused.
+    """
+
+    takeoff: float | None
     recent: int | None
     period: int
+    least_periods: int
+    least_reports: int
 
 
 @dataclass(frozen=True, eq=False)

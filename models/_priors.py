@@ -40,6 +40,7 @@ _FAMILIES = {
     "InverseGamma": _Family(_SHAPES, _POSITIVE, lambda s, alpha, beta: s.invgamma(alpha, 0, beta)),
     "Weibull": _Family(_SHAPES, _POSITIVE, lambda s, alpha, beta: s.weibull_min(alpha, 0, beta)),
     "Beta": _Family(_SHAPES, (0.0, 1.0), lambda s, alpha, beta: s.beta(alpha, beta)),
+    "LogitNormal": _Family({"mu": 0, "sigma": 1}, (0.0, 1.0), lambda s, mu, sigma: s.johnsonsb(-mu / sigma, 1 / sigma)),
     "Uniform": _Family({"lower": 0, "upper": 1}, _REAL, lambda s, lower, upper: s.uniform(lower, upper - lower)),
     "StudentT": _Family({"nu": _REQUIRED, "mu": 0, "sigma": 1}, _REAL, lambda s, nu, mu, sigma: s.t(nu, mu, sigma)),
     "HalfCauchy": _Family({"beta": _REQUIRED}, _POSITIVE, lambda s, beta: s.halfcauchy(0, beta)),

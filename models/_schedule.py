@@ -62,7 +62,7 @@ class Schedule:
             )
             rows.append((equations.columns.index(name), *shape, *map(equations.setting, drift.settings)))
             offset += self.knots[name]
-        return np.array(rows, float).reshape(-1, 10)
+        return np.array(rows, float).reshape(-1, 11)
 
     def given(self, inputs: Mapping[str, ArrayLike]) -> Array:
         """A (days, columns) table that holds `inputs`, each a number or one value a day, and zeros elsewhere."""

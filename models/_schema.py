@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from ..data import InputError
+from ..data._internal import FEWEST_ROWS
 from ._limits import MAX_COMPARTMENTS, MAX_DAYS, MAX_FLOWS, MAX_PARAMETERS
 from ._model import Future, Noise, Scale
 from ._priors import looks_like_prior
@@ -45,9 +46,11 @@ class DriftTable(_Table):
     start_sd: Formula | None = None
     persistence: Formula = 1
     momentum: Formula = 0
+    tails: Formula = 0
     every: int = Field(default=7, ge=1, le=MAX_DAYS)
     scale: Scale = "log"
     enabled: bool = True
+    simulated: bool = True
 
 
 class ChangeTable(_Table):
@@ -94,8 +97,11 @@ class ObservationTable(_Table):
 
 class DataTable(_Table):
     start: Literal["first", "takeoff"] = "first"
+    takeoff: float = Field(default=0.01, gt=0, lt=1)
     window: int | None = Field(default=None, ge=2, le=MAX_DAYS)
     period: int = Field(default=1, ge=1, le=366)
+    least_reports: int = Field(default=FEWEST_ROWS, ge=2, le=MAX_DAYS)
+    least_periods: int = Field(default=6, ge=2, le=MAX_DAYS)
 
 
 class SolverTable(_Table):

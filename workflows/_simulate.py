@@ -72,14 +72,19 @@ def _solved(chosen: Model, days: int, seed: int | None, start: str | dt.date | N
     rng = None if seed is None else np.random.default_rng(seed)
     origin = None if start is None else dt.date.fromordinal(parse_day(start, True, "--start") - 1)
     schedule = Schedule(chosen, days, origin=origin)
-    steps = {name: rng.standard_normal((1, count)) for name, count in schedule.knots.items()} if rng else None
+    still = [name for name, drift in chosen.drifts.items() if not drift.simulated]
+    steps = {
+        name: np.zeros((1, count)) if rng is None or name in still else rng.standard_normal((1, count))
+        for name, count in schedule.knots.items()
+    }
     inputs = {name: default_input(chosen, name) for name in chosen.inputs if name in chosen.equations.columns}
     solution = solve(chosen, schedule.values(chosen.typical_values(), inputs, steps), min(chosen.tolerance, TOLERANCE))
     if solution.outcomes[0]:
         raise InputError(f"{chosen.origin}: {solution.explain()}")
 
     frame = pd.DataFrame({"day": np.arange(days + 1)} | {name: solution[name][0] for name in chosen.compartments})
-    derived = {name: path[0] for name, path in trajectories(solution).items() if name not in frame}
+    hidden = {*frame, *(name for name in still if not chosen.parameters[name].changes)}
+    derived = {name: path[0] for name, path in trajectories(solution).items() if name not in hidden}
     extras = pd.DataFrame(_series(solution, rng) | derived, index=frame.index).drop(
         columns=frame.columns, errors="ignore"
     )

@@ -62,7 +62,7 @@ def solve(values: Any, tolerance: float, out: Any) -> tuple[int, Any]:
             code = NEGATIVE_START
     steps, attempts, proposed, d = 0, 0, 1.0, 0
     while d < days and code == SOLVED:
-        c = equations.coefficients(values, d)
+        c = equations.coefficients(values, d, y)
         total = equations.NO_FLOWS
         t, left = float(d), 1.0
         r1 = rates(t, y, c)
@@ -134,8 +134,14 @@ def adjoint(values: Any, tape: Any, out_bar: Any, values_bar: Any) -> None:
     for d in range(values.shape[0] - 1, -1, -1):
         y_bar = combine((1.0, 1.0), (y_bar, load(out_bar, d + 1, 0, none)))
         total_bar = load(out_bar, d + 1, STATES, equations.NO_FLOWS)
-        c, c_bar = equations.coefficients(values, d), equations.NO_COEFFICIENTS
-        while step >= 0 and tape[step, 0] == d:
+        if step < 0 or tape[step, 0] != d:
+            continue  # The solve failed before this day.
+        first = step
+        while first > 0 and tape[first - 1, 0] == d:
+            first -= 1
+        y0 = load(tape, first, 3, none)
+        c, c_bar = equations.coefficients(values, d, y0), equations.NO_COEFFICIENTS
+        while step >= first:
             t, h = tape[step, 1], tape[step, 2]
             y1, y2, y3, y4, y5, y6 = load(tape, step, 3, (none, none, none, none, none, none))
             g = combine((1.0, 1.0), (total_bar, advance_back(y_bar)))
@@ -155,7 +161,7 @@ def adjoint(values: Any, tape: Any, out_bar: Any, values_bar: Any) -> None:
             y_bar = combine(ones, (y_bar, b6, b5, b4, b3, b2, b1))
             c_bar = combine(ones, (c_bar, c6, c5, c4, c3, c2, c1))
             step -= 1
-        equations.coefficients_back(values, d, c_bar, values_bar)
+        y_bar = combine((1.0, 1.0), (y_bar, equations.coefficients_back(values, d, y0, c_bar, values_bar)))
     equations.start_back(values, 0, combine((1.0, 1.0), (y_bar, load(out_bar, 0, 0, none))), values_bar)
 
 

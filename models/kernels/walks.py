@@ -12,7 +12,21 @@ import numpy as np
 kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 LOG, LOGIT, LINEAR = 0, 1, 2
-COLUMN, SCALE, EVERY, PHASE, OFFSET, KNOTS, SD, START_SD, PERSISTENCE, MOMENTUM = range(10)
+COLUMN, SCALE, EVERY, PHASE, OFFSET, KNOTS, SD, START_SD, PERSISTENCE, MOMENTUM, TAILS = range(11)
+
+
+@kernel
+def _stretched(z: float, tails: float) -> tuple[float, float, float]:
+    """sinh(tails * z) / tails, and its derivatives in both.
+
+    Small steps stay as they are and large ones grow, as with Student's t. Unlike a t prior on the steps, this leaves
+    every unknown a standard normal, and the tails stay light enough for a projection to have a finite spread.
+    """
+    if abs(tails) < 1e-6:
+        return z, 1.0, 0.0
+    up = math.exp(tails * z)
+    value, slope = 0.5 * (up - 1.0 / up) / tails, 0.5 * (up + 1.0 / up)
+    return value, slope, (z * slope - value) / tails
 
 
 @kernel
@@ -33,7 +47,8 @@ def expand(settings: Any, z: Any, given: Any, spans: Any, walks: Any, values: An
         level, step = settings[int(walks[w, START_SD])] * z[offset], 0.0
         for k in range(int(walks[w, KNOTS])):
             if k > 0:
-                step = settings[int(walks[w, MOMENTUM])] * step + settings[int(walks[w, SD])] * z[offset + k]
+                shock = _stretched(z[offset + k], settings[int(walks[w, TAILS])])[0]
+                step = settings[int(walks[w, MOMENTUM])] * step + settings[int(walks[w, SD])] * shock
                 level = settings[int(walks[w, PERSISTENCE])] * level + step
             path[offset + k, 0], path[offset + k, 1] = level, step
             factor = math.exp(level)
@@ -66,7 +81,7 @@ def expand_back(
         column, every, phase = int(walks[w, COLUMN]), int(walks[w, EVERY]), int(walks[w, PHASE])
         offset, scale = int(walks[w, OFFSET]), int(walks[w, SCALE])
         sd, persistence, momentum = int(walks[w, SD]), int(walks[w, PERSISTENCE]), int(walks[w, MOMENTUM])
-        level_bar, step_bar = 0.0, 0.0
+        tails, level_bar, step_bar = int(walks[w, TAILS]), 0.0, 0.0
         for k in range(int(walks[w, KNOTS]) - 1, -1, -1):
             factor = math.exp(path[offset + k, 0])
             for d in range(max(0, k * every - phase), min(days, (k + 1) * every - phase)):
@@ -84,8 +99,10 @@ def expand_back(
                 step_bar += level_bar
                 settings_bar[persistence] += level_bar * path[offset + k - 1, 0]
                 settings_bar[momentum] += step_bar * path[offset + k - 1, 1]
-                settings_bar[sd] += step_bar * z[offset + k]
-                z_bar[offset + k] += step_bar * settings[sd]
+                shock, by_z, by_tails = _stretched(z[offset + k], settings[tails])
+                settings_bar[sd] += step_bar * shock
+                settings_bar[tails] += step_bar * settings[sd] * by_tails
+                z_bar[offset + k] += step_bar * settings[sd] * by_z
                 level_bar *= settings[persistence]
                 step_bar *= settings[momentum]
         settings_bar[int(walks[w, START_SD])] += level_bar * z[offset]

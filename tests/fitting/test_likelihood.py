@@ -29,14 +29,14 @@ tilt = { prior = "Normal(0, 0.1)", drift = { sd = 0.1, scale = "linear", every =
 seen = { prior = "Beta(20, 20)", drift = { sd = "sd", scale = "logit", every = 10 } }
 [parameters.beta]
 prior = "LogNormal(-0.5, 0.1)"
-drift = { sd = "sd", persistence = "rho", momentum = "rho / 2" }
+drift = { sd = "sd", persistence = "rho", momentum = "rho / 2", tails = "rho" }
 changes = [{ on = 2020-03-12, to = "later" }]
 [inputs]
 push = { from = "mobility / 100" }
 [flows]
-infection = { from = "S", to = "E", rate = "push * beta * exp(tilt * sin(t / 5)) * S * I ** power / 1000" }
+infection = { from = "S", to = "E", rate = "push * beta * exp(tilt * sin(t / 5)) * held(S / (S + E)) * S * I ** power / 1000" }
 onset = { from = "E", to = "I", delay = "wait" }
-exit = { from = "I", rate = "min(0.3, sqrt(rho)) * I + step(day - 20) * abs(tanh(tilt)) * I / (1 + log(1 + I))" }
+exit = { from = "I", rate = "min(0.3, sqrt(rho)) * I + step(day - 20) * abs(tanh(tilt)) * I / (1 + held(log(1 + I + t)))" }
 [observations]
 cases = { of = "seen * onset", dispersion = "phi", outliers = "wild", outlier_spread = 0.7 }
 exits = { of = "exit", noise = "poisson" }
@@ -106,7 +106,7 @@ def test_walks_changes_and_delay_chains_do_what_the_manual_says(problem):
     p, z = {name: value[0] for name, value in draws.parameters.items()}, draws.steps["beta_walk_z"][0]
     levels, step = [p["sd"] / np.sqrt(1 - p["rho"] ** 2) * z[0]], 0
     for innovation in z[1:]:
-        step = p["rho"] / 2 * step + p["sd"] * innovation
+        step = p["rho"] / 2 * step + p["sd"] * np.sinh(p["rho"] * innovation) / p["rho"]
         levels.append(p["rho"] * levels[-1] + step)
     base = np.where(np.arange(1, 31) >= 12, p["later"], p["beta"])
     np.testing.assert_allclose(solution["beta"][0, 1:], base * np.exp(np.repeat(levels, [2, 7, 7, 7, 7])))

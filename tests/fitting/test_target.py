@@ -23,6 +23,7 @@ PRIORS = [
     "InverseGamma(4, 2)",
     "Weibull(2, 0.6)",
     "Beta(2, 3)",
+    "LogitNormal(-0.5, 0.7)",
     "Uniform(0.2, 0.9)",
     "StudentT(30, 0.5, 0.1)",
     "HalfCauchy(0.1)",
