@@ -12,6 +12,7 @@ from ..data._internal import Array
 from ._compat import rhat_and_ess
 
 GOOD_R_HAT, GOOD_ESS, GOOD_DIVERGENT = 1.01, 400, 0.005
+BAD_R_HAT, BAD_ESS, BAD_DIVERGENT = 1.05, 100, 0.05
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,12 @@ class Convergence:
     @property
     def converged(self) -> bool:
         return self.mixed and self.divergent_share < GOOD_DIVERGENT
+
+    @property
+    def only_short(self) -> bool:
+        """Whether more draws are all that is lacking."""
+        sound = self.max_r_hat <= BAD_R_HAT and self.min_ess_bulk >= BAD_ESS and self.divergent_share < GOOD_DIVERGENT
+        return sound and not self.mixed
 
     def __str__(self) -> str:
         return f"R-hat {self.max_r_hat:.3f}, ESS {self.min_ess_bulk:,.0f}, {self.divergent_share:.1%} divergent"

@@ -19,6 +19,9 @@ from ._progress import SILENT, Progress
 from ._search import STARTS, Mode, find_modes
 from ._target import Frame, Target
 
+MOST_DRAWS = 100_000
+# How often chains that are sound but short are run on to twice their length.
+DOUBLINGS = 2
 _STATISTICS = {
     "diverging": "diverging",
     "logp": "lp",
@@ -32,7 +35,10 @@ _STATISTICS = {
 
 @dataclass(frozen=True)
 class Sampler:
-    """Settings of NUTS. `draws` and `tune` are per chain; `cores` does not change the result."""
+    """Settings of NUTS. `draws` and `tune` are per chain; `cores` does not change the result.
+
+    `starts` is how many climbs look for modes first.
+    """
 
     draws: int = 1000
     tune: int = 300
@@ -40,11 +46,12 @@ class Sampler:
     target_accept: float = 0.9
     cores: int | None = None
     retry: bool = True
+    starts: int = STARTS
 
     def __post_init__(self) -> None:
         for flag, value, least, most in (
-            ("--draws", self.draws, 20, 100_000),
-            ("--tune", self.tune, 50, 100_000),
+            ("--draws", self.draws, 20, MOST_DRAWS),
+            ("--tune", self.tune, 50, MOST_DRAWS),
             ("--chains", self.chains, 2, 64),
             ("--target-accept", self.target_accept, 0.5, 0.999),
         ):
@@ -54,8 +61,9 @@ class Sampler:
     def careful(self, first: Convergence) -> Sampler:
         """The settings of a second attempt: smaller steps, and twice the draws unless only divergences were wrong."""
         factor = 1 if first.mixed else 2
-        draws, tune = (min(factor * count, 100_000) for count in (self.draws, self.tune))
-        return replace(self, draws=draws, tune=tune, target_accept=max(self.target_accept, 0.98))
+        draws, tune = (min(factor * count, MOST_DRAWS) for count in (self.draws, self.tune))
+        target_accept = max(self.target_accept, 0.98)
+        return replace(self, draws=draws, tune=tune, target_accept=target_accept, starts=3 * self.starts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +87,16 @@ class Posterior:
     def draws(self) -> Draws:
         return self.problem.draws(self.points.reshape(-1, self.points.shape[2]))
 
+    def followed_by(self, more: Posterior) -> Posterior:
+        """Each chain with its continuation."""
+        return Posterior(
+            self.problem,
+            np.hstack([self.points, more.points]),
+            {name: np.hstack([values, more.statistics[name]]) for name, values in self.statistics.items()},
+            self.gradients + more.gradients,
+            self.failed_solves + more.failed_solves,
+        )
+
     @cached_property
     def convergence(self) -> Convergence:
         steps = [f"{name}[{index}]" for name, count in self.problem.steps.items() for index in range(count)]
@@ -86,17 +104,29 @@ class Posterior:
 
 
 def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progress: Progress = SILENT) -> Posterior:
-    """Sample the posterior. If the chains mix badly, sample once more with more care and return that instead."""
+    """Sample the posterior. Chains that are only too short go on; if they mix badly, sample once more with more care."""
     rng = np.random.default_rng(seed)
     target = Target(problem, progress)
-    modes = find_modes(target, rng)
-    first = _run_chains(target, modes[0].frame, modes, sampler, rng, progress)
-    if first.convergence.converged or not sampler.retry:
+    first = _attempt(target, sampler, rng, progress)
+    if not sampler.retry or first.convergence.converged:
         return first
     progress.say(f"The chains mixed badly ({first.convergence}). Trying once more, with smaller steps.")
-    modes = find_modes(target, rng, 3 * STARTS)
-    second = _run_chains(target, modes[0].frame, modes, sampler.careful(first.convergence), rng, progress)
+    second = _attempt(target, sampler.careful(first.convergence), rng, progress)
     return replace(second, first_attempt=first.convergence)
+
+
+def _attempt(target: Target, sampler: Sampler, rng: np.random.Generator, progress: Progress) -> Posterior:
+    modes = find_modes(target, rng, sampler.starts)
+    frame = modes[0].frame
+    starts = [_start(target, modes[chain % len(modes)], frame, rng) for chain in range(sampler.chains)]
+    posterior = _run_chains(target, frame, starts, sampler, rng, progress)
+    for _ in range(DOUBLINGS * sampler.retry):
+        if not posterior.convergence.only_short:
+            break
+        ends = [frame.coordinates(x) for x in target.unconstrain(posterior.points[:, -1])]
+        longer = replace(sampler, draws=min(posterior.points.shape[1], MOST_DRAWS))
+        posterior = posterior.followed_by(_run_chains(target, frame, ends, longer, rng, progress))
+    return posterior
 
 
 def _start(target: Target, mode: Mode, frame: Frame, rng: np.random.Generator) -> Array:
@@ -106,14 +136,13 @@ def _start(target: Target, mode: Mode, frame: Frame, rng: np.random.Generator) -
         if target(mode.frame.point(offset))[0] > summit - 2 * target.size - 5:
             break
         offset /= 2
-    return np.linalg.solve(frame.root, mode.frame.point(offset) - frame.centre).astype(float)
+    return frame.coordinates(mode.frame.point(offset))
 
 
 def _run_chains(
-    target: Target, frame: Frame, modes: list[Mode], sampler: Sampler, rng: np.random.Generator, progress: Progress
+    target: Target, frame: Frame, starts: list[Array], sampler: Sampler, rng: np.random.Generator, progress: Progress
 ) -> Posterior:
     # Each chain is its own call to nutpie, which is how it gets a chosen start and counters of its own.
-    starts = [_start(target, modes[chain % len(modes)], frame, rng) for chain in range(sampler.chains)]
     seeds = rng.integers(1, 2**31, sampler.chains)
     spaces = [target.workspace(frame) for _ in starts]
     running: dict[int, Any] = {}

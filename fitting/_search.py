@@ -54,7 +54,7 @@ def find_modes(target: Target, rng: np.random.Generator, starts: int = STARTS) -
 
     modes: list[Mode] = []
     for depth, x in summits:
-        distances = [np.linalg.norm(np.linalg.solve(mode.frame.root, x - mode.frame.centre)) for mode in modes]
+        distances = [np.linalg.norm(mode.frame.coordinates(x)) for mode in modes]
         if depth < summits[0][0] + 3 * RIVAL_NATS and min(distances, default=np.inf) > 3:
             frame = _laplace(target, x)
             modes.append(Mode(frame, -depth + np.linalg.slogdet(frame.root)[1]))

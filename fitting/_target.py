@@ -13,7 +13,7 @@ from ._density import compiled_density
 from ._prediction import predict
 from ._problem import Problem
 from ._progress import Progress
-from ._transforms import transforms
+from ._transforms import step_tails, transforms
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,9 @@ class Frame:
     def point(self, u: Array) -> Array:
         return self.centre + u @ self.root.T
 
+    def coordinates(self, x: Array) -> Array:
+        return np.linalg.solve(self.root, x - self.centre).astype(float)
+
 
 class Target:
     """Building one compiles the model the first time that its equations and priors are met, and loads it after."""
@@ -34,6 +37,8 @@ class Target:
         self.problem = problem
         self.size = problem.dimensions
         self._transforms = list(transforms(problem.model).values())
+        self.tails = step_tails(problem)
+        self._stretched = self.tails > 0
         with progress.stage("Preparing the model (slow only the first time)"):
             self.kernel, self.density, self.record = compiled_density(problem)
         self._space = self.workspace(Frame(np.zeros(self.size), np.eye(self.size)))
@@ -44,7 +49,7 @@ class Target:
     def workspace(self, frame: Frame) -> Array:
         header = np.zeros(self.kernel.HEADER)
         header[self.kernel.DATA_SIZE] = len(self.problem.packed)
-        return np.concatenate([header, frame.centre, frame.root.ravel(), self.problem.packed])
+        return np.concatenate([header, frame.centre, frame.root.ravel(), self.tails, self.problem.packed])
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The log density and its gradient; minus infinity where the solve fails."""
@@ -58,12 +63,16 @@ class Target:
         points = x.copy()
         for index, transform in enumerate(self._transforms):
             points[..., index] = transform.constrain(x[..., index])
+        tails = self.tails[self._stretched]
+        points[..., self._stretched] = np.arcsinh(tails * x[..., self._stretched]) / tails
         return points
 
     def unconstrain(self, points: Array) -> Array:
         x = points.copy()
         for index, transform in enumerate(self._transforms):
             x[..., index] = transform.unconstrain(points[..., index])
+        tails = self.tails[self._stretched]
+        x[..., self._stretched] = np.sinh(tails * points[..., self._stretched]) / tails
         return x
 
 

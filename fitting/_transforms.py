@@ -1,9 +1,10 @@
 """The unconstrained scale on which the sampler moves each parameter.
 
 These are PyMC's defaults, a logarithm at one bound and log odds between two, with one addition. When the data fix a
-weighted sum of two positive parameters, as they do R0 and m in `campus`, the posterior is a narrow straight ridge,
-and logarithms bend it into a curve that NUTS cannot follow. A parameter with `sampled = "linear"` is instead
-knee * softplus(x): linear above the knee and logarithmic below it. The posterior is the same either way.
+weighted sum of two positive parameters, as they do R0 and m in a `campus` that does not drift, the posterior is a
+narrow straight ridge, and logarithms bend it into a curve that NUTS follows badly. A parameter with
+`sampled = "linear"` is instead knee * softplus(x): linear above the knee and logarithmic below it. The posterior is
+the same either way.
 
 That is the default for a parameter of the equations whose prior is a normal distribution cut at a bound. Such a prior
 is itself straight on the linear scale, and its logarithm has a long tail. Rates tend to be known by their difference,
@@ -17,7 +18,9 @@ from typing import Any
 
 import numpy as np
 
+from ..data._internal import Array
 from ..models import Model
+from ._problem import Problem
 
 KNEE_QUANTILE = 0.025
 
@@ -57,3 +60,16 @@ def transforms(model: Model) -> dict[str, Transform]:
         knee = float(f"{prior.distribution.ppf(KNEE_QUANTILE) - lower:.3g}") if linear else None
         found[name] = Transform(lower, upper, knee)
     return found
+
+
+def step_tails(problem: Problem) -> Array:
+    """For each unknown, the `tails` of the walk that it is a step of, and otherwise 0.
+
+    The data fix sums of a walk's steps. With heavy tails a step is sinh(tails * z) / tails, so those sums are curved
+    in z, and NUTS needs about four times the work. It therefore moves the steps themselves, in which they are straight.
+    """
+    model, tails = problem.model, {name: np.zeros(count) for name, count in problem.steps.items()}
+    for name, drift in model.drifts.items():
+        formula = drift.tails.substitute(model.equations.definitions)
+        tails[f"{name}_walk_z"][1:] = formula.evaluate({key: model.parameters[key].typical for key in formula.names})
+    return np.concatenate([np.zeros(len(model.priors)), *tails.values()])

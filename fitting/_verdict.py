@@ -11,12 +11,11 @@ import numpy as np
 from ..data._internal import Array
 from ..models import Model, NetworkModel
 from ..models._internal import POPULATION
-from ._convergence import GOOD_DIVERGENT, GOOD_ESS, GOOD_R_HAT
+from ._convergence import BAD_DIVERGENT, BAD_ESS, BAD_R_HAT, GOOD_DIVERGENT, GOOD_ESS, GOOD_R_HAT
 from ._problem import Problem
 from ._sampling import Posterior
 
 Verdict = Literal["ok", "warning", "unreliable"]
-BAD_R_HAT, BAD_ESS, BAD_DIVERGENT = 1.05, 100, 0.05
 # A check of misfit speaks when a correct model would look this bad less than once in this many fits.
 RARE = 1e-3
 
