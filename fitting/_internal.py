@@ -5,6 +5,7 @@ from ._baseline import persistence
 from ._compat import as_inference_data, pair_plot, trace_plot
 from ._convergence import mixing
 from ._cores import available_cores
+from ._holdout import HOLDOUT_DAYS, HeldOut, held_out, holdout_findings
 from ._least_squares import LeastSquares, least_squares
 from ._network import NetworkProblem, predict_outbreaks
 from ._original import ORIGINAL_SERIES, Original, original, original_applies
@@ -12,15 +13,21 @@ from ._prediction import Prediction, add_noise, predict, thinning, weekday_effec
 from ._problem import Draws, Periods, Problem
 from ._progress import Progress
 from ._sampling import Posterior, Sampler, sample
+from ._scores import LEVELS, MEASURES, log_score, quantiles, score
+from ._strain import strain_findings
 from ._target import precompile
 from ._verdict import Finding, Verdict, input_findings, misfit_findings, sampling_findings, verdict_of
 from ._window import select_window
 
 __all__ = [
+    "HOLDOUT_DAYS",
+    "LEVELS",
+    "MEASURES",
     "ORIGINAL_SERIES",
     "Approximation",
     "Draws",
     "Finding",
+    "HeldOut",
     "LeastSquares",
     "NetworkProblem",
     "Original",
@@ -35,8 +42,11 @@ __all__ = [
     "approximation_findings",
     "as_inference_data",
     "available_cores",
+    "held_out",
+    "holdout_findings",
     "input_findings",
     "least_squares",
+    "log_score",
     "misfit_findings",
     "mixing",
     "original",
@@ -47,10 +57,13 @@ __all__ = [
     "precompile",
     "predict",
     "predict_outbreaks",
+    "quantiles",
     "sample",
     "sample_outbreaks",
     "sampling_findings",
+    "score",
     "select_window",
+    "strain_findings",
     "thinning",
     "trace_plot",
     "verdict_of",

@@ -98,6 +98,11 @@ class Problem:
         """The model's day on which the data end."""
         return max(int(series.day[-1]) for series in self.observed.values()) - self.origin
 
+    @property
+    def last_report(self) -> int:
+        """The data's day of the last report. `days` may run a little past it."""
+        return max(int(series.day[~np.isnan(series.value)][-1]) for series in self.observed.values())
+
     def label(self, day: int) -> str:
         return self.data.label(self.origin + day)
 

@@ -13,17 +13,21 @@ from ..data import Dataset
 from ..data._internal import Array
 from ..fitting._internal import (
     Finding,
+    HeldOut,
     LeastSquares,
     Posterior,
     Prediction,
+    holdout_findings,
     input_findings,
     misfit_findings,
     mixing,
     predict,
     sampling_findings,
+    strain_findings,
     thinning,
     verdict_of,
 )
+from ._headlines import growth, weeks_ahead
 from ._netcdf import posterior_tree
 from ._record import DataRecord, Diagnostics, Record
 from ._run import Run
@@ -81,6 +85,19 @@ def judge(prediction: Prediction, reports: Mapping[str, Array], seed: int) -> li
     return findings
 
 
+def judge_posterior(
+    posterior: Posterior, prediction: Prediction, reports: Mapping[str, Array], held: Sequence[HeldOut], seed: int
+) -> list[Finding]:
+    """Every check of a sampled fit, so that a backtest's verdicts are those that `fit` would have given."""
+    problem = posterior.problem
+    return [
+        *sampling_findings(posterior),
+        *judge(prediction, reports, seed),
+        *strain_findings(problem, posterior.draws),
+        *holdout_findings(problem, held),
+    ]
+
+
 def finished_run(
     prediction: Prediction,
     reports: Mapping[str, Array],
@@ -101,12 +118,15 @@ def finished_run(
         method=method,
         model=problem.model.name,
         last_day=problem.days,
+        ahead=weeks_ahead(problem, reports, request.horizon),
+        growth=growth(prediction),
     )
     peaks = peak_frame(problem.data, problem.origin, peak_paths(prediction))
     return Run(record, problem.model.text, problem.data, summary, projection, peaks, tree)
 
 
-def posterior_run(posterior: Posterior, request: Request) -> Run:
+def posterior_run(posterior: Posterior, request: Request, held: Sequence[HeldOut] | None = None) -> Run:
+    """`held` is how the last weeks were forecast from the days before; None if that was not asked for."""
     problem, state, shape = posterior.problem, posterior.convergence, posterior.points.shape
     days = problem.reach(request.horizon)
     every = thinning(problem, shape[0] * shape[1], days)
@@ -114,13 +134,19 @@ def posterior_run(posterior: Posterior, request: Request) -> Run:
     prediction = predict(problem, kept, days, request.seed)
     reports = predictive_reports(prediction, request.horizon, request.seed)
 
-    findings = [*sampling_findings(posterior), *judge(prediction, reports, request.seed)]
+    findings = judge_posterior(posterior, prediction, reports, held or (), request.seed)
+    if held is not None and not held:
+        findings.append(
+            Finding(
+                "ok", "The projection is untested: too little before the last two weeks can be fitted to forecast them."
+            )
+        )
     if posterior.first_attempt:
         text = f"The first attempt mixed badly ({posterior.first_attempt}), so it was sampled again with more care."
         findings.append(Finding("ok", text))
 
-    first_day = predict(problem, posterior.draws, 1).solution
-    derived = {name: first_day[name][:, 0].reshape(shape[:2]) for name in constants(prediction.solution)}
+    derived = constants(prediction.solution, predict(problem, posterior.draws, 1))
+    derived = {name: values.reshape(shape[:2]) for name, values in derived.items()}
     chains = {name: values.reshape(shape[:2]) for name, values in posterior.draws.parameters.items()}
     mixed = {name: (state.r_hat[name], state.ess_bulk[name]) for name in chains}
     summary = summary_frame(chains | derived, mixed | {name: mixing(values) for name, values in derived.items()})
@@ -132,6 +158,7 @@ def posterior_run(posterior: Posterior, request: Request) -> Run:
         "failed_solves": posterior.failed_solves,
         "gradients": posterior.gradients,
         "retried": posterior.first_attempt is not None,
+        "holdout": tuple(held or ()),
     }
     rng = np.random.default_rng([request.seed, 3])
     tree = posterior_tree(posterior, derived, prediction, reports, request.horizon, every, rng)
@@ -142,7 +169,7 @@ def least_squares_run(fitted: LeastSquares, request: Request, method: str) -> Ru
     prediction, findings = fitted.monte_carlo(fitted.problem.reach(request.horizon), request.seed)
     reports = least_squares_reports(fitted, prediction, request.horizon, request.seed)
     findings += judge(prediction, reports["least-squares+noise"], request.seed)
-    derived = {name: prediction.solution[name][:, 0] for name in constants(prediction.solution)}
+    derived = constants(prediction.solution, prediction)
     summary = summary_frame({name: prediction.draws.parameters[name] for name in fitted.estimates} | derived, {})
     estimated = summary.parameter.isin(fitted.estimates)
     summary.loc[estimated, "mean"] = list(fitted.estimates.values())

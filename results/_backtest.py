@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from ..data import Series
 from ..data._internal import day_label
+from ..fitting._internal import LEVELS, MEASURES, log_score, score
 from ..models import Model
 from ._csv import table_bytes
 from ._folders import FolderKind, PathLike
 from ._record import marker_bytes
-from ._scores import LEVELS, MEASURES, score
 from ._words import bullets, number
 
 if TYPE_CHECKING:
@@ -27,20 +26,26 @@ METHODS = ("posterior", "least-squares", "least-squares+noise", "baseline")
 _FORECAST_FILES = {method: f"forecasts-{method}.csv" for method in METHODS} | {"posterior": "forecasts.csv"}
 _TABLES = ("scores.csv", "fits.csv", "by_horizon.csv", "by_region.csv")
 BACKTEST_FOLDER = FolderKind(
-    "backtest", "backtest.json", (*_FORECAST_FILES.values(), *_TABLES, "model.toml", "calibration.png")
+    "backtest", "backtest.json", (*_FORECAST_FILES.values(), *_TABLES, "model.toml", "calibration.png", "report.html")
 )
 _KEYS = ["method", "reference_date", "target", "horizon", "location", "target_end_date"]
 _LEVEL_COLUMNS = [f"q{level:g}" for level in LEVELS]
+SATURDAY, HISTORY_WEEKS = 6, 6  # Ordinal 1 is a Monday.
+# What was reported at a location, for a series, in the week that ends on a day; NaN if that is not known.
+Actual = Callable[[str, str, int], float]
 
 
 class Forecast(BaseModel):
-    """One region at one origin. Days are ordinals; `quantiles` holds (levels, weeks) by method and series."""
+    """One region at one origin. Days are ordinals.
+
+    `weeks` holds the last days of each series' target weeks, and `quantiles` (levels, weeks) by method and series.
+    """
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
 
     location: str
     origin: int
-    weeks: list[int]
+    weeks: dict[str, list[int]] = {}
     verdict: str = "failed"
     converged: bool = False
     max_r_hat: float | None = None
@@ -57,6 +62,7 @@ class Backtest:
         quantiles: A row for each method, origin, series, region and week ahead, with a column for each level, the
             `actual` value, and `fallback` where the method failed and the baseline's forecast stands in for it.
         fits: A row for each region and origin, with its verdict and diagnostics.
+        history: `location`, `target`, `date` and `actual` for each week from shortly before the first origin.
     """
 
     quantiles: pd.DataFrame
@@ -67,6 +73,11 @@ class Backtest:
     command: str
     simulated: bool = False
     folder: Path | None = None
+    history: pd.DataFrame | None = field(default=None, repr=False)
+
+    @property
+    def title(self) -> str:
+        return f"{self.model.name} backtest{' (simulated data)' if self.simulated else ''}"
 
     def forecasts(self, method: str = "posterior") -> pd.DataFrame:
         """One method's forecasts in the hubverse's form."""
@@ -79,66 +90,77 @@ class Backtest:
     def scores(self) -> pd.DataFrame:
         """The measures of each forecast; blank where the truth does not cover its week."""
         rows = self.quantiles
-        measured = score(rows[_LEVEL_COLUMNS].to_numpy().T, rows.actual.to_numpy(float)).set_index(rows.index)
+        levels, actual = rows[_LEVEL_COLUMNS].to_numpy(float).T, rows.actual.to_numpy(float)
+        measured = score(levels, actual).assign(log_wis=log_score(levels, actual)).set_index(rows.index)
         return rows[[*_KEYS, "verdict", "fallback", "actual"]].join(measured)
 
     def summary(self, *by: str) -> pd.DataFrame:
-        """Mean measures by series, method and the columns in `by`. `relative_wis` is against the baseline."""
+        """Mean measures by series, method and the columns in `by`. The relative ones are over the baseline's."""
         groups = self.scores.dropna(subset="wis").groupby(["target", *by, "method"], sort=False)
-        table = groups[MEASURES].mean().assign(n=groups.size()).reset_index()
-        baseline = (
-            table.wis.where(table.method == "baseline")
-            .groupby([table[key] for key in ("target", *by)])
-            .transform("max")
-        )
-        table = table.assign(relative_wis=table.wis / baseline).sort_values(["target", *by], kind="stable")
-        return table[["target", *by, "method", "n", *MEASURES, "relative_wis"]].reset_index(drop=True)
+        table = groups[[*MEASURES, "log_wis"]].mean().assign(n=groups.size()).reset_index()
+        for name in ("wis", "log_wis"):
+            baseline = table[name].where(table.method == "baseline").groupby([table[key] for key in ("target", *by)])
+            table[f"relative_{name}"] = table[name] / baseline.transform("max")
+        columns = ["target", *by, "method", "n", *MEASURES, "relative_wis", "log_wis", "relative_log_wis"]
+        return table.sort_values(["target", *by], kind="stable")[columns].reset_index(drop=True)
 
     def plot(self) -> Figure:
         """How often each central band held the truth, as in `calibration.png`."""
         from ._calibration_figure import calibration_figure
 
         rows = self.quantiles.dropna(subset="actual")
-        title = f"{self.model.name} backtest{' (simulated data)' if self.simulated else ''}"
-        return calibration_figure(rows[["method", "target", "actual"]], rows[_LEVEL_COLUMNS].to_numpy(), title)
+        return calibration_figure(rows[["method", "target", "actual"]], rows[_LEVEL_COLUMNS].to_numpy(), self.title)
 
     def save(self, out: PathLike, *, force: bool = False) -> Backtest:
+        from ._batch_report import backtest_report
         from ._style import png
 
         tables = (self.scores, self.fits, self.summary("horizon"), self.summary("location"))
         files = {name: table_bytes(table) for name, table in zip(_TABLES, tables, strict=True)}
-        files |= {name: table_bytes(self.forecasts(method)) for method, name in _FORECAST_FILES.items()}
+        made = {*self.quantiles.method, "posterior", "baseline"}
+        files |= {
+            name: table_bytes(self.forecasts(method)) for method, name in _FORECAST_FILES.items() if method in made
+        }
         files["backtest.json"] = marker_bytes(
             notes=self.notes, simulated=self.simulated, options=self.options, command=self.command
         )
         files |= {"model.toml": self.model.text.encode(), "calibration.png": png(self.plot())}
+        files["report.html"] = backtest_report(self, files["calibration.png"]).encode()
         BACKTEST_FOLDER.write(out, files, force)
         return replace(self, folder=Path(out))
 
-    def __str__(self) -> str:
+    def tally(self) -> str:
+        """For people: how the fits went."""
         verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.fits.verdict.value_counts().items())
-        title = f"{self.model.name}{' (simulated data)' if self.simulated else ''}"
-        lines = [f"{title}: {len(self.fits):,} fits ({verdicts}); {self.fits.converged.mean():.1%} converged."]
-        table = self.summary("horizon")
-        if len(table):
-            shown = table[["target", "horizon", "method", "n"]].rename(columns={"horizon": "week"})
-            shown["in 50% band"], shown["in 95% band"] = (table[f"coverage_{n}"].map("{:.0%}".format) for n in (50, 95))
-            for label, column in (("error", "absolute_error"), ("WIS", "wis"), ("WIS / baseline", "relative_wis")):
-                shown[label] = table[column].map(number)
-            lines += ["", shown.to_string(index=False)]
+        return f"{len(self.fits):,} fits ({verdicts}); {self.fits.converged.mean():.1%} converged."
+
+    def score_table(self, *by: str) -> pd.DataFrame:
+        """For people: `summary`, rounded."""
+        table = self.summary(*by)
+        shown = table[["target", *by, "method", "n"]].rename(columns={"horizon": "week"})
+        shown["in 50% band"], shown["in 95% band"] = (table[f"coverage_{n}"].map("{:.0%}".format) for n in (50, 95))
+        labels = {"absolute_error": "error", "wis": "WIS", "relative_wis": "WIS / baseline"}
+        for column, label in (labels | {"relative_log_wis": "on log scale"}).items():
+            shown[label] = table[column].map(number)
+        return shown
+
+    def __str__(self) -> str:
+        lines = [f"{self.title}: {self.tally()}"]
+        if len(table := self.score_table("horizon")):
+            lines += ["", table.to_string(index=False)]
         return "\n".join([*lines, *([""] if self.notes else []), *bullets(self.notes)])
 
 
 def backtest_of(
     forecasts: Sequence[Forecast],
-    truth: Mapping[str, Mapping[str, Series]],
+    methods: Sequence[str],
+    actual: Actual,
     model: Model,
     notes: Sequence[str],
     options: Mapping[str, Any],
     command: str,
 ) -> Backtest:
-    """`truth` holds each location's series."""
-    rows = [row for forecast in forecasts for row in _rows(forecast, truth.get(forecast.location, {}))]
+    rows = [row for forecast in forecasts for row in _rows(forecast, methods, actual)]
     table = pd.DataFrame(rows, columns=[*_KEYS, "verdict", "fallback", "actual", *_LEVEL_COLUMNS])
     fits = pd.DataFrame(
         f.model_dump(exclude={"weeks", "quantiles"}) | {"origin": day_label(f.origin)} for f in forecasts
@@ -149,21 +171,36 @@ def backtest_of(
     if unread := sum(not forecast.quantiles.get("baseline") for forecast in forecasts):
         notes.append(f"{unread:,} fits had no readable data, so no method could forecast them. fits.csv says why.")
     if unscored := int(table[table.method == "posterior"].actual.isna().sum()):
+        notes.append(f"{unscored:,} forecasts are not scored: the truth has no whole count for their weeks.")
+    if own := sorted({f.location for f in forecasts for ends in f.weeks.values() if ends[0] % 7 != SATURDAY}):
         notes.append(
-            f"{unscored:,} forecasts are not scored: the truth has no whole Sunday-to-Saturday count for them."
+            f"Weekly reports are scored on their own weeks, which do not end on Saturday, in {', '.join(own)}."
         )
-    return Backtest(table, fits.rename(columns={"origin": "reference_date"}), model, tuple(notes), options, command)
+    fits = fits.rename(columns={"origin": "reference_date"})
+    return Backtest(table, fits, model, tuple(notes), options, command, history=_history(forecasts, actual))
 
 
-def _rows(forecast: Forecast, truth: Mapping[str, Series]) -> Iterator[tuple]:
+def _history(forecasts: Sequence[Forecast], actual: Actual) -> pd.DataFrame:
+    """The weeks that were forecast or lie between origins, and a few before them."""
+    ends: dict[tuple[str, str], list[int]] = {}
+    for forecast in forecasts:
+        for name, weeks in forecast.weeks.items():
+            ends.setdefault((forecast.location, name), []).extend(weeks)
+    rows = [
+        (location, name, day_label(end), actual(location, name, end))
+        for (location, name), weeks in ends.items()
+        for end in range(weeks[0] - 7 * HISTORY_WEEKS, max(weeks) + 1, 7)
+    ]
+    return pd.DataFrame(rows, columns=["location", "target", "date", "actual"])
+
+
+def _rows(forecast: Forecast, methods: Sequence[str], actual: Actual) -> Iterator[tuple]:
     for name, baseline in forecast.quantiles.get("baseline", {}).items():
-        series = truth.get(name)
-        actual = [series.over(end if series.level else end - 6, end) if series else np.nan for end in forecast.weeks]
-        for method in METHODS:
+        ends = forecast.weeks[name]
+        seen = [actual(forecast.location, name, end) for end in ends]
+        for method in methods:
             own = np.array(forecast.quantiles.get(method, {}).get(name, np.nan))
             failed = not np.isfinite(own).all()
-            for week, (end, levels) in enumerate(
-                zip(forecast.weeks, np.transpose(baseline if failed else own), strict=True)
-            ):
+            for week, (end, levels) in enumerate(zip(ends, np.transpose(baseline if failed else own), strict=True)):
                 keys = (method, day_label(forecast.origin), name, week + 1, forecast.location, day_label(end))
-                yield *keys, forecast.verdict, failed, actual[week], *levels
+                yield *keys, forecast.verdict, failed, seen[week], *levels

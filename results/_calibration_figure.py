@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ..data._internal import Array
+from ..fitting._internal import LEVELS
 from . import _style as style
-from ._scores import LEVELS
-
-# The two least-squares methods often coincide, and the later one would hide the earlier.
-_LOOKS: dict[str, dict[str, Any]] = {"least-squares+noise": {"dashes": (2, 2), "mfc": "none"}}
 
 
 @style.styled
@@ -29,9 +24,8 @@ def calibration_figure(rows: pd.DataFrame, quantiles: Array, title: str) -> Figu
             own = held[((rows.method == method) & (rows.target == target)).to_numpy()]
             if len(own):
                 colour = style.METHOD_COLOURS.get(method, style.PALETTE[(2 + index) % len(style.PALETTE)])
-                ax.plot(
-                    claimed, 100 * own.mean(axis=0), "o-", ms=3.5, color=colour, label=method, **_LOOKS.get(method, {})
-                )
+                look = style.METHOD_LINES.get(method, {})
+                ax.plot(claimed, 100 * own.mean(axis=0), "o-", ms=3.5, color=colour, label=method, **look)
         count = int(((rows.method == "posterior") & (rows.target == target)).sum())
         ax.set(
             title=f"{target}, {count:,} forecasts",

@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..data import Dataset, InputError, Series
 from ..data._internal import Array
-from ..fitting._internal import LeastSquares, Original, Problem, least_squares, original
+from ..fitting._internal import (
+    LEVELS,
+    MEASURES,
+    LeastSquares,
+    Original,
+    Problem,
+    least_squares,
+    original,
+    quantiles,
+    score,
+)
 from ..models import NetworkModel
 from ..models._internal import POPULATION
 from ._assembly import least_squares_reports, predictive_reports
 from ._comparison import Comparison
 from ._run import Run
-from ._scores import LEVELS, MEASURES, score
-from ._tables import BANDS, CUMULATIVE, dates, projection_frame, quantiles
-from ._words import number, when
+from ._tables import BANDS, CUMULATIVE, dates, projection_frame
+from ._words import interval, number, when
 
 _WELL_MIXED = (
     "The posterior is approximate, and of the network model. Least squares fits well-mixed SEIRS equations with the "
@@ -78,6 +87,28 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     rows = [(method, name, *pair) for method, result in methods.items() for name, pair in result.estimates.items()]
     table = pd.DataFrame(rows, columns=["method", "parameter", "estimate", "se"])
     return Comparison(bands, table, intervals, scores, conclusion(scores), tuple(notes))
+
+
+def with_projection_of(run: Run, other: Run) -> Run:
+    """A compared run whose comparison also shows another model's projection of the same data, under that model's name.
+
+    It is not scored, since it may be fitted to other periods. A note sets its totals beside what happened.
+    """
+    assert run.comparison is not None
+    shared = [CUMULATIVE * total + name for name in other.fitted_series for total in (False, True)]
+    rows = other.projection[other.projection.series.isin(shared)]
+    # The figure tells a row's length from the row before it, which the first lacks.
+    rows = rows[rows.duplicated("series")]
+    rows = rows.assign(day=rows.day + other.problem.origin - run.problem.origin, method=other.record.model)
+    seen = run.comparison.bands.query("method == 'posterior'").set_index(["series", "day"]).observed
+    totals = [
+        f"{interval(row)} {row.series.removeprefix(CUMULATIVE)} by {when(row)}, where there were "
+        f"{number(seen.get((row.series, row.day), np.nan))}"
+        for _, row in rows[rows.series.str.startswith(CUMULATIVE)].groupby("series").tail(1).iterrows()
+    ]
+    note = f"{other.record.model} (verdict {other.verdict}) is drawn too. It projects {'; and '.join(totals)}."
+    bands = pd.concat([run.comparison.bands, rows], ignore_index=True)
+    return replace(run, comparison=replace(run.comparison, bands=bands, notes=(*run.comparison.notes, note)))
 
 
 def _intervals(run: Run, fitted: LeastSquares) -> pd.DataFrame:

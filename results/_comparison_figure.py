@@ -1,50 +1,77 @@
-"""`comparison.png`: every method's 95% band and median over what was reported."""
+"""`comparison.png`: a panel for each method and series on a shared scale, then the running totals together."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..data import Series
 from . import _style as style
 from ._projection_figure import data_end, per_period, unit
 from ._tables import CUMULATIVE
+from ._words import MARKS
 
 if TYPE_CHECKING:
     from ._comparison import Comparison
     from ._run import Run
 
 
+def _colour(method: str) -> str:
+    return style.METHOD_COLOURS.get(method, style.PALETTE[3])
+
+
 @style.styled
 def comparison_figure(run: Run, comparison: Comparison) -> Figure:
+    """Overlaid, the bands of daily counts hide one another. Running totals are smooth, so they share a panel."""
     bands = comparison.bands
-    shown = [label for name in run.fitted_series for label in (name, CUMULATIVE + name) if label in set(bands.series)]
-    figure, axes = style.panels(len(shown), 2, f"{run.title}, 95% bands by method", (5.4, 3.2))
-    for ax, name in zip(axes, shown, strict=True):
-        series = run.data.series[name if name in run.fitted_series else name.removeprefix(CUMULATIVE)]
-        own = bands[(bands.series == name) & (bands.method == "posterior")]
-        scale = per_period(series, own) if name == series.name else np.ones(len(own))
-        for method, rows in bands[bands.series == name].groupby("method", sort=False):
-            x, colour, factor = style.times(rows), style.METHOD_COLOURS[str(method)], scale[len(own) - len(rows) :]
-            lower, upper = rows["q2.5"] * factor, rows["q97.5"] * factor
-            if method == "least-squares+noise":
-                ax.plot(x, lower, color=colour, lw=1.2, ls="--", label=method)
-                ax.plot(x, upper, color=colour, lw=1.2, ls="--")
-            else:
-                ax.fill_between(x, lower, upper, color=colour, alpha=0.2, lw=0)
-                ax.plot(x, rows.q50 * factor, color=colour, lw=1.5, label=method)
-        x, y, later = style.times(own), own.observed.to_numpy() * scale, (own.day > run.record.last_day).to_numpy()
-        ax.plot(x[~later], y[~later], "o", color=style.INK, ms=2.8, mew=0, label="reported")
-        if np.isfinite(y[later]).any():
-            ax.plot(x[later], y[later], "o", mec=style.INK, mfc="white", ms=3.4, mew=0.8, label="what happened")
-        style.limit_height(ax, own, scale, np.nanquantile(y, 0.98 if name == series.name and len(y) > 50 else 1) * 1.1)
-        style.mark_end(ax, data_end(run))
-        if name == series.name:
-            ax.set(title=name, ylabel=unit(series))
+    methods: list[Any] = list(bands.method.unique())
+    totals = [None] if bands.series.isin([CUMULATIVE + name for name in run.fitted_series]).any() else []
+    cells = [(method, name) for method in [*methods, *totals] for name in run.fitted_series]
+    columns = max(2, len(run.fitted_series))
+    size = (5.4 if columns == 2 else 4.1, 2.5)
+    figure, axes = style.panels(len(cells), columns, f"{run.title}{MARKS[run.verdict]}, by method", size)
+    for ax, (method, name) in zip(axes, cells, strict=True):
+        series, rows = run.data.series[name], bands[bands.series == (name if method else CUMULATIVE + name)]
+        if rows.empty or (method and method not in set(rows.method)):
+            ax.set_visible(False)
+            continue
+        own = rows[rows.method == "posterior"]
+        scale = per_period(series, own) if method else np.ones(len(own))
+        if method:
+            drawn = rows[rows.method == method]
+            style.draw_bands(ax, drawn, _colour(method), _scale(series, drawn, own), method)
+            ax.set(title=f"{name}: {method}", ylabel=unit(series))
         else:
-            ax.set(title=f"{series.name}, running total", ylabel="total to date")
-        ax.margins(x=0.01)
-        style.time_axis(ax, run.data.dated)
+            _draw_totals(ax, rows, run.record.last_day)
+            ax.set(title=f"{name}, running total", ylabel="total to date")
+        x, y, later = style.times(own), own.observed.to_numpy() * scale, (own.day > run.record.last_day).to_numpy()
+        ax.plot(x[~later], y[~later], "o", color=style.INK, ms=2.6, mew=0, label="reported")
+        if np.isfinite(y[later]).any():
+            ax.plot(x[later], y[later], "o", mec=style.INK, mfc="white", ms=3.2, mew=0.8, label="what happened")
+        style.limit_height(ax, own, scale, np.nanquantile(y, 0.98 if method and len(y) > 50 else 1) * 1.1)
+        style.mark_end(ax, data_end(run))
+        ax.set_xlim(x[0] - 1, x[-1] + 1)
+        style.time_axis(ax, run.data.dated, ticks=5)
     style.legend(figure)
     return figure
+
+
+def _scale(series: Series, rows: pd.DataFrame, posterior: pd.DataFrame) -> Any:
+    """What puts a method's rows in the series' unit. They may begin later than the posterior's, or be longer."""
+    if np.array_equal(rows.day, posterior.day[-len(rows) :]):
+        return per_period(series, posterior)[-len(rows) :]
+    days = np.diff(rows.day)
+    return series.period / np.r_[days[:1], days]
+
+
+def _draw_totals(ax: Axes, rows: pd.DataFrame, last_day: int) -> None:
+    """Each method's median, with its 95% band as a pair of thin lines."""
+    for method, own in rows.groupby("method", sort=False):
+        own = own[own.day >= last_day]
+        x, colour = style.times(own), _colour(str(method))
+        ax.plot(x, own.q50, lw=1.7, label=method, color=colour, **style.METHOD_LINES.get(str(method), {}))
+        ax.plot(x, own[["q2.5", "q97.5"]], lw=0.7, ls=":", color=colour)

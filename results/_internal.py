@@ -1,9 +1,10 @@
 """What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
 
-from ._assembly import Request, judge, least_squares_run, posterior_run, predictive_reports
-from ._backtest import BACKTEST_FOLDER, Forecast, backtest_of
+from ._assembly import Request, judge_posterior, least_squares_run, posterior_run, predictive_reports
+from ._backtest import BACKTEST_FOLDER, METHODS, Forecast, backtest_of
+from ._batch_report import regions_report
 from ._chart import Panel, chart
-from ._comparing import compare_methods
+from ._comparing import compare_methods, with_projection_of
 from ._csv import table_bytes
 from ._explorer import EXPLORER_MARK, explorer_page
 from ._folders import FolderKind, PathLike, replace_files
@@ -11,10 +12,9 @@ from ._gallery import GALLERY_FOLDER
 from ._network_run import approximate_run
 from ._outlook import BASELINE, INFECTIONS, OUTLOOK_FOLDER, Future
 from ._record import Record, marker_bytes, versions
-from ._scores import LEVELS
 from ._simulation import SIMULATION_FOLDER
 from ._storage import RUN_FOLDER, run_files, save_comparison
-from ._tables import BANDS, CUMULATIVE, band_frame, projection_frame, quantiles, trajectories
+from ._tables import BANDS, CUMULATIVE, band_frame, projection_frame, trajectories
 
 __all__ = [
     "BACKTEST_FOLDER",
@@ -24,7 +24,7 @@ __all__ = [
     "EXPLORER_MARK",
     "GALLERY_FOLDER",
     "INFECTIONS",
-    "LEVELS",
+    "METHODS",
     "OUTLOOK_FOLDER",
     "RUN_FOLDER",
     "SIMULATION_FOLDER",
@@ -41,17 +41,18 @@ __all__ = [
     "chart",
     "compare_methods",
     "explorer_page",
-    "judge",
+    "judge_posterior",
     "least_squares_run",
     "marker_bytes",
     "posterior_run",
     "predictive_reports",
     "projection_frame",
-    "quantiles",
+    "regions_report",
     "replace_files",
     "run_files",
     "save_comparison",
     "table_bytes",
     "trajectories",
     "versions",
+    "with_projection_of",
 ]

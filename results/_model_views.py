@@ -34,6 +34,7 @@ def equations_text(model: Model) -> str:
         lines.append(f"{name} = {flow.rate}" if flow.rate else f"{name}: {delay}")
     lines += ["", *(f"{name} = {formula}" for name, formula in model.derived.items()), ""]
     for name, drift in model.drifts.items():
-        lines.append(f"{name} drifts every {drift.every} days on the {drift.scale} scale, with sd {drift.sd}")
+        tails = f" and heavy tails ({drift.tails})" if drift.tails.names or drift.tails.number else ""
+        lines.append(f"{name} drifts every {drift.every} days on the {drift.scale} scale, with sd {drift.sd}{tails}")
     lines += [f"{name} ~ {o.noise} around {o.of}" for name, o in model.observations.items()]
     return "\n".join(lines).replace("\n\n\n", "\n\n").strip()

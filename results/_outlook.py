@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ..data._internal import Array
+from ..fitting._internal import quantiles
 from ._csv import table_bytes
 from ._folders import FolderKind, PathLike
 from ._record import marker_bytes
 from ._run import Run
-from ._tables import INTERVAL, quantiles
+from ._tables import INTERVAL
 from ._words import aligned, bullets, interval
 
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from . import _style as style
 from ._outlook import BASELINE, Outlook
 from ._projection_figure import LATENT, data_end, draw_reports, per_period, unit
+from ._words import MARKS
 
 MOST_PANELS = 6
 
@@ -28,7 +29,7 @@ def outlook_figure(outlook: Outlook) -> Figure:
     peaks = [name.removeprefix("peak ") for name in outlook.differences.quantity.unique() if name.startswith("peak ")]
     wanted = dict.fromkeys(["infections", *run.fitted_series, *outlook.thresholds.quantity, "Reff", *reversed(peaks)])
     shown = [name for name in wanted if name in set(table.series)][:MOST_PANELS]
-    figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{style.MARKS[run.verdict]}")
+    figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{MARKS[run.verdict]}")
     parting = _parting_days(table[table.series.isin(run.model.compartments)])
     for ax, name in zip(axes, shown, strict=True):
         series = run.data.series[name] if name in run.fitted_series else None

@@ -13,6 +13,7 @@ from ..data import Series
 from ..data._internal import Array
 from . import _style as style
 from ._tables import CUMULATIVE
+from ._words import MARKS
 
 if TYPE_CHECKING:
     from ._run import Run
@@ -53,7 +54,7 @@ def projection_figure(run: Run) -> Figure:
     shown = [label for name in run.fitted_series for label in (name, CUMULATIVE + name) if label in frames]
     shown += [name for name in LATENT if name in frames]
     method = f", {run.record.method}" if run.groups is None else ""
-    figure, axes = style.panels(len(shown), 2, run.title + method + style.MARKS[run.verdict])
+    figure, axes = style.panels(len(shown), 2, run.title + method + MARKS[run.verdict])
     colour = style.METHOD_COLOURS.get(run.record.method, style.PALETTE[0])
     for ax, name in zip(axes, shown, strict=True):
         rows = frames[name]

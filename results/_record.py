@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..data import Dataset, Note
-from ..fitting._internal import Approximation, Verdict
+from ..fitting._internal import Approximation, HeldOut, Verdict
 
 FORMAT = 1
 
 
 class _Frozen(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
 
 
 class SeriesRecord(_Frozen):
@@ -60,6 +60,18 @@ class Diagnostics(_Frozen):
     retried: bool = False
     approximation: Approximation | None = None
     coverage: dict[str, float] = {}
+    holdout: tuple[HeldOut, ...] = ()
+
+
+class Span(_Frozen):
+    """A quantity of one series over the `days` that end on the model's `day`: its median and 95% interval."""
+
+    series: str
+    day: int
+    days: int
+    lower: float
+    median: float
+    upper: float
 
 
 def versions() -> dict[str, str]:
@@ -73,13 +85,18 @@ def marker_bytes(**fields: Any) -> bytes:
 
 
 class Record(_Frozen):
-    """`last_day` is the model's day on which the data end; `remarks` are worth knowing but do not cast doubt."""
+    """`last_day` is the model's day on which the data end; `remarks` are worth knowing but do not cast doubt.
+
+    `ahead` holds the first and last projected weeks; `growth` is the ratio of each span to the one before it.
+    """
 
     format: int = FORMAT
     verdict: Verdict
     warnings: tuple[str, ...]
     remarks: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    ahead: tuple[Span, ...] = ()
+    growth: tuple[Span, ...] = ()
     diagnostics: Diagnostics
     method: str
     model: str

@@ -24,7 +24,7 @@ MOST_PRIORS, MOST_TRACES, MOST_PAIRS = 18, 4, 4
 
 def _parameter_table(run: Run) -> pd.DataFrame:
     rows = []
-    for _, row in run.summary.iterrows():
+    for _, row in sorted(run.summary.iterrows(), key=lambda item: words.is_nuisance(run.model, item[1].parameter)):
         declared = run.model.parameters.get(row.parameter)
         origin = declared.prior if declared else run.model.derived.get(row.parameter, "")
         mixing = ["" if pd.isna(row.r_hat) else text for text in (f"{row.r_hat:.3f}", words.number(row.ess_bulk))]

@@ -24,7 +24,8 @@ METHOD_COLOURS = {
     "original": PALETTE[2],
     "baseline": PALETTE[6],
 }
-MARKS = {"ok": "", "warning": " (with warnings)", "unreliable": " (UNRELIABLE FIT)"}
+# The two least-squares methods often coincide, and the later one would hide the earlier.
+METHOD_LINES: dict[str, dict[str, Any]] = {"least-squares+noise": {"dashes": (2, 2), "mfc": "none"}}
 INK, DPI = "#222222", 110
 _RC: Any = {
     "text.parse_math": False,  # a region may be called $x$
@@ -104,16 +105,16 @@ def times(rows: pd.DataFrame) -> Any:
     return dates.date2num(rows.date.to_numpy("datetime64[D]")) if rows.date.notna().all() else rows.day.to_numpy(float)
 
 
-def time_axis(ax: Axes, dated: bool) -> None:
+def time_axis(ax: Axes, dated: bool, ticks: int = 7) -> None:
     if dated:
-        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        locator = dates.AutoDateLocator(minticks=min(3, ticks - 2), maxticks=ticks)
         ax.xaxis.set_major_locator(locator)
         span = np.ptp(ax.get_xlim())
         ax.xaxis.set_major_formatter(dates.DateFormatter("%b %Y" if span > 200 else "%b %d"))
         if span <= 200:
             ax.set_xlabel(" to ".join(dict.fromkeys(str(dates.num2date(x).year) for x in ax.get_xlim())))
     else:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(ticks, integer=True))
         ax.set_xlabel("day")
     short_numbers(ax.yaxis)
 

@@ -10,22 +10,12 @@ import pandas as pd
 
 from ..data import Dataset, Series
 from ..data._internal import Array
-from ..fitting._internal import Periods, Prediction
+from ..fitting._internal import Periods, Prediction, quantiles
 from ..models._internal import Solution
 
 BANDS = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
 INTERVAL = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
 CUMULATIVE = "cumulative_"
-
-
-def quantiles(draws: Array, levels: Iterable[float]) -> Array:
-    """(levels, columns) of (draws, columns), leaving out the draws that failed."""
-    finite = np.isfinite(draws)
-    # One sort serves every level, and NaN sorts last.
-    ordered = np.sort(np.where(finite, draws, np.nan), axis=0)
-    position = np.outer(list(levels), np.maximum(finite.sum(axis=0) - 1, 0))
-    below, above = (np.take_along_axis(ordered, rounded(position).astype(int), 0) for rounded in (np.floor, np.ceil))
-    return below + (above - below) * (position % 1)
 
 
 def dates(data: Dataset, origin: int, days: Any) -> list[str | None]:
@@ -65,9 +55,21 @@ def trajectories(solution: Solution) -> dict[str, Array]:
     return {f"model_{name}" if name in model.observations else name: path for name, path in paths.items()}
 
 
-def constants(solution: Solution) -> list[str]:
-    """The derived quantities that do not change with time, or matter only at the start."""
-    return [name for name in solution.model.derived if name in solution.model.starting or _still(solution[name])]
+def constants(course: Solution, start: Prediction) -> dict[str, Array]:
+    """The derived quantities of `summary.csv`, for each draw of `start`, which need be solved for only a day.
+
+    They are those that do not change over `course`, or matter only at the start. A formula of drifting parameters is
+    there too, before its drift, as those parameters are.
+    """
+    model, found = course.model, {}
+    for name in model.derived:
+        formula = model.equations.definitions[name]
+        if name in model.starting or _still(course[name]):
+            found[name] = start.solution[name][:, 0]
+        elif formula.names <= model.parameters.keys() and not any(model.parameters[n].changes for n in formula.names):
+            values = {**start.problem.fixed, **start.draws.parameters}
+            found[name] = np.broadcast_to(formula.evaluate(values, {"weekly": lambda x: x}), len(start.draws))
+    return found
 
 
 def _still(path: Array) -> bool:

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..models import Model, NetworkModel
 from ._tables import CUMULATIVE
 
 if TYPE_CHECKING:
+    from ._record import Span
     from ._run import Run
 
 VERDICTS = {
@@ -19,6 +21,7 @@ VERDICTS = {
     "warning": "Usable with care: read the warnings.",
     "unreliable": "Do not rely on this fit.",
 }
+MARKS = {"ok": "", "warning": " (with warnings)", "unreliable": " (UNRELIABLE FIT)"}
 
 
 def number(value: float) -> str:
@@ -37,13 +40,33 @@ def when(row: Any, suffix: str = "") -> str:
     return row["date" + suffix] if isinstance(row["date" + suffix], str) else f"day {row['day' + suffix]:.0f}"
 
 
+def _period(run: Run, span: Span) -> str:
+    label = run.problem.label(span.day)
+    return f"on {label}" if span.days == 1 else f"in the {'week' if span.days == 7 else f'{span.days} days'} to {label}"
+
+
+def _growth(span: Span) -> str:
+    low, middle, high = (f"{ratio - 1:+.0%}" for ratio in (span.lower, span.median, span.upper))
+    text = f"{middle} ({low} to {high})"
+    if span.lower <= 1 <= span.upper:
+        return text
+    days = span.days * math.log(2) / math.log(span.median)
+    return f"{text}: {'doubling' if days > 0 else 'halving'} in {abs(days):.{0 if abs(days) >= 10 else 1}f} days"
+
+
 def key_quantities(run: Run) -> list[tuple[str, str]]:
-    """What most readers came for, each with its median and 95% interval."""
+    """What most readers came for, each with its median and 95% interval: the projection, growth, then peaks."""
     projection, found = run.projection, []
     for name in run.fitted_series:
+        for span in (span for span in run.record.ahead if span.series == name):
+            bands = {"q2.5": span.lower, "q50": span.median, "q97.5": span.upper}
+            found.append((f"Projected {name} {_period(run, span)}", interval(bands)))
         totals = projection[projection.series == CUMULATIVE + name]
         if len(totals) and pd.isna(totals.observed.iloc[-1]):
             found.append((f"Total {name} by {when(totals.iloc[-1])}", interval(totals.iloc[-1])))
+    found += [(f"Growth of {span.series} {_period(run, span)}", _growth(span)) for span in run.record.growth]
+    for _, now in projection[(projection.series == "Reff") & (projection.day == run.record.last_day)].iterrows():
+        found.append((f"Effective reproduction number on {when(now)}", interval(now)))
     for _, peak in run.peaks.iterrows():
         series = run.data.series.get(peak.series)
         label = f"Peak of {peak.series}{' per day' if series and not series.level else ''}"
@@ -53,8 +76,6 @@ def key_quantities(run: Run) -> list[tuple[str, str]]:
             late = "beyond the horizon" if peak.still_rising > 0.025 else when(peak, "_q97.5")
             dates = f"{when(peak, '_q50')} ({when(peak, '_q2.5')} to {late})"
             found.append((label, f"{interval(peak, 'size_')} on {dates}"))
-    for _, now in projection[(projection.series == "Reff") & (projection.day == run.record.last_day)].iterrows():
-        found.append((f"Effective reproduction number on {when(now)}", interval(now)))
     return found
 
 
@@ -93,12 +114,26 @@ def aligned(pairs: list[tuple[str, str]]) -> list[str]:
     return [f"  {label:<{width}}  {value}" for label, value in pairs]
 
 
-def _estimates(run: Run) -> list[tuple[str, str]]:
-    """Each quantity that is uncertain, with its meaning or else its formula."""
+def is_nuisance(model: Model, name: str) -> bool:
+    """Whether a quantity only sets the start, the noise or the size of a walk, and so is seldom of interest."""
+    if name in model.derived or isinstance(model, NetworkModel):
+        return name in model.starting
+    later = {key: formula for key, formula in model.derived.items() if key not in model.starting}
+    formulas = [flow.rate or flow.delay for flow in model.flows.values()]
+    formulas += [observation.of for observation in model.observations.values()]
+    formulas += [change.to for parameter in model.parameters.values() for change in parameter.changes]
+    return not any(formula and name in formula.names for formula in [*formulas, *later.values()])
+
+
+def _estimates(run: Run, nuisance: bool) -> list[tuple[str, str]]:
+    """Each quantity of that kind that is uncertain, with its meaning or else its formula."""
     meanings = {name: f"= {formula}" for name, formula in run.model.derived.items()}
     meanings |= {name: parameter.about for name, parameter in run.model.parameters.items()}
     rows = [
-        row for _, row in run.summary.iterrows() if row.parameter in run.model.priors or row["q2.5"] != row["q97.5"]
+        row
+        for _, row in run.summary.iterrows()
+        if row.parameter in run.model.priors or row["q2.5"] != row["q97.5"]
+        if is_nuisance(run.model, row.parameter) == nuisance
     ]
     width = max((len(interval(row)) for row in rows), default=0)
     return [(row.parameter, f"{interval(row):<{width}}  {meanings[row.parameter]}".rstrip()) for row in rows]
@@ -106,12 +141,13 @@ def _estimates(run: Run) -> list[tuple[str, str]]:
 
 def describe_run(run: Run) -> str:
     record = run.record
-    lines = [f"{run.title}, fitted to {fitted_span(run)}", "", f"Verdict: {run.verdict}. {VERDICTS[run.verdict]}"]
-    lines += bullets([sampling_line(run), *record.remarks])
-    lines += ["", "Median (95% interval)"]
-    lines += [*aligned(_estimates(run)), "", *aligned(key_quantities(run))]
-    notes = [note.text for note in run.data.notes]
-    for heading, items in (("Data", notes), ("Assumptions", record.assumptions)):
-        if items:
-            lines += ["", heading, *bullets(items)]
-    return "\n".join(lines)
+    sections = {
+        "Median (95% interval)": aligned(key_quantities(run)),
+        f"Verdict: {run.verdict}. {VERDICTS[run.verdict]}": bullets([*record.remarks, sampling_line(run)]),
+        "Parameters": aligned(_estimates(run, nuisance=False)),
+        "Data": bullets(note.text for note in run.data.notes),
+        "Assumptions": bullets(record.assumptions),
+        "Starting values and noise": aligned(_estimates(run, nuisance=True)),
+    }
+    title = f"{run.title}{MARKS[run.verdict]}, fitted to {fitted_span(run)}"
+    return "\n\n".join([title, *("\n".join([heading, *lines]) for heading, lines in sections.items() if lines)])

@@ -14,30 +14,35 @@ import numpy as np
 from ..data import Dataset, InputError, Series, list_vintages, read_data
 from ..data._internal import day_label, parse_day
 from ..fitting._internal import (
+    LEVELS,
     Periods,
     Problem,
     Progress,
     Sampler,
+    held_out,
     least_squares,
     persistence,
     precompile,
     predict,
+    quantiles,
     sample,
-    sampling_findings,
     thinning,
     verdict_of,
 )
 from ..models import NetworkModel
 from ..models._internal import ModelSource
 from ..results import Backtest
-from ..results._internal import BACKTEST_FOLDER, LEVELS, Forecast, PathLike, backtest_of, judge, quantiles
+from ..results._internal import BACKTEST_FOLDER, METHODS, Forecast, PathLike, backtest_of, judge_posterior
 from ._batch import Batch, Files, fingerprint
 from ._command import command_line, plain
 from ._plan import Plan, check_horizon
 from ._preparation import Sources
 from ._regions import chosen_regions, plan_for
+from ._targets import Truth, own_weeks, target_weeks
 
 DEFAULT_ORIGINS = 8
+# A few quantiles need fewer draws than a run's report does. The checks of convergence are the same.
+CHAINS = 2
 LEAK = (
     "The data have a single vintage, so revisions made after an origin leak into its fit, and the scores flatter "
     "what could have been done at the time."
@@ -47,9 +52,11 @@ LEAK = (
 @dataclass(frozen=True)
 class _Task:
     problem: Problem
+    earlier: Problem | None
     empty: Forecast
     sampler: Sampler
     seed: int
+    least_squares: bool
 
 
 def backtest(
@@ -60,38 +67,44 @@ def backtest(
     origins: Sequence[str | dt.date] = (),
     horizon: int = 28,
     truth: Sources | None = None,
+    least_squares: bool = True,
     out: PathLike | None = None,
     scheduler: str | None = None,
     force: bool = False,
     progress: bool = False,
     **options: Any,
 ) -> Backtest:
-    """Forecast whole weeks, Sunday to Saturday, from each origin, and score them against a baseline and least squares.
+    """Forecast whole weeks from each origin, and score them against a baseline and least squares.
 
-    A fit sees the reports dated before its origin, in the vintage that was published by then.
+    A fit sees the reports dated before its origin, in the vintage that was published by then. Weeks run from
+    Sunday to Saturday, unless the series is reported in weeks of its own.
 
     Args:
         regions: By default every place in the data.
         origins: By default the last 8 Mondays whose horizon the data cover.
         truth: What to score against; by default the data's latest vintage.
+        least_squares: False leaves it out, which saves most of the time.
         scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
-        options: Those of `fit`. `end` limits the default origins; `start` is where every fit begins.
+        options: Those of `fit`. `end` limits the default origins; `start` is where every fit begins; `chains`
+            is 2 by default.
     """
     check_horizon(horizon, least=1)
     if region := options.pop("region", None):
         regions = [region, *regions]
     names: list[Any] = chosen_regions(data, regions, options) if regions else _places(data, options)
-    plan, shown = plan_for(names, data, model, {**options, "horizon": horizon}), Progress(progress)
+    options = {**options, "horizon": horizon, "chains": CHAINS if options.get("chains") is None else options["chains"]}
+    plan, shown = plan_for(names, data, model, options), Progress(progress)
     if isinstance(plan.model, NetworkModel):
         raise InputError(
             f"--model {plan.model.name}: a backtest needs a model of equations. To judge a network model, fit it with "
             "--end and pass the later data to `epiband compare --truth`."
         )
     if plan.method != "posterior" or plan.reading.as_of:
-        raise InputError("A backtest runs every method and chooses its own vintages. Leave out --method and --as-of.")
+        raise InputError("A backtest chooses its own methods and vintages. Leave out --method and --as-of.")
     if out is not None:
         BACKTEST_FOLDER.check(out, force)
-    actual = {name: _truth(plan.reading_with(region=name), truth) for name in names}
+    truths = {name: Truth(plan.reading_with(region=name), truth) for name in names}
+    actual = {name: found.reported for name, found in truths.items()}
     if truth is not None and not any(found.series for found in actual.values()):
         read_data(truth, replace(plan.reading, start=None, end=None), wanted=list(plan.model.observations))
         raise InputError(f"--truth holds no {' or '.join(plan.model.observations)}. Give data that does.")
@@ -103,11 +116,12 @@ def backtest(
     with shown.stage(f"Reading the data of {len(names) * len(days):,} fits", len(names) * len(days)) as advance:
         for name in names:
             for day in days:
-                empty, problem = _known_at(plan.reading_with(region=name), day, vintages)
+                empty, task = _known_at(plan.reading_with(region=name), day, vintages, least_squares)
                 key = None
-                if problem is not None:
-                    key = fingerprint(problem, plan.sampler, plan.seed, empty.model_dump_json())
-                    tasks[key] = _Task(problem, empty, plan.sampler, plan.seed)
+                if task is not None:
+                    settings = (plan.sampler, plan.seed, least_squares, task.earlier and fingerprint(task.earlier))
+                    key = fingerprint(task.problem, *settings, empty.model_dump_json())
+                    tasks[key] = task
                 entries.append((empty, key))
                 advance(len(entries))
     if not tasks:
@@ -116,22 +130,22 @@ def backtest(
     batch = Batch.beside(out, scheduler, shown)
     results = batch.run(_forecast, tasks, lambda: precompile(next(iter(tasks.values())).problem, shown))
     forecasts = [empty if key is None else _collected(empty, results[key]) for empty, key in entries]
-    located = {_location(name, found): found.series for name, found in actual.items()}
+    located = {_location(name, found.reported): found for name, found in truths.items()}
     dates = [day_label(day) for day in days]
     given = {**plan.options, "region": [name for name in names if name], "origin": dates, "truth": plain(truth)}
+    given |= {} if least_squares else {"no_least_squares": True}
     command = command_line("backtest", given | {"out": plain(out) or "backtest"})
-    result = backtest_of(forecasts, located, plan.model, () if vintages else (LEAK,), given, command)
+    methods = METHODS if least_squares else ("posterior", "baseline")
+
+    def seen(location: str, series: str, end: int) -> float:
+        return located[location].week(series, end) if location in located else np.nan
+
+    result = backtest_of(forecasts, methods, seen, plan.model, () if vintages else (LEAK,), given, command)
     result = replace(result, simulated=any(found.simulated for found in actual.values()))
     if out is not None:
         result = result.save(out, force=force)
     batch.discard()
     return result
-
-
-def target_weeks(origin: int, horizon: int) -> list[int]:
-    """The Saturdays that end the target weeks. As at the Hub, a Sunday's or Monday's first week is the present one."""
-    first = origin + 5 + (5 - dt.date.fromordinal(origin + 5).weekday()) % 7
-    return [first + 7 * week for week in range(-(-horizon // 7))]
 
 
 def _places(data: Sources, options: dict[str, Any]) -> list[Any]:
@@ -142,32 +156,6 @@ def _places(data: Sources, options: dict[str, Any]) -> list[Any]:
 
 def _location(name: str | None, data: Dataset) -> str:
     return name or data.region or "all"
-
-
-def _truth(plan: Plan, truth: Sources | None) -> Dataset:
-    """Each series from its own latest vintage, with zeros and spikes as they were reported."""
-    reading, found = replace(plan.reading, start=None, end=None, as_reported=True), Dataset({}, dated=True)
-    for name in plan.model.observations:
-        own: dict[str, Any] = {
-            "columns": {key: header for key, header in reading.columns.items() if key in (name, "tests")},
-            "cumulative": tuple({name} & set(reading.cumulative)),
-            "incident": tuple({name} & set(reading.incident)),
-        }
-        try:
-            data = read_data(
-                plan.sources if truth is None else truth,
-                replace(reading, **own),
-                wanted=[name],
-                levels=plan.model.levels,
-            )
-        except InputError:
-            continue  # A region that cannot be read fails in its fits, which are reported.
-        if not data.dated:
-            raise InputError(
-                f"{', '.join(data.sources)} has day numbers, and a backtest needs dates. Add a date column."
-            )
-        found = replace(data, series={**found.series, **data.series})
-    return found
 
 
 def _default_origins(plan: Plan, actual: dict[Any, Dataset]) -> list[int]:
@@ -186,19 +174,20 @@ def _default_origins(plan: Plan, actual: dict[Any, Dataset]) -> list[int]:
     return mondays[-DEFAULT_ORIGINS:]
 
 
-def _known_at(plan: Plan, origin: int, vintages: bool) -> tuple[Forecast, Problem | None]:
-    """The baseline's forecast, marked as failed until a fit fills it in, and the problem to fit if there is one."""
-    date, weeks = dt.date.fromordinal(origin), target_weeks(origin, plan.horizon)
+def _known_at(plan: Plan, origin: int, vintages: bool, least_squares: bool) -> tuple[Forecast, _Task | None]:
+    """The baseline's forecast, marked as failed until a fit fills it in, and that fit if there can be one."""
+    date = dt.date.fromordinal(origin)
     plan = plan.reading_with(end=str(date - dt.timedelta(1)), as_of=str(date) if vintages else None)
-    empty = Forecast(location=plan.reading.region or "all", origin=origin, weeks=weeks)
+    empty = Forecast(location=plan.reading.region or "all", origin=origin)
     try:
         data, rng = plan.data(), np.random.default_rng([plan.seed, 7])
         present = {name: s for name, s in data.series.items() if name in plan.model.observations and s.exact.any()}
-        baseline = {name: _levels(persistence(s, np.array(weeks), rng)) for name, s in present.items()}
-        empty = empty.model_copy(
-            update={"location": _location(plan.reading.region, data), "quantiles": {"baseline": baseline}}
-        )
-        return empty, plan.problem(data)
+        weeks = {name: own_weeks(data, name, target_weeks(origin, plan.horizon)) for name in present}
+        baseline = {name: _levels(persistence(s, np.array(weeks[name]), rng)) for name, s in present.items()}
+        known = {"location": _location(plan.reading.region, data), "weeks": weeks, "quantiles": {"baseline": baseline}}
+        empty = empty.model_copy(update=known)
+        problem = plan.problem(data)
+        return empty, _Task(problem, plan.earlier(problem), empty, plan.sampler, plan.seed, least_squares)
     except InputError as error:
         return empty.model_copy(update={"message": str(error)}), None
 
@@ -209,19 +198,26 @@ def _levels(draws: np.ndarray) -> list[list[float]]:
 
 def _forecast(task: _Task, cores: int | None) -> Files:
     problem, seed, rng = task.problem, task.seed, np.random.default_rng([task.seed, 1])
-    last = np.array(task.empty.weeks) - problem.origin
-    weeks = {name: Periods(last if s.level else np.maximum(last - 6, 1), last) for name, s in problem.observed.items()}
-    days = max(int(last[-1]), problem.days)
+    ends = {
+        name: np.array(days) - problem.origin for name, days in task.empty.weeks.items() if name in problem.observed
+    }
+    weeks = {
+        name: Periods(last if problem.observed[name].level else np.maximum(last - 6, 1), last)
+        for name, last in ends.items()
+    }
+    days = max([problem.days, *(int(last[-1]) for last in ends.values())])
 
-    posterior = sample(problem, replace(task.sampler, cores=cores), seed)
+    sampler = replace(task.sampler, cores=cores)
+    posterior = sample(problem, sampler, seed)
     prediction = predict(problem, posterior.draws[:: thinning(problem, len(posterior.draws), days)], days, seed)
     reports = {name: prediction.reports(name, problem.periods(name), rng) for name in problem.observed}
-    findings = [*sampling_findings(posterior), *judge(prediction, reports, seed)]
+    findings = judge_posterior(posterior, prediction, reports, held_out(problem, task.earlier, sampler, seed), seed)
     methods = {"posterior": {name: _levels(prediction.reports(name, rows, rng)) for name, rows in weeks.items()}}
-    with suppress(InputError, np.linalg.LinAlgError):
-        fitted = least_squares(problem, seed, starts=2)
-        for method, drawn in fitted.reports(fitted.monte_carlo(days, seed, 500)[0], weeks, rng).items():
-            methods[method] = {name: _levels(draws) for name, draws in drawn.items()}
+    if task.least_squares:
+        with suppress(InputError, np.linalg.LinAlgError):
+            fitted = least_squares(problem, seed, starts=2)
+            for method, drawn in fitted.reports(fitted.monte_carlo(days, seed, 500)[0], weeks, rng).items():
+                methods[method] = {name: _levels(draws) for name, draws in drawn.items()}
 
     state = posterior.convergence
     filled = {
@@ -230,7 +226,7 @@ def _forecast(task: _Task, cores: int | None) -> Files:
         "max_r_hat": state.max_r_hat,
         "min_ess_bulk": state.min_ess_bulk,
         "divergences": state.divergences,
-        "message": " ".join(finding.text for finding in findings),
+        "message": " ".join(finding.text for finding in findings if finding.verdict != "ok"),
         "quantiles": methods | task.empty.quantiles,
     }
     return {"forecast.json": task.empty.model_copy(update=filled).model_dump_json().encode()}

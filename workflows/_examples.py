@@ -15,7 +15,7 @@ from ..fitting._internal import add_noise
 from ..models import load_model
 from ..models._internal import Schedule, solve, suggestion
 from ..results import Gallery, Run
-from ..results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLike
+from ..results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLike, with_projection_of
 from ._command import command_line
 from ._compare import compare
 from ._exercises import campus_figures, sliar_exercise
@@ -38,7 +38,7 @@ def simulated_campus(days: int = 105, seed: int = 0) -> pd.DataFrame:
     dates = pd.date_range(dt.date(2020, 9, 1), periods=days)
     tests = rng.poisson(np.where(dates.day_of_week < 5, 5000, 2200))
     community = 1e-4 + 5e-4 * np.exp(-0.5 * ((np.arange(days) - 85) / 22) ** 2)
-    inputs = {"ft": tests / SIMULATED_CAMPUS["N"], "incidence": community}
+    inputs = {"ft": tests / SIMULATED_CAMPUS["N"], "incidence": community, "with_county": 1}
     solution = solve(model, Schedule(model, days).values(model.typical_values() | SIMULATED_CAMPUS, inputs))
     mean = solution.evaluate(model.equations.means["positives"])[0, 1:]
     positives = add_noise(model.observations["positives"], mean, SIMULATED_CAMPUS["phi"], 0, 1, rng).astype(int)
@@ -94,7 +94,9 @@ def _network(**options: Any) -> Run:
 
 
 def _united_states(**options: Any) -> Run:
-    return compare(fit("jhu-2020-04-25", "sird-decay", region="US", horizon=35, **options), "jhu-2021-05-30")
+    """The source's model by every method, and beside them the default model's projection from the same data."""
+    known = {"data": "jhu-2020-04-25", "region": "US", "horizon": 35, **options}
+    return with_projection_of(compare(fit(model="sird-decay", **known), "jhu-2021-05-30"), fit(**known))
 
 
 def _boston(**options: Any) -> Run:

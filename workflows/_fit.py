@@ -28,6 +28,7 @@ def fit(
     community_region: str | None = None,
     community_population: float | None = None,
     edges: EdgeSource | None = None,
+    holdout: bool = True,
     seed: int = 0,
     draws: int | None = None,
     tune: int | None = None,
@@ -49,6 +50,7 @@ def fit(
         drift: The parameters that should drift; True for all that the file declares, False for none.
         community: Cases in the surrounding area, for a model with an input that reads `community`.
         edges: For a network model, a table of `source`, `target` and `type` to use instead of a generated graph.
+        holdout: Also forecast the last two weeks from the days before them, and let the verdict hear how that went.
         reading: The fields of `epiband.data.ReadOptions`: `region`, `population`, `start`, `end` and so on.
 
     Raises:
@@ -66,6 +68,7 @@ def fit(
         community_region=community_region,
         community_population=community_population,
         edges=edges,
+        holdout=holdout,
         seed=seed,
         draws=draws,
         tune=tune,

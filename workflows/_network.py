@@ -7,11 +7,11 @@ import pandas as pd
 
 from ..data import InputError, Note
 from ..data._internal import EdgeList, EdgeSource, read_edges
-from ..fitting._internal import NetworkProblem, Problem, Progress, Sampler, available_cores, sample_outbreaks
+from ..fitting._internal import NetworkProblem, Problem, Progress, Sampler, available_cores, quantiles, sample_outbreaks
 from ..models import Model, NetworkModel
 from ..models._internal import outbreaks, quarantine_spans
 from ..results import NetworkSimulation, Run
-from ..results._internal import BANDS, CUMULATIVE, Request, approximate_run, quantiles
+from ..results._internal import BANDS, CUMULATIVE, Request, approximate_run
 
 MOST_REPLICATE_DAYS = 2_000_000
 

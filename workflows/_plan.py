@@ -10,14 +10,23 @@ import pandas as pd
 
 from ..data import Dataset, InputError, ReadOptions, read_data
 from ..data._internal import EdgeList, EdgeSource
-from ..fitting._internal import NetworkProblem, Problem, Progress, Sampler, least_squares, sample
+from ..fitting._internal import (
+    HOLDOUT_DAYS,
+    NetworkProblem,
+    Problem,
+    Progress,
+    Sampler,
+    held_out,
+    least_squares,
+    sample,
+)
 from ..models import Model, NetworkModel, amend
 from ..models._internal import MAX_HORIZON, POPULATION, ModelSource
 from ..results import Run
 from ..results._internal import PathLike, Request, least_squares_run, posterior_run
 from ._command import command_line, plain
 from ._network import connected_problem, edges_for, fit_network
-from ._preparation import Community, Sources, community_of, gather, problem_of, reported_totals
+from ._preparation import COMMUNITY, Community, Sources, community_of, gather, problem_of, reported_totals
 
 METHODS = ("posterior", "least-squares", "least-squares+noise")
 DEFAULT_MODEL = "seird-drift"
@@ -26,13 +35,18 @@ _SAMPLER_OPTIONS = ("draws", "tune", "chains", "target_accept")
 
 @dataclass(frozen=True)
 class Job:
-    """One fit. It holds its data, so a worker on another machine needs no files."""
+    """One fit. It holds its data, so a worker on another machine needs no files.
+
+    `earlier` is what the same command would have fitted two weeks before, if the data go back that far.
+    """
 
     problem: Problem
     method: str
     sampler: Sampler
     request: Request
     totals: pd.DataFrame | None
+    holdout: bool
+    earlier: Problem | None
 
     def run(self, progress: Progress) -> Run:
         if isinstance(self.problem, NetworkProblem):
@@ -40,7 +54,8 @@ class Job:
         if self.method != "posterior":
             return least_squares_run(least_squares(self.problem, self.request.seed), self.request, self.method)
         posterior = sample(self.problem, self.sampler, self.request.seed, progress)
-        return replace(posterior_run(posterior, self.request), totals=self.totals)
+        held = held_out(self.problem, self.earlier, self.sampler, self.request.seed, progress) if self.holdout else None
+        return replace(posterior_run(posterior, self.request, held), totals=self.totals)
 
 
 @dataclass(frozen=True)
@@ -57,6 +72,7 @@ class Plan:
     seed: int
     sampler: Sampler
     options: Mapping[str, Any]
+    holdout: bool
     edges: EdgeList | None = None
 
     @staticmethod
@@ -73,6 +89,7 @@ class Plan:
         community_region: str | None = None,
         community_population: float | None = None,
         edges: EdgeSource | None = None,
+        holdout: bool = True,
         seed: int = 0,
         **rest: Any,
     ) -> Plan:
@@ -107,9 +124,22 @@ class Plan:
         options |= {"edges": edges} if listed else {}
         options |= {"community_region": community_region, "community_population": community_population}
         options |= {"method": None if method == "posterior" else method, **nuts, "seed": seed}
+        options |= {} if holdout else {"no_holdout": True}
+        holdout = holdout and method == "posterior" and not isinstance(chosen, NetworkModel)
         around = community_of(chosen, community, community_region, community_population)
         return Plan(
-            data, chosen, reading, around, own_population, horizon, method, seed, sampler, plain(options), listed
+            data,
+            chosen,
+            reading,
+            around,
+            own_population,
+            horizon,
+            method,
+            seed,
+            sampler,
+            plain(options),
+            holdout,
+            listed,
         )
 
     def reading_with(self, **changes: Any) -> Plan:
@@ -122,11 +152,25 @@ class Plan:
     def problem(self, data: Dataset | None = None) -> Problem:
         return problem_of(data or self.data(), self.model, self.reading, self.own_population)
 
+    def earlier(self, problem: Problem) -> Problem | None:
+        """The problem as it stood two weeks before. The data are read again, so that cleaning sees no later day."""
+        if not self.holdout:
+            return None
+        # Which columns are running totals is a fact about the file, and fewer rows must not decide it otherwise.
+        data = problem.data
+        counts = {name for name, series in data.series.items() if not series.level} - {COMMUNITY}
+        kinds = {"cumulative": tuple(counts & data.totalled), "incident": tuple(counts - data.totalled)}
+        try:
+            return self.reading_with(end=data.label(problem.last_report - HOLDOUT_DAYS), **kinds).problem()
+        except InputError:
+            return None  # Too few days are left to fit, which the run then says.
+
     def job(self, out: PathLike | None) -> Job:
         problem = connected_problem(self.problem(), self.seed, self.edges)
         command = command_line("fit", {**self.options, "out": plain(out) or "run"})
         totals = reported_totals(self.sources, self.reading, problem)
-        return Job(problem, self.method, self.sampler, Request(self.horizon, self.seed, self.options, command), totals)
+        request = Request(self.horizon, self.seed, self.options, command)
+        return Job(problem, self.method, self.sampler, request, totals, self.holdout, self.earlier(problem))
 
 
 def check_horizon(horizon: int, least: int = 0) -> None:

@@ -13,7 +13,16 @@ import pandas as pd
 from ..data import InputError, ReadOptions, list_regions
 from ..fitting._internal import NetworkProblem, Progress, precompile
 from ..models._internal import ModelSource
-from ..results._internal import RUN_FOLDER, FolderKind, PathLike, Record, marker_bytes, run_files, table_bytes
+from ..results._internal import (
+    RUN_FOLDER,
+    FolderKind,
+    PathLike,
+    Record,
+    marker_bytes,
+    regions_report,
+    run_files,
+    table_bytes,
+)
 from ._batch import Batch, Files, fingerprint
 from ._plan import Job, Plan
 from ._preparation import Sources
@@ -77,7 +86,9 @@ def fit_regions(
         except InputError as error:
             refused[region] = str(error)
             continue
-        keys[region] = fingerprint(job.problem, job.method, job.sampler, job.request)
+        keys[region] = fingerprint(
+            job.problem, job.method, job.sampler, job.request, job.earlier and fingerprint(job.earlier)
+        )
         jobs[keys[region]] = job
     if not jobs:
         raise InputError(next(iter(refused.values())))
@@ -86,18 +97,19 @@ def fit_regions(
     first = next(iter(jobs.values())).problem
     nuts = plan.method == "posterior" and not isinstance(first, NetworkProblem)
     results = batch.run(_fit_one, jobs, lambda: precompile(first, shown) if nuts else None)
-    rows, files = [], dict[str, bytes | Path]()
+    rows, files, runs = [], dict[str, bytes | Path](), {}
     for region, folder in folders.items():
         result = refused.get(region) or results[keys[region]]
         if isinstance(result, str):
             rows.append({"region": region, "verdict": "failed", "message": result})
             continue
-        files[folder] = result
+        files[folder] = runs[region] = result
         record = Record.model_validate_json((result / "run.json").read_bytes())
         outcome = {"verdict": record.verdict, "message": " ".join(record.warnings)}
         rows.append({"region": region, "folder": folder, **outcome, **record.diagnostics.model_dump()})
     columns = ["region", "folder", "verdict", "max_r_hat", "min_ess_bulk", "divergences", "draws", "message"]
     table = pd.DataFrame(rows, columns=columns)
+    files["report.html"] = regions_report(table, runs, plan.model.name).encode()
     marker = marker_bytes(options={**plan.options, "region": names})
     REGIONS_FOLDER.write(out, files | {"regions.csv": table_bytes(table), "regions.json": marker}, force)
     batch.discard()

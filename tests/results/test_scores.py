@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from epiband.fitting._internal import LEVELS, log_score, score
 from epiband.results._comparing import conclusion
-from epiband.results._scores import LEVELS, score
 
 
 def test_scores_equal_the_forecast_hubs_own(mirror):
@@ -30,3 +30,8 @@ def test_the_conclusion_names_whichever_did_better(wis, words):
     rows = [("posterior", "later", 10), ("least-squares", "later", wis), ("posterior", "fitted", 1)]
     scores = pd.DataFrame(rows, columns=["method", "period", "wis"]).assign(series="cases", n=5, coverage_95=0.9)
     assert words in conclusion(scores)
+
+
+def test_on_the_log_scale_the_same_relative_error_costs_a_small_and_a_large_place_the_same():
+    forecasts, truth = np.tile([99.0, 99_999.0], (23, 1)), np.array([199.0, 199_999.0])
+    assert log_score(forecasts, truth) == pytest.approx([np.log(2), np.log(2)])

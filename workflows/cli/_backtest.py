@@ -25,10 +25,15 @@ def backtest(
     truth: Annotated[
         list[str] | None, typer.Option(metavar="DATA", help="Score against this, not the latest vintage.")
     ] = None,
+    no_least_squares: Annotated[
+        bool, typer.Option("--no-least-squares", help="Leave out least squares, which takes most of the time.")
+    ] = False,
 ) -> None:
     """Refit at past dates with only what was known then, and score the forecasts."""
     from .._backtest import backtest
 
-    result = backtest(data, origins=origin or (), truth=truth, out=out, **fitting, **vars(reading))
+    result = backtest(
+        data, origins=origin or (), truth=truth, least_squares=not no_least_squares, out=out, **fitting, **vars(reading)
+    )
     print(result)
-    print(f"\nSaved in {out}; see {out}/calibration.png")
+    print(f"\nSaved in {out}; open {out}/report.html")

@@ -28,6 +28,7 @@ _FIT_OPTIONS = (
     option("community_region", _TEXT, "NAME", "The place in --community."),
     option("community_population", float | None, "N", "Its population, if the data do not say."),
     option("edges", _TEXT, "FILE", EDGES),
+    option("no_holdout", bool, None, "Skip the test forecast of the last two weeks.", default=False),
     option("seed", int, "N", "The same seed gives the same result.", default=0),
     option("draws", int | None, "N", "Draws in each chain."),
     option("tune", int | None, "N", "Tuning steps in each chain."),
@@ -49,6 +50,7 @@ def with_fit_options(command: Command) -> Command:
             "set": pairs(given.pop("set", None), "--set"),
             "prior": pairs(given.pop("prior", None), "--prior"),
             "drift": drift == ["all"] if drift in (["all"], ["none"]) else drift or None,
+            "holdout": not given.pop("no_holdout"),
             "progress": not given.pop("quiet"),
         }
         return given | renamed

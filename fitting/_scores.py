@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -11,10 +13,28 @@ LEVELS = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975,
 MEASURES = ["coverage_50", "coverage_95", "width_95", "absolute_error", "wis"]
 
 
+def quantiles(draws: Array, levels: Iterable[float]) -> Array:
+    """(levels, columns) of (draws, columns), leaving out the draws that failed."""
+    finite = np.isfinite(draws)
+    # One sort serves every level, and NaN sorts last.
+    ordered = np.sort(np.where(finite, draws, np.nan), axis=0)
+    position = np.outer(list(levels), np.maximum(finite.sum(axis=0) - 1, 0))
+    below, above = (np.take_along_axis(ordered, rounded(position).astype(int), 0) for rounded in (np.floor, np.ceil))
+    return below + (above - below) * (position % 1)
+
+
 def weighted_interval_score(quantiles: Array, truth: Array) -> Array:
     """Twice the pinball loss, averaged over `LEVELS`. `quantiles` is (levels, forecasts); lower is better."""
     error = truth - quantiles
     return 2 * (error * (np.array(LEVELS)[:, None] - (error < 0))).mean(axis=0)
+
+
+def log_score(quantiles: Array, truth: Array) -> Array:
+    """The same score of log(count + 1), in which a small place counts as much as a large one.
+
+    Bosse et al. (2023), doi:10.1371/journal.pcbi.1011393.
+    """
+    return weighted_interval_score(np.log1p(np.maximum(quantiles, 0)), np.log1p(np.maximum(truth, 0)))
 
 
 def score(quantiles: Array, truth: Array) -> pd.DataFrame:

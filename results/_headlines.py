@@ -1,0 +1,46 @@
+"""The figures that open a run: the weeks ahead, and how fast each series is growing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..data._internal import Array
+from ..fitting._internal import Prediction, Problem, quantiles
+from ._record import Span
+from ._tables import INTERVAL
+
+# Growth is from week to week, which is free of weekly rhythms, unless the whole fit is shorter than this.
+LEAST_DAYS_FOR_WEEKS = 21
+
+
+def _span(name: str, day: int, days: int, draws: Array) -> Span:
+    lower, median, upper = quantiles(draws[:, None], INTERVAL.values())[:, 0].tolist()
+    return Span(series=name, day=day, days=days, lower=lower, median=median, upper=upper)
+
+
+def weeks_ahead(problem: Problem, reports: Mapping[str, Array], horizon: int) -> tuple[Span, ...]:
+    """Each series' first and last projected week, in whole reports. For a level, the last day of each."""
+    spans = []
+    for name, series in problem.observed.items():
+        periods = problem.periods(name, horizon)
+        later = np.flatnonzero(periods.last > problem.days)
+        count = min(len(later), -(-7 // series.period))
+        for end in sorted({count, len(later)}) if count else ():
+            rows = later[end - (1 if series.level else count) : end]
+            day, days = int(periods.last[rows[-1]]), int(periods.days[rows].sum())
+            spans.append(_span(name, day, days, reports[name][:, rows].sum(axis=1)))
+    return tuple(spans)
+
+
+def growth(prediction: Prediction) -> tuple[Span, ...]:
+    """Each series' underlying curve in the last fitted week over the week before; in a short fit, the last day."""
+    end, spans = prediction.problem.days, []
+    days = 7 if end >= LEAST_DAYS_FOR_WEEKS else 1
+    for name in prediction.problem.observed if end >= 2 else ():
+        daily = prediction.daily(name)
+        last, before = (daily[:, stop - days + 1 : stop + 1].sum(axis=1) for stop in (end, end - days))
+        if (positive := (last > 0) & (before > 0)).mean() > 0.975:
+            spans.append(_span(name, end, days, last[positive] / before[positive]))
+    return tuple(spans)
