@@ -71,8 +71,10 @@ def test_campus_with_inputs_that_jump_each_day_is_within_1e_5_of_scipy_and_conse
             (a + i + q) / 14,
         ]
 
-    ours = run(load_model("campus"), 80, inputs={"ft": ft, "incidence": incidence})
+    fitting = run(load_model("campus"), 80, inputs={"ft": ft, "incidence": incidence})
+    ours = run(load_model("campus"), 80, 1e-6, inputs={"ft": ft, "incidence": incidence})
     paths = np.array([ours[name][0] for name in "SAIQR"])
+    np.testing.assert_allclose([fitting[name][0] for name in "SAIQR"], paths, rtol=fitting.model.tolerance)
     np.testing.assert_allclose(paths, scipy_by_day(slope, [9999, 1, 0, 0, 0], 80), rtol=1e-5)
     np.testing.assert_allclose(paths.sum(axis=0), 10_000, rtol=1e-13)
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from epiband.data import InputError, read_data
 from epiband.fitting._internal import persistence
-from epiband.workflows import _backtest, backtest, fit, fit_regions
+from epiband.workflows import _backtest, _targets, backtest, fit, fit_regions
 
 pytestmark = pytest.mark.xdist_group("seird-drift")
 
@@ -62,9 +62,58 @@ def test_a_failed_fit_is_counted_and_scored_as_the_baseline(monkeypatch):
     assert list(result.summary().relative_wis) == [1] * 8
 
 
+def test_least_squares_can_be_left_out_and_the_posterior_is_the_same(plain, epiband, tmp_path):
+    simulated("<b>A</b>").to_csv(tmp_path / "data.csv", index=False)
+    options = ["--origin", ORIGIN, "--population", "1e6", "--horizon", 14, "--no-least-squares", "--out", "b"]
+    assert "on log scale" in epiband("backtest", "data.csv", *options, cwd=tmp_path).stdout
+    assert {path.name for path in tmp_path.glob("b/forecasts*")} == {"forecasts.csv", "forecasts-baseline.csv"}
+    assert list(pd.read_csv(tmp_path / "b/forecasts.csv").value) == pytest.approx(list(plain.forecasts().value))
+    table = pd.read_csv(tmp_path / "b/by_horizon.csv").set_index(["method", "target", "horizon"])
+    np.testing.assert_allclose(
+        table.relative_log_wis["posterior"], table.log_wis["posterior"] / table.log_wis["baseline"]
+    )
+    report = (tmp_path / "b/report.html").read_text()
+    assert report.count("<img") == 4
+    assert "&lt;b&gt;A" in report and "<b>A" not in report and "--no-least-squares" in report
+
+
+def weekly(last_day):
+    """Weekly totals of the simulated counts, and the same among daily zeros."""
+    weeks = simulated().set_index("date")[["new_cases"]].resample(f"W-{last_day}").sum()[1:-1]
+    return weeks.reset_index(), weeks.asfreq("D", fill_value=0).reset_index()
+
+
+@pytest.mark.parametrize(
+    ("last_day", "first_end"), [("MON", "2020-08-31"), ("WED", "2020-09-02"), ("SUN", "2020-09-06")]
+)
+def test_weekly_reports_are_scored_on_their_own_weeks(last_day, first_end):
+    rows, among_zeros = weekly(last_day)
+    for table in (rows, among_zeros):
+        scores = backtest(table, origins=[ORIGIN], least_squares=False, **QUICK).scores.query("method == 'posterior'")
+        assert scores.target_end_date.iloc[0] == first_end
+        assert list(scores.actual) == list(rows.new_cases[rows.date >= first_end][:2])
+        assert scores.coverage_95.all()
+
+
+def test_a_weekly_report_that_comes_a_day_late_still_stands_for_its_week():
+    rows, table = weekly("SAT")
+    late = table.index[table.date == "2020-09-05"][0]
+    table.loc[[late, late + 1], "new_cases"] = [0, table.new_cases[late]]
+    scores = backtest(table, origins=[ORIGIN], least_squares=False, **QUICK).scores.query("method == 'posterior'")
+    assert list(scores.actual) == list(rows.new_cases[rows.date >= "2020-09-05"][:2])
+
+
+def test_a_running_total_stated_every_day_keeps_the_hubs_weeks():
+    _, table = weekly("WED")
+    totals = pd.DataFrame({"date": table.date, "cumulative_cases": table.new_cases.cumsum()})
+    scores = backtest(totals, origins=[ORIGIN], least_squares=False, **QUICK).scores
+    assert set(scores.target_end_date) == {"2020-09-05", "2020-09-12"}
+    assert scores.actual.notna().all()
+
+
 def test_target_weeks_are_the_hubs():
     def first(origin):
-        return str(dt.date.fromordinal(_backtest.target_weeks(dt.date.fromisoformat(origin).toordinal(), 28)[0]))
+        return str(dt.date.fromordinal(_targets.target_weeks(dt.date.fromisoformat(origin).toordinal(), 28)[0]))
 
     assert [first(day) for day in ("2020-07-19", "2020-07-20", "2020-07-21")] == [
         "2020-07-25",
@@ -85,9 +134,9 @@ def test_the_baseline_is_last_week_with_the_spread_of_past_changes():
 def test_cases_alone_get_the_default_model_on_a_stated_recent_window():
     run = fit(simulated().drop(columns="new_deaths"), **QUICK)
     assert (run.record.model, run.fitted_series, run.verdict) == ("seird-drift", ["cases"], "ok")
-    assert any("the last 84 days" in note.text for note in run.data.notes)
+    assert any("the last 49 days" in note.text for note in run.data.notes)
     spread = run.projection.query("series == 'Reff'").set_index("day").eval("`q97.5` / `q2.5`")
-    assert spread.iloc[-1] > spread[60]
+    assert spread.iloc[-1] > spread[30]
 
 
 def test_undated_data_is_refused():
@@ -100,6 +149,8 @@ def test_one_bad_region_does_not_stop_the_others(tmp_path):
     found = fit_regions(table, "seird-drift", regions=["all"], out=tmp_path / "runs", **QUICK).set_index("region")
     assert found.verdict["B"] == "failed"
     assert sorted(path.parent.name for path in tmp_path.glob("runs/*/report.html")) == ["a", "c"]
+    report = (tmp_path / "runs/report.html").read_text()
+    assert (report.count("<img"), report.count('/report.html"')) == (3, 2)
     assert "\n'=A," in (tmp_path / "runs/regions.csv").read_text()
     assert [path.name for path in tmp_path.iterdir()] == ["runs"]
 
@@ -160,5 +211,5 @@ def test_texas_on_the_data_of_the_day(epiband, mirror, tmp_path):
 
 def test_three_years_are_fitted_by_their_recent_window(mirror):
     run = fit(mirror / "jhu/2023-03-09", region="Italy")
-    assert run.problem.days <= 90
+    assert run.problem.days <= 55
     assert run.verdict != "unreliable"

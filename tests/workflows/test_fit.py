@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.fitting._internal import Sampler, sample
-from epiband.workflows import _plan, example, fit
-from epiband.workflows._examples import SIMULATED_CAMPUS, boarding_school
+from epiband.workflows import _plan, example, fit, project
+from epiband.workflows._examples import SIMULATED_CAMPUS, boarding_school, simulated_campus
 
 # Mean and sd by grid integration, with no MCMC.
 REFERENCE = {"beta": (1.735, 0.0529), "gamma": (0.5420, 0.0454), "R0": (3.222, 0.276), "phi_inv": (0.1375, 0.0748)}
@@ -40,6 +40,15 @@ def test_the_seed_alone_decides_the_draws(school):
     assert not np.array_equal(points(7, 1), points(8, 1))
 
 
+def test_chains_that_are_only_short_go_on_and_keep_their_draws(school):
+    short = sample(school.problem, Sampler(draws=80, retry=False), 0)
+    longer = sample(school.problem, Sampler(draws=80), 0)
+    assert short.convergence.only_short
+    assert longer.convergence.converged and longer.first_attempt is None
+    np.testing.assert_array_equal(longer.points[:, :80], short.points)
+    assert longer.statistics["diverging"].shape == longer.points.shape[:2]
+
+
 def test_an_undated_table_starts_from_day_0(school):
     run = fit(boarding_school().assign(day=range(1, 15)).drop(columns="date"), "sir", horizon=7)
     pd.testing.assert_frame_equal(run.summary, school.summary)
@@ -65,13 +74,30 @@ def test_known_parameters_are_recovered_from_a_simulated_campus():
     summary = run.summary.set_index("parameter")
     for name in ("R0", "m", "A0", "phi"):
         assert summary["q2.5"][name] < SIMULATED_CAMPUS[name] < summary["q97.5"][name]
-    assert summary["sd"]["m"] < 0.3
+    steady = fit(simulated_campus(), "campus", population=SIMULATED_CAMPUS["N"], end="2020-11-23", drift=False)
+    assert steady.summary.set_index("parameter")["sd"]["m"] < 0.3
+    assert set(summary.index) == set(steady.summary.parameter) >= {"beta"}
+    assert {"R0", "trend", "clusters"} <= set(run.projection.series) - set(steady.projection.series)
     assert "simulated" in run.title
 
     totals, daily = (run.projection[run.projection.series == name] for name in ("cumulative_positives", "positives"))
     last, following = (totals[totals.day == run.record.last_day + ahead].iloc[0] for ahead in (0, 1))
     assert last.observed == daily.observed.sum()
     assert following.q50 == last.observed + daily[daily.day == following.day].q50.item()
+
+
+@pytest.mark.xdist_group("campus")
+def test_three_weekly_reports_are_enough_for_a_campus_and_imports_drift_only_without_county_data():
+    term = simulated_campus(21)
+    weeks = term.groupby(np.arange(21) // 7).agg({"date": "last", "positives": "sum", "community": "mean"})
+    spread = {}
+    for county, table in ((True, weeks), (False, weeks.drop(columns="community"))):
+        run = fit(table, "campus", population=20_000, incident=["positives"], horizon=14, draws=200)
+        changed = project(run, scenarios=["calm: trend=1"]).differences.set_index(["scenario", "quantity"])
+        spread[county] = changed.loc["calm", "total infections"]["difference_q97.5"]
+    assert spread[True] == 0 < spread[False]
+    with pytest.raises(InputError, match="at least 3 are needed"):
+        fit(weeks[:2], "campus", incident=["positives"])
 
 
 def test_a_model_that_cannot_be_solved_ends_in_a_message(school):

@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
-from epiband.workflows import compare, fit
+from epiband.models import amend
+from epiband.workflows import compare, example, fit
 
 
 def assert_converged(run):
@@ -48,6 +51,25 @@ class TestSpring2020:
     @pytest.mark.parametrize("region", ["Italy", "Germany"])
     def test_other_countries_converge(self, mirror, region):
         assert_converged(fit(mirror / "jhu/2020-04-25", "sird-decay", region=region, horizon=35))
+
+
+@pytest.mark.xdist_group("seird-drift")
+class TestTheDefaultInSpring2020:
+    def test_it_holds_what_happened_in_the_us_and_is_shown_beside_the_sources_model(self, mirror, tmp_path):
+        run = example("us-2020", out=tmp_path / "r")
+        bands = pd.read_csv(tmp_path / "r/comparison.csv")
+        end = bands.query("series == 'cumulative_deaths' and date == '2020-05-30'").set_index("method")
+        assert end.observed["posterior"] == 107_225
+        assert end["q2.5"]["seird-drift"] < 107_225 < end["q97.5"]["seird-drift"]
+        assert end.q50["seird-drift"] < 150_000
+        assert end.day.nunique() == 1
+        titles = [ax.get_title("left") for ax in run.plot_comparison().axes if ax.get_visible()]
+        assert {f"deaths: {method}" for method in end.index} <= set(titles)
+
+    def test_the_first_releases_file_which_failed_there_is_not_ok(self, mirror):
+        released = Path(__file__).parents[1] / "results/format-1-kinds/drifting/model.toml"
+        run = fit(mirror / "jhu/2020-04-25", amend(released, values={"N": 329_466_283}), region="US", horizon=35)
+        assert any("move Rt further than its drift allows" in warning for warning in run.warnings)
 
 
 @pytest.mark.xdist_group("campus")

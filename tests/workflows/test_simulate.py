@@ -1,10 +1,11 @@
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
-from epiband.models import builtin_models, load_model
+from epiband.models import builtin_models, load_model, parse_model
 from epiband.results import diagram
 from epiband.workflows import example, explore, fit, simulate
 from epiband.workflows._exercises import steady_positives
@@ -34,6 +35,17 @@ def test_the_closed_form_holds_where_s_stays_near_n_and_symptoms_isolate_at_once
     settled = simulate("campus", days=300, set={"R0": r0, "N": 1e8, "fq": 30}).extras.positives.iloc[-1]
     values = load_model("campus").typical_values() | {"R0": r0, "ft": 2 / 7, "imports": 4}
     assert settled == pytest.approx(steady_positives(values), rel=0.005)
+
+
+def test_a_seeded_campus_simulation_is_the_first_releases():
+    released = Path(__file__).parents[1] / "results/format-1-kinds/campus/model.toml"
+    ours, theirs = (simulate(model, seed=3, population=20_000).table for model in ("campus", released))
+    pd.testing.assert_frame_equal(ours, theirs, rtol=1e-9)
+
+
+def test_held_keeps_a_value_from_the_start_of_each_day():
+    text = 'compartments.X = 100\nflows.out = { from = "X", rate = "0.1 * held(X) + held(t)" }'
+    assert list(simulate(parse_model(text), days=3).frame.X) == pytest.approx([100, 90, 80, 70])
 
 
 def test_the_pulse_lasts_one_day_and_tracing_scales_transmission():
