@@ -29,18 +29,18 @@ lint: $(READY)
 	cd .typecheck && $(BIN)/mypy --config-file ../pyproject.toml -p epiband
 
 # Long studies. docs/ holds their results.
-.PHONY: hub campus-backtest calibrate countries scaling timings bench
+.PHONY: skill false-alarms calibrate countries scaling timings bench
 
-hub: $(READY)
-	$(BIN)/python tests/benchmarks/hub.py $(ARGS)
+skill: $(READY)
+	$(BIN)/python tests/benchmarks/skill.py $(ARGS)
 
 .PHONY: bench-network
 bench-network: $(READY)
 	$(BIN)/python -m pip install --quiet 'EoN>=1.1,<3'
 	$(BIN)/python tests/benchmarks/network.py $(ARGS)
 
-campus-backtest: $(READY)
-	$(BIN)/python tests/benchmarks/campus_drift.py
+false-alarms: $(READY)
+	$(BIN)/python tests/benchmarks/false_alarms.py $(ARGS)
 
 calibrate: $(READY)
 	$(BIN)/python tests/benchmarks/calibration.py $(ARGS)

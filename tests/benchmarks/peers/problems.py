@@ -3,6 +3,8 @@
 The data of `campus` and `seird-drift` are simulated.
 """
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from epiband.fitting._compiled import log_likelihood
@@ -16,6 +18,9 @@ from epiband.workflows._examples import boarding_school, simulated_campus
 from epiband.workflows._plan import Plan
 
 PROBLEMS = ("sir", "campus", "seird-drift")
+# The first release's files, whose walks are linear in their steps, as the peers' models are written.
+RUNS = Path(__file__).parents[2] / "results/format-1-kinds"
+RELEASED = {"campus": RUNS / "campus/model.toml", "seird-drift": RUNS / "drifting/model.toml"}
 CHAINS, TUNE, DRAWS, TARGET_ACCEPT = 4, 300, 1000, 0.8
 
 
@@ -28,7 +33,7 @@ def problem(name):
         "campus": (simulated_campus(84), {"population": 20_000, "drift": False}),
         "seird-drift": (pd.DataFrame({"date": pd.date_range("2020-06-01", periods=84), **counts}), {"population": 5e6}),
     }[name]
-    plan = Plan.of(data, name, **options)
+    plan = Plan.of(data, RELEASED.get(name, name), **options)
     return plan.problem()
 
 

@@ -1,0 +1,114 @@
+"""`make skill`: backtests on the forecasting suites, each beside its baseline and its hub's ensemble."""
+
+import argparse
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from epiband.fitting._internal import LEVELS, log_score, score
+from epiband.workflows import backtest
+from suites import SUITES
+
+KEYS = ["target", "location", "reference_date", "horizon"]
+QUANTILES = [f"q{level:g}" for level in LEVELS]
+# A sample keeps one origin in this many, which brings all the suites of a split to about five minutes.
+SAMPLE = {"first-wave": 2, "us-2020": 6, "europe": 5, "campus": 4, "campus-alone": 4}
+
+
+def scored(rows):
+    levels, actual = rows[QUANTILES].to_numpy(float).T, rows.actual.to_numpy(float)
+    measures = score(levels, actual).assign(log_wis=log_score(levels, actual)).set_index(rows.index)
+    return rows.drop(columns=QUANTILES).join(measures).dropna(subset="wis")
+
+
+def beside_baselines(rows, hub):
+    """Each forecast's scores, and the baseline's. With a hub: its truth, its baseline, and the forecasts that it made.
+
+    The hubs publish no log scores, so those are always over our baseline's.
+    """
+    if hub is not None:
+        names = {"location_name": "location", "forecast_date": "reference_date", "cov_50": "coverage_50"}
+        hub = hub.drop(columns="location", errors="ignore").rename(columns=names | {"cov_95": "coverage_95"})
+        hub = hub[hub.groupby(KEYS).model.transform("nunique") == 2]
+        hub = hub.merge(rows[["location", "reference_date"]].drop_duplicates())
+        theirs, ensemble = (hub[hub.model.str.endswith(name)] for name in ("baseline", "ensemble"))
+        rows = rows.drop(columns="actual").merge(theirs[[*KEYS, "actual"]], how="right")
+        assert rows.method.notna().all(), "a forecast is missing"
+    rows = scored(rows)
+    ours = rows[rows.method == "baseline"]
+    yardstick = (ours if hub is None else theirs)[[*KEYS, "wis"]].merge(ours[[*KEYS, "log_wis"]])
+    if hub is not None:
+        measures = [*KEYS, "wis", "coverage_50", "coverage_95"]
+        hubs = [theirs[measures].assign(method="hub's baseline"), ensemble[measures].assign(method="hub's ensemble")]
+        rows = pd.concat([rows[rows.method != "baseline"], *hubs])
+    return rows.merge(yardstick, on=KEYS, suffixes=("", "_baseline"))
+
+
+def table(scores, *by):
+    groups = scores.groupby(list(by), sort=False)
+    means = groups[["wis", "wis_baseline", "log_wis", "log_wis_baseline", "coverage_95", "coverage_50"]].mean()
+    shown = {
+        "forecasts": groups.size(),
+        "relative WIS": means.wis / means.wis_baseline,
+        "median ratio": (scores.wis / scores.wis_baseline).groupby([scores[key] for key in by]).median(),
+        "on log scale": means.log_wis / means.log_wis_baseline,
+        "log WIS": means.log_wis,
+        "in 95%": means.coverage_95,
+        "in 50%": means.coverage_50,
+    }
+    return pd.DataFrame(shown).sort_index().round(3).to_string(na_rep="")
+
+
+def run(name, suite, arguments):
+    began, results = time.perf_counter(), []
+    for index, call in enumerate(suite.calls):
+        every = SAMPLE[name] if arguments.sample else 1
+        call = {"model": arguments.model} | call | {"origins": call["origins"][index % every :: every]}
+        if call["model"] == "campus":
+            call["model"] = arguments.campus_model
+        out = arguments.out / arguments.split / (name if len(suite.calls) == 1 else f"{name}/{index + 1}")
+        results.append(backtest(**call, least_squares=arguments.least_squares, out=out, force=True))
+    fits = pd.concat([result.fits for result in results])
+    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in fits.verdict.value_counts().items())
+    minutes = (time.perf_counter() - began) / 60
+    scores = beside_baselines(pd.concat([result.quantiles for result in results], ignore_index=True), suite.hub)
+    heading = f"{name}: {len(fits):,} fits in {minutes:.1f} minutes ({verdicts}); {fits.converged.mean():.1%} converged"
+    return scores.assign(suite=name), f"{heading}\n{table(scores, 'target', 'method')}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--split", choices=["tune", "test"], default="tune", help="choose on tune; test is for reports")
+    parser.add_argument("--suite", choices=list(SUITES), action="append", help="repeatable; by default all")
+    parser.add_argument("--sample", action="store_true", help="a few origins of each suite")
+    parser.add_argument("--model", default="seird-drift", help="for cases and deaths")
+    parser.add_argument("--campus-model", default="campus")
+    parser.add_argument("--least-squares", action="store_true", help="score least squares too")
+    parser.add_argument("--out", type=Path, default=Path("out/skill"))
+    arguments = parser.parse_args()
+    if "EPIBAND_DATA" not in os.environ:
+        parser.error("set EPIBAND_DATA to a folder with the suites' data; docs/skill.md lists the files")
+
+    every, report = [], []
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.suite or SUITES:
+            scores, text = run(
+                name, SUITES[name](Path(os.environ["EPIBAND_DATA"]), arguments.split, scratch), arguments
+            )
+            every.append(scores)
+            report.append(text)
+            print(text, end="\n\n", flush=True)
+    scores = pd.concat(every, ignore_index=True)
+    ours = scores[scores.method == "posterior"]
+    ours = ours.assign(fit=np.where(ours.verdict == "ok", "ok", "warned"))
+    closing = [table(ours, "suite", "target", "horizon"), table(ours, "suite", "target", "fit"), table(ours, "fit")]
+    print(*closing, sep="\n\n")
+    scores.to_csv(arguments.out / arguments.split / "scores.csv", index=False)
+    (arguments.out / arguments.split / "skill.txt").write_text("\n\n".join(report + closing) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The forecasting suites: which places and dates each has, and where its yardsticks come from."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+FIRST_WAVE = {
+    "tune": ["US", "Spain", "France", "Belgium", "Switzerland", "Portugal", "Turkey", "India"],
+    "test": ["Italy", "Germany", "United Kingdom", "Netherlands", "Sweden", "Canada", "Brazil", "Austria"],
+}
+TERMS = {"autumn": ("2020-09-28", "2020-11-09"), "spring": ("2021-02-22", "2021-04-05")}
+MASSACHUSETTS = 6_892_503
+
+
+@dataclass
+class Suite:
+    """`calls` are the arguments of its backtests. `hub` has a hub's scores of its baseline and ensemble."""
+
+    calls: list[dict]
+    hub: pd.DataFrame | None = field(default=None, repr=False)
+
+
+def mondays(first, last, weeks=1):
+    return list(pd.date_range(first, last, freq=f"{7 * weeks}D").strftime("%Y-%m-%d"))
+
+
+def first_wave(data, split, scratch):
+    origins = mondays("2020-03-30", "2020-05-25")
+    return Suite([{"data": data / "jhu/2021-05-30", "regions": FIRST_WAVE[split], "origins": origins}])
+
+
+def us_2020(data, split, scratch):
+    states = pd.read_csv(data / "hub/locations.csv", dtype={"location": str})
+    states = states.query("split == @split and location not in ['US', '11']")
+    hub = pd.read_csv(data / "hub/scores.csv", dtype={"location": str}).merge(states).assign(target="deaths")
+    origins = mondays("2020-06-08", "2020-12-28")
+    return Suite([{"data": data / "jhu/as-of", "regions": list(states.location_name), "origins": origins}], hub)
+
+
+def europe(data, split, scratch):
+    countries = pd.read_csv(data / "europe/locations.csv").query("split == @split")
+    folder = Path(scratch) / f"europe-{split}"
+    folder.mkdir()
+    # One backtest serves every country if their populations are in the data.
+    for file in (data / "europe/as-of").iterdir():
+        table = countries[["location_name", "population"]].merge(pd.read_csv(file, dtype=str))
+        table.to_csv(folder / file.stem, index=False)
+    # The vintage of 2021-04-05 lacks its last week.
+    origins = [day for day in mondays("2021-03-22", "2022-06-27", 2) if day != "2021-04-05"]
+    call = {"data": folder, "regions": list(countries.location_name), "origins": origins}
+    return Suite([call], pd.read_csv(data / "europe/scores.csv.gz"))
+
+
+def campus_alone(data, split, scratch):
+    terms = pd.read_csv(data / "campus/terms.csv").query("split == @split")
+    shared = {"data": data / "campus/massachusetts_ihes.csv", "model": "campus"}
+    return Suite(
+        [
+            shared
+            | {"regions": [t.name], "origins": mondays(*TERMS[t.term]), "start": t.start, "population": t.population}
+            for t in terms.itertuples()
+        ]
+    )
+
+
+def campus(data, split, scratch):
+    state = {"community": data / "jhu/massachusetts.csv", "community_population": MASSACHUSETTS}
+    return Suite([call | state for call in campus_alone(data, split, scratch).calls])
+
+
+SUITES = {
+    "first-wave": first_wave,
+    "us-2020": us_2020,
+    "europe": europe,
+    "campus": campus,
+    "campus-alone": campus_alone,
+}
