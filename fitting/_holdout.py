@@ -103,17 +103,19 @@ def holdout_findings(problem: Problem, held: Sequence[HeldOut]) -> Iterator[Find
     for name in dict.fromkeys(week.series for week in held):
         weeks = [week for week in held if week.series == name]
         own, baseline = sum(week.wis for week in weeks), sum(week.baseline_wis for week in weeks)
-        against = f'its error (WIS) was {own / baseline:.2f} times that of "the same as last week"' if baseline else ""
-        against = against or '"the same as last week" was exactly right'
+        if baseline:
+            against = f'its error (WIS) was {own / baseline:.2f} times that of "the same as last week"'
+        else:
+            against = '"the same as last week" was exactly right'
         if missed := [week for week in weeks if week.missed]:
-            worst = missed[-1]
-            forecast = "{:,.4g} ({:,.4g} to {:,.4g})" if abs(worst.median) < 1000 else "{:,.0f} ({:,.0f} to {:,.0f})"
-            span = "on" if worst.days == 1 else f"in the {worst.days} days to"
+            latest = missed[-1]
+            forecast = "{:,.4g} ({:,.4g} to {:,.4g})" if abs(latest.median) < 1000 else "{:,.0f} ({:,.0f} to {:,.0f})"
+            span = "on" if latest.days == 1 else f"in the {latest.days} days to"
             yield Finding(
                 "warning",
                 f"Two weeks ago this model would have missed {name}: it forecast "
-                f"{forecast.format(worst.median, worst.lower, worst.upper)} {span} {problem.label(worst.day)}, and "
-                f"{worst.actual:,.9g} were reported; {against}. Something has changed that it did not expect, so "
+                f"{forecast.format(latest.median, latest.lower, latest.upper)} {span} {problem.label(latest.day)}, and "
+                f"{latest.actual:,.9g} were reported; {against}. Something has changed that it did not expect, so "
                 "its bands may be too narrow now. Check the latest reports, and run `epiband backtest`.",
             )
         else:
