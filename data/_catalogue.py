@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from . import _download
 from ._errors import InputError
 from ._names import suggestion
 
@@ -96,19 +97,10 @@ def fetch(name: str, *, download: bool = True) -> Path:
         raise InputError(_by_hand(problem, root, lacking))
     if not download:
         raise InputError(_by_hand(f"{name} is not downloaded. Run `epiband data get {name}`, or:", root, lacking))
-
-    import pooch
-
-    pooch.get_logger().setLevel("WARNING")
     for done, pin in enumerate(lacking):
-        target = root / pin.file
-        try:
-            pooch.retrieve(str(pin.url), f"sha256:{pin.sha256}", fname=target.name, path=target.parent)
-        except (OSError, ValueError) as error:
-            # Pooch raises ValueError for a wrong checksum; the errors of `requests` are OSErrors.
-            reason = type(error).__name__ if isinstance(error, OSError) else "its SHA-256 is not the pinned one"
-            problem = f"Could not download {target.name} ({reason}). Try again when online, or:"
-            raise InputError(_by_hand(problem, root, lacking[done:])) from None
+        if reason := _download.download(str(pin.url), pin.sha256, root / pin.file):
+            problem = f"Could not download {Path(pin.file).name} ({reason}). Try again when online, or:"
+            raise InputError(_by_hand(problem, root, lacking[done:]))
     return root / entry.location
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ._columns import Reports
 from ._errors import InputError
-from ._names import some
+from ._names import STANDARD, some
 from ._record import Record
 from ._series import Dataset, Series
 
@@ -44,14 +44,17 @@ def check_fittable(dataset: Dataset, names: Iterable[str], fewest: int = FEWEST_
 def check_possible(
     series: Mapping[str, Series], reports: Mapping[str, Reports], population: float | None, record: Record
 ) -> None:
-    """Refuse more positives than tests, and more people than the population. One person can take many tests."""
+    """Refuse more positives than tests, and more people than the population.
+
+    Only the standard counts of people are held to it: one person can take many tests, and another series may be anything.
+    """
 
     def cite(own: Series, rows: NDArray[np.bool_]) -> str:
         column, days = reports[own.name].column, own.day[rows]
         written = column.day[np.maximum(np.searchsorted(column.day, days, side="right") - 1, 0)]
         return f"{column.table.name}, row {some(column.lines_on(written))} ({record.listed(days)})"
 
-    if "positives" in series and "tests" in series:
+    if "positives" in series and "tests" in series and not series["positives"].average:
         positives, tests = series["positives"], series["tests"]
         match = np.minimum(np.searchsorted(tests.day, positives.day), len(tests) - 1)
         comparable = (tests.day[match] == positives.day) & (tests.days[match] == positives.days) & positives.exact
@@ -61,11 +64,11 @@ def check_possible(
                 "Correct those rows, or pass --column if the columns are the wrong way round."
             )
     for name, own in series.items():
-        if population is None or name == "tests":
+        if population is None or name == "tests" or name not in STANDARD:
             continue
         counted = np.where(own.exact, own.value, 0)
         # People can be infected twice, so only deaths are held to the population in total.
-        amount = own.before + np.cumsum(counted) if name == "deaths" and not own.level else counted
+        amount = own.before + np.cumsum(counted) if name == "deaths" and own.summed else counted
         if (above := (amount > population) & (counted > 0)).any():
             raise InputError(
                 f"{cite(own, above)}: {name} reach {amount.max():,.0f}, above the population of {population:,.0f}. "

@@ -11,7 +11,7 @@ from . import _names as names
 from ._backlogs import with_backlogs_flagged
 from ._columns import Reports
 from ._errors import InputError
-from ._options import ReadOptions
+from ._options import Kinds, ReadOptions
 from ._periods import blanked, days_of, period_ends, tiled, usual_spans
 from ._record import Record
 from ._series import Note, Series
@@ -25,16 +25,17 @@ def as_series(
     reports: Reports,
     siblings: Collection[Reports],
     end: int | None,
-    level: bool,
+    kinds: Kinds,
     options: ReadOptions,
     record: Record,
 ) -> Series | None:
-    """Rows of new counts (or levels) that tile time, with none negative. None if no period ends by `end`."""
+    """Rows of new counts (or levels, or averages) that tile time, with none negative. None if no period ends by `end`."""
     name, day, table = reports.name, reports.day, reports.column.table
-    if level:
+    if name in kinds.levels:
         return replace(tiled(name, day, np.ones_like(day), reports.value, reports.censored), level=True)
 
-    running = _is_running(reports, siblings, options, record)
+    _check_bounds(reports, name in kinds.averages)
+    running = name not in kinds.averages and _is_running(reports, siblings, options, record)
     if reports.days is not None:
         days = reports.days
     elif _dates_start_periods(reports, options):
@@ -57,14 +58,25 @@ def as_series(
         record.on(day[kept & (days > 1)], "period", name, text)
 
     series = tiled(name, day[kept], days[kept], reports.value[kept], reports.censored[kept])
+    if name in kinds.averages:
+        return replace(series, average=True)
     if running:
         series = differenced(series, record)
     else:
-        if options.gaps is None and not options.as_reported and reports.days is None and name not in _TESTING:
+        verbatim = options.as_reported or name in (*_TESTING, *kinds.verbatim)
+        if options.gaps is None and reports.days is None and not verbatim:
             series = with_catch_ups(series, record)
         record.on(days_of(series, np.isnan(series.value)), "missing", name, f"{name}: missing on {{days}}.")
         record.on(series.day[series.censored], "censored", name, f"{name}: only an upper bound is known on {{days}}.")
     return without_falls(series, record, table.name)
+
+
+def _check_bounds(reports: Reports, may_be_negative: bool) -> None:
+    if not may_be_negative and (empty := reports.censored & (reports.value <= 0)).any():
+        raise InputError(
+            f"{reports.column.where(int(empty.argmax()))}: no count is below {reports.value[empty][0]:g}. "
+            "Write 0 if there were none, or leave the cell blank."
+        )
 
 
 def tested_series(found: Collection[str]) -> str:
@@ -73,14 +85,14 @@ def tested_series(found: Collection[str]) -> str:
 
 
 def cleaned(
-    series: Mapping[str, Series], reports: Mapping[str, Reports], options: ReadOptions, record: Record
+    series: Mapping[str, Series], reports: Mapping[str, Reports], kinds: Kinds, options: ReadOptions, record: Record
 ) -> dict[str, Series]:
     """Treat the days without a report, then flag the backlogs."""
-    tests = series.get("tests")
+    tests = series["tests"] if "tests" in series and series["tests"].summed else None
     result = {}
     for name, own in series.items():
         forward = _dates_start_periods(reports[name], options)
-        if own.level or options.as_reported:
+        if not own.summed or options.as_reported or name in kinds.verbatim:
             result[name] = own
         elif tests is not None and name == "tests":
             result[name] = by_tests(own, tests, record, forward=forward)

@@ -80,5 +80,5 @@ def _summary(dataset: Dataset, series: Series) -> list[str]:
         dataset.label(series.day[-1]),
         "levels" if series.level else rhythm,
         *(str(count) for count in (len(series), np.isnan(series.value).sum(), series.flagged.sum())),
-        *("" if series.level else f"{total:,.12g}" for total in totals),
+        *(f"{total:,.12g}" if series.summed else "" for total in totals),
     ]

@@ -14,7 +14,7 @@ import warnings
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,7 +23,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ._errors import InputError
-from ._limits import MAX_BYTES, MAX_CELLS
+from ._limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_EMPTY_CELLS, MAX_EXPANSION, MAX_LINE_LENGTH, MAX_LINES
 from ._series import Note
 
 Cells = NDArray[np.object_]
@@ -58,6 +58,7 @@ def read_grids(path: Path, encoding: str | None, sheet: str | None) -> list[Grid
         raise InputError(f"{path.name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
     text, notes = _decode(path.name, content, encoding)
     delimiter = _delimiter(text)
+    _check_shape(path.name, text, delimiter)
     if delimiter == " ":
         text = re.sub(r"(?m)^ +", "", text)
     return [_grid(path.name, _text_rows(path.name, text, delimiter), delimiter, notes)]
@@ -94,6 +95,18 @@ def _too_large(name: str) -> InputError:
 
 def _too_many_cells(name: str) -> InputError:
     return InputError(f"{name} has more than {MAX_CELLS:,} cells. Keep only the places and columns you need.")
+
+
+def _check_shape(name: str, text: str, delimiter: str) -> None:
+    """Refuse by counting, before parsing makes an object of every cell, empty ones too."""
+    step = MAX_LINE_LENGTH // 2
+    for start in range(0, len(text) - step, step):
+        if text.find("\n", start, start + step) < 0 and text.find("\r", start, start + step) < 0:
+            raise InputError(f"{name} has a line of millions of characters. Check that it is a table, with line ends.")
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise InputError(f"{name} has more than {MAX_LINES:,} lines. Keep only the places that you need.")
+    if delimiter != " " and text.count(delimiter) > MAX_CELLS:
+        raise _too_many_cells(name)
 
 
 def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, tuple[Note, ...]]:
@@ -159,17 +172,18 @@ def _workbook_grids(name: str, content: bytes, sheet: str | None) -> list[Grid]:
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_BYTES:
+        if (size := sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())) > MAX_BYTES:
             raise _too_large(name)
+        if size > max(MAX_EXPANSION * len(content), 2**22):
+            raise _mostly_empty(name)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             grids = []
             for page in book.worksheets:
                 if sheet is None or page.title.casefold() == sheet.casefold():
                     page.reset_dimensions()
-                    rows = ([_as_text(cell) for cell in row] for row in page.iter_rows(values_only=True))
                     label = name if len(book.worksheets) == 1 else f"{name} [{page.title}]"
-                    grids.append(_grid(label, enumerate(rows, start=1)))
+                    grids.append(_grid(label, _sheet_rows(label, page.iter_rows(values_only=True))))
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
@@ -177,6 +191,22 @@ def _workbook_grids(name: str, content: bytes, sheet: str | None) -> list[Grid]:
     if not grids:
         raise InputError(f'{name} has no sheet "{sheet}". Pass --sheet with one of: {", ".join(book.sheetnames)}.')
     return [grid for grid in grids if grid.cells.size] or grids[:1]
+
+
+def _sheet_rows(name: str, rows: Iterable[Sequence[object]]) -> Iterator[tuple[int, list[str]]]:
+    empty = 0
+    for line, row in enumerate(rows, start=1):
+        blanks = row.count(None)
+        if (empty := empty + blanks + (not row)) > MAX_EMPTY_CELLS:
+            raise _mostly_empty(name)
+        if blanks < len(row):
+            yield line, [_as_text(cell) for cell in row]
+
+
+def _mostly_empty(name: str) -> InputError:
+    return InputError(
+        f"{name} has millions of empty or repeated cells. Delete the unused rows and columns, or save the table as CSV."
+    )
 
 
 def _as_text(cell: object) -> str:
@@ -211,8 +241,9 @@ def _grid(
     flat: list[str] = []
     lines, widths, width = [], [], 0
     for line, raw in rows:
-        row = list(map(trim, raw))
-        if any(row):
+        if len(raw) > MAX_COLUMNS:
+            raise InputError(f"{name}, row {line} has more than {MAX_COLUMNS:,} columns. Keep only those you need.")
+        if any(raw) and any(row := list(map(trim, raw))):
             flat += row
             lines.append(line)
             widths.append(len(row))

@@ -3,24 +3,37 @@
 from ._catalogue import cache_root
 from ._checks import FEWEST_ROWS, check_fittable
 from ._display import csv_text, to_csv
+from ._download import silence_downloads
 from ._edges import CONTACT_TYPES, EdgeList, EdgeSource, read_edges
+from ._files import check_writable
 from ._names import STANDARD as STANDARD_SERIES
-from ._options import Source, parse_day
-from ._series import Array, day_label
+from ._options import Kinds, Source, parse_day, reading_options
+from ._progress import SILENT, Progress
+from ._read import read_series
+from ._series import DOUBT, HINDSIGHT, Array, day_label
 
 __all__ = [
     "CONTACT_TYPES",
+    "DOUBT",
     "FEWEST_ROWS",
+    "HINDSIGHT",
+    "SILENT",
     "STANDARD_SERIES",
     "Array",
     "EdgeList",
     "EdgeSource",
+    "Kinds",
+    "Progress",
     "Source",
     "cache_root",
     "check_fittable",
+    "check_writable",
     "csv_text",
     "day_label",
     "parse_day",
     "read_edges",
+    "read_series",
+    "reading_options",
+    "silence_downloads",
     "to_csv",
 ]

@@ -6,13 +6,14 @@ import datetime as dt
 import math
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
 from ._errors import InputError
+from ._names import suggestion
 
 Source: TypeAlias = str | os.PathLike | pd.DataFrame
 
@@ -71,6 +72,32 @@ class ReadOptions:
             raise InputError(f"--population is {self.population:g}. Pass a positive number of people.")
         if both := sorted(set(self.cumulative) & set(self.incident)):
             raise InputError(f"{both[0]} is given to both --cumulative and --incident. Keep one.")
+
+
+@dataclass(frozen=True)
+class Kinds:
+    """What a model says its series are, where they are not plain counts of new events.
+
+    Attributes:
+        levels: States on the row's date.
+        averages: Means or shares over the row's period.
+        verbatim: Counts whose zeros and spikes another series explains, so that they are not cleaned.
+    """
+
+    levels: Collection[str] = ()
+    averages: Collection[str] = ()
+    verbatim: Collection[str] = ()
+
+
+def reading_options(given: Mapping[str, Any], others: Collection[str] = ()) -> ReadOptions:
+    """`ReadOptions` from the keywords that are left over in a call, where a misspelt one ends up.
+
+    `others` are the call's own keywords.
+    """
+    known = [entry.name for entry in fields(ReadOptions)]
+    for name in given.keys() - known:
+        raise InputError(f"There is no option called {name!r}. {suggestion(name, [*others, *known])}")
+    return ReadOptions(**given)
 
 
 def parse_day(value: str | int | dt.date, dated: bool, option: str) -> int:

@@ -11,7 +11,6 @@ import numpy as np
 
 from . import _names as names
 from ._catalogue import download_root, mirror_root
-from ._errors import InputError
 from ._numbers import parse_numbers
 from ._places import Place, index_places
 from ._table import Table
@@ -37,12 +36,13 @@ def from_lookup_table(table: Table, place: Place, path: Path | None, place_colum
 
 def from_column(table: Table, place: Place, decimal: str | None) -> float | None:
     for column in table.find(names.POPULATION):
-        try:
-            values, _ = parse_numbers(
-                table.cells[place.rows, column], str, decimal=decimal, delimiter=table.delimiter, whole=True
-            )
-        except InputError:
-            return None
+        values, _ = parse_numbers(
+            table.cells[place.rows, column],
+            lambda row: f"{table.name}, row {table.lines[place.rows[row]]}",
+            decimal=decimal,
+            delimiter=table.delimiter,
+            whole=True,
+        )
         if len(values := values[values > 0]):
             return float(values.sum() if table.jhu else values[0])
     return None

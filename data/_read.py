@@ -13,11 +13,11 @@ from ._checks import check_possible
 from ._clean import as_series, cleaned, tested_series
 from ._columns import Column, choose_column, list_columns, numeric_columns, read_column, truthy, without_grand_totals
 from ._errors import InputError
-from ._options import ReadOptions, Source, parse_day
+from ._options import Kinds, ReadOptions, Source, parse_day
 from ._places import Place, UnknownPlace, index_places, label_column, select_place
 from ._population import from_column, from_lookup_table
 from ._record import Record
-from ._series import Dataset, Note, Series, day_label
+from ._series import HINDSIGHT, Dataset, Note, Series, day_label
 from ._sources import DEFAULTS, Opened, latest_vintage, open_sources
 from ._table import Table
 
@@ -50,6 +50,16 @@ def read_data(
     Raises:
         InputError: The data is wrong or ambiguous. The message names the row, and the option that settles it.
     """
+    return read_series(sources, options, wanted, Kinds(levels))
+
+
+def read_series(
+    sources: Source | Sequence[Source], options: ReadOptions, wanted: Sequence[str], kinds: Kinds, replay: bool = False
+) -> Dataset:
+    """`read_data`, with all that a model can say about its series.
+
+    In a `replay` of the past, a table that cannot show what was known by `as_of` is read as it is, with a note.
+    """
     opened = open_sources(sources, options)
     tables = [table for source in opened for table in source.tables]
     dated = tables[0].dated
@@ -61,13 +71,17 @@ def read_data(
         raise InputError(f"--start {options.start} is after --end {options.end}. Swap them.")
 
     record = Record(dated, start)
-    vintage = latest_vintage(tables, options)
-    parts = [part for source in opened for part in _parts(source, vintage, end, options, record)]
+    vintage = latest_vintage(tables, options, replay)
+    parts = [part for source in opened for part in _parts(source, vintage, replay, end, options, record)]
     if not any(len(column.day) for part in parts for column in part.columns) and end is not None:
         raise _empty_window(parts, record)
 
     columns = _choose(parts, wanted, options)
     record.say(*_near_misses(parts, wanted or names.STANDARD, columns))
+    for name, column in columns.items():
+        if options.as_of is not None and vintage is not None and not _published_by(column.table, vintage, replay):
+            text = f"{column.table.name} has no earlier vintages, so its {name} may hold later revisions."
+            record.say(Note(HINDSIGHT, text, name))
     # Tests say which zeros are real even when they are not asked for, but then a fault in them stops nothing.
     extra = "tests" if wanted and "tests" not in wanted and tested_series(columns) in columns else None
     reports = {name: read_column(name, column, options) for name, column in columns.items()}
@@ -75,16 +89,16 @@ def read_data(
         with _optional(True, record):
             found = _choose(parts, [extra], replace(options, cumulative=(), incident=()))
             reports |= {name: read_column(name, column, options) for name, column in found.items()}
-    counts = [own for name, own in reports.items() if name not in levels]
+    counts = [own for name, own in reports.items() if name not in (*kinds.levels, *kinds.averages)]
     series: dict[str, Series] = {}
     for name, own in reports.items():
         if names.squashed(own.column.header) != names.squashed(name):
             record.say(Note("column", f"{name}: read from the column {names.quoted(own.column.header)}.", name))
         with _optional(name == extra, record):
-            if len(own.day) and (made := as_series(own, counts, end, name in levels, options, record)):
+            if len(own.day) and (made := as_series(own, counts, end, kinds, options, record)):
                 series[name] = made
 
-    series = cleaned(series, reports, options, record)
+    series = cleaned(series, reports, kinds, options, record)
     for name, own_rows in series.items():
         text = f"{name}: the report of {{days}} began before --start, so it is counted as earlier."
         record.on(own_rows.day[own_rows.exact & (own_rows.first_day < (start or -np.inf))], "earlier", name, text)
@@ -124,7 +138,9 @@ def _optional(optional: bool, record: Record) -> Iterator[None]:
         record.say(Note("unused", f"The tests were not used. {error}"))
 
 
-def _parts(source: Opened, vintage: int | None, end: int | None, options: ReadOptions, record: Record) -> list[_Part]:
+def _parts(
+    source: Opened, vintage: int | None, replay: bool, end: int | None, options: ReadOptions, record: Record
+) -> list[_Part]:
     parts: list[_Part] = []
     unknown = []
     for table in source.tables:
@@ -135,7 +151,7 @@ def _parts(source: Opened, vintage: int | None, end: int | None, options: ReadOp
         except UnknownPlace as error:
             unknown.append(error)
             continue
-        if table.vintage is not None and vintage is not None:
+        if vintage is not None and _published_by(table, vintage, replay):
             place = _published(table, place, vintage, record)
         record.say(*table.notes)
         if options.region and place.name == options.region and not index_places(table, options.place_column).main:
@@ -148,6 +164,13 @@ def _parts(source: Opened, vintage: int | None, end: int | None, options: ReadOp
     if not parts:
         raise unknown[0]
     return parts
+
+
+def _published_by(table: Table, vintage: int, replay: bool) -> bool:
+    """Whether the table is read by its dates of publication. A replay reads a lone, later vintage whole."""
+    if table.vintage is None:
+        return False
+    return not (replay and table.vintage[0] > vintage and np.ptp(table.vintage) == 0)
 
 
 def _published(table: Table, place: Place, vintage: int, record: Record) -> Place:
@@ -223,7 +246,11 @@ def _population(parts: list[_Part], options: ReadOptions, record: Record) -> flo
             if lookup:
                 people = from_lookup_table(part.table, part.place, part.source.path, options.place_column)
             else:
-                people = from_column(part.table, part.place, options.decimal)
+                try:
+                    people = from_column(part.table, part.place, options.decimal)
+                except InputError as error:
+                    record.say(Note("population", f"The population column is not used. {error}"))
+                    continue
             if people:
                 origin = "JHU's lookup table" if lookup else part.table.name
                 record.say(Note("population", f"The population, {people:,.0f}, is from {origin}."))

@@ -10,6 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+# The kind of a note that says the data may have been misread. A fit gives it as a warning.
+DOUBT = "doubt"
+# The kind of a note that says a series was read as it is now, not as it was known on the day asked for.
+HINDSIGHT = "hindsight"
 
 
 def day_label(day: int, dated: bool = True) -> str:
@@ -38,6 +42,7 @@ class Series:
         flagged: A backlog or a change of definition: part of the totals, but not evidence about that period.
         before: The running total before the first row, 0 if unknown.
         level: A head count or other state, not new events. Its rows are one day each and are never summed.
+        average: Each value is a mean or a share over its row's days, and is never summed either.
     """
 
     name: str
@@ -48,9 +53,20 @@ class Series:
     flagged: NDArray[np.bool_]
     before: float = 0.0
     level: bool = False
+    average: bool = False
 
     def __len__(self) -> int:
         return len(self.day)
+
+    @property
+    def summed(self) -> bool:
+        """Whether each row is a total over its days, so that rows add up."""
+        return not (self.level or self.average)
+
+    @property
+    def per_day(self) -> Array:
+        """Each row's value on one of its days."""
+        return self.value / self.days if self.summed else self.value
 
     @property
     def first_day(self) -> NDArray[np.int64]:
@@ -82,7 +98,7 @@ class Series:
         """The rows that lie wholly within `start` to `end`; earlier counts move into `before`."""
         early = self.first_day < start if start is not None else np.zeros(len(self), bool)
         keep = ~early & (self.day <= end if end is not None else True)
-        earlier = 0.0 if self.level else float(self.value[early & self.exact].sum())
+        earlier = float(self.value[early & self.exact].sum()) if self.summed else 0.0
         return replace(
             self,
             day=self.day[keep],
@@ -94,11 +110,12 @@ class Series:
         )
 
     def over(self, first: int, last: int) -> float:
-        """The count from day `first` to day `last`, or NaN unless exact rows cover just those days."""
+        """The count or average from day `first` to day `last`, or NaN unless exact rows cover just those days."""
         inside = (self.first_day >= first) & (self.day <= last)
         if self.days[inside].sum() != last - first + 1 or not self.exact[inside].all():
             return float("nan")
-        return float(self.value[inside].sum())
+        value = self.value[inside]
+        return float(np.average(value, weights=self.days[inside]) if self.average else value.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +139,10 @@ class Dataset:
     def near_misses(self) -> str:
         """Sentences about headers that look like a misspelt series, to end a message with."""
         return "".join(f" {note.text}" for note in self.notes if note.kind == "unread")
+
+    @property
+    def doubts(self) -> list[str]:
+        return [note.text for note in self.notes if note.kind == DOUBT]
 
     def label(self, day: int) -> str:
         return day_label(day, self.dated)

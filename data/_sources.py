@@ -52,12 +52,12 @@ def list_vintages(sources: Source | Sequence[Source], options: ReadOptions = DEF
     return [dt.date.fromordinal(day) for day in sorted(days)]
 
 
-def latest_vintage(tables: Sequence[Table], options: ReadOptions) -> int | None:
+def latest_vintage(tables: Sequence[Table], options: ReadOptions, replay: bool) -> int | None:
     """The last day of publication to read: `as_of`, or else the latest that every table reaches."""
     latest = [int(table.vintage.max()) for table in tables if table.vintage is not None]
     if options.as_of is None:
         return min(latest, default=None)
-    if not latest:
+    if not latest and not replay:
         raise InputError(f"--as-of needs an as_of column, and {tables[0].name} has none. Use --end to cut the data.")
     return parse_day(options.as_of, True, "--as-of")
 

@@ -18,13 +18,12 @@ from typing import Any
 
 import numpy as np
 
-from ..data._internal import Array
+from ..data._internal import SILENT, Array, Progress
 from ._compat import arviz
 from ._convergence import mixing
 from ._cores import available_cores
 from ._network import NetworkProblem, predict_outbreaks
-from ._problem import Periods
-from ._progress import SILENT, Progress
+from ._periods import Periods
 from ._sampling import Posterior, Sampler
 from ._verdict import Finding
 
@@ -77,7 +76,7 @@ class _Summaries:
     def _of(self, name: str, values: Array) -> Array:
         starts = self.rows[name][1]
         totals = np.add.reduceat(values, starts)
-        if self.problem.observed[name].level:
+        if not self.problem.observed[name].summed:
             totals = totals / np.diff(starts, append=len(values))
         return np.sqrt(totals.clip(0))
 
@@ -105,7 +104,7 @@ def sample_outbreaks(
     # The graph is a few small operations around the simulator, so compiling it would cost more than it saves.
     with (
         progress.stage("Simulating from the priors", sampler.chains) as advance,
-        pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"),
+        pytensor.config.change_flags(floatX="float64", cxx="", mode="FAST_COMPILE"),
     ):
         with pm.Model() as model:
             z = pm.Normal("z", shape=problem.dimensions)

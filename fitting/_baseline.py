@@ -19,10 +19,10 @@ def persistence(series: Series, week_ends: Array, rng: np.random.Generator) -> A
     known = series.exact
     days = np.arange(series.first_day[0], series.day[known][-1] + 1)
     rows = np.searchsorted(series.day, days)
-    daily = np.interp(days, days[known[rows]], (series.value / series.days)[rows][known[rows]])
+    daily = np.interp(days, days[known[rows]], series.per_day[rows][known[rows]])
     ends = np.flatnonzero((days - week_ends[0]) % 7 == 0)
     ends = ends[ends >= 6] if (ends >= 6).any() else np.array([len(days) - 1])
-    weeks = daily[ends] if series.level else np.array([7 * daily[max(0, end - 6) : end + 1].mean() for end in ends])
+    weeks = np.array([7 * daily[max(0, end - 6) : end + 1].mean() for end in ends]) if series.summed else daily[ends]
     weeks = weeks[int((weeks != 0).argmax()) :]
     changes = np.diff(weeks) if len(weeks) > 1 else np.zeros(1)
     ahead = np.maximum(1, np.round((week_ends - days[ends[-1]]) / 7).astype(int))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..models import Model
-from ..models._internal import integrator, specialised, walk_kernels
+from ..models._internal import integrator, one_at_a_time, specialised, walk_kernels
 
 KERNELS = Path(__file__).parent / "kernels"
 _LOCK = threading.Lock()
@@ -40,7 +40,8 @@ def likelihood_function(model: Model) -> Any:
         if kernel.__name__ not in _LINKED:
             import numba
 
-            link(kernel, numba.cfunc(kernel.SIGNATURE, cache=True, error_model="numpy")(kernel.evaluate))
+            with one_at_a_time(kernel):
+                link(kernel, numba.cfunc(kernel.SIGNATURE, cache=True, error_model="numpy")(kernel.evaluate))
     return _LINKED[kernel.__name__]
 
 

@@ -1,7 +1,8 @@
 """How many cores this process may use."""
 
-import os
-
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Loky's count honours a container's quota as well as the process's affinity."""
+    from loky import cpu_count
+
+    return int(cpu_count())

@@ -14,8 +14,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..data._internal import cache_root
-from ..models._internal import compiled_module, digest
+from ..data._internal import SILENT, Progress, cache_root
+from ..models._internal import compiled_module, digest, one_at_a_time
 from ._compiled import KERNELS, likelihood_function, likelihood_kernel, link
 from ._cores import available_cores
 from ._problem import Problem
@@ -26,35 +26,43 @@ _LOCK = threading.Lock()
 _LOADED: dict[str, tuple[ModuleType, Any, Any]] = {}
 
 
-def compiled_density(problem: Problem) -> tuple[ModuleType, Any, Any]:
+def compiled_density(problem: Problem, progress: Progress) -> tuple[ModuleType, Any, Any]:
     """`kernels/target.py` for the problem's equations and priors, and its two C functions."""
     with _LOCK:
-        with _in_another_process(problem):
-            likelihood_function(problem.model)
-        return _compiled(problem)
+        kernel = _kernel(problem)
+        cached = kernel.__name__ in _LOADED or any(Path(str(kernel.__file__)).parent.glob("*/*.record-*.nbc"))
+        with (SILENT if cached else progress).stage("Preparing the model (slow only the first time)"):
+            with _in_another_process(problem):
+                likelihood_function(problem.model)
+            return _compiled(problem)
+
+
+def _kernel(problem: Problem) -> ModuleType:
+    source = (KERNELS / "target.py").read_text(encoding="utf-8")
+    builders = [Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("_pymc.py", "_ops.py")]
+    priors = [*problem.model.priors.values(), *transforms(problem.model).values()]
+    key = digest(likelihood_kernel(problem.model).__name__, priors, source, *builders, *_VERSIONS)
+    return compiled_module(key, lambda: source)
 
 
 def _compiled(problem: Problem) -> tuple[ModuleType, Any, Any]:
     import numba
 
-    source = (KERNELS / "target.py").read_text(encoding="utf-8")
-    builders = [Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("_pymc.py", "_ops.py")]
-    priors = [*problem.model.priors.values(), *transforms(problem.model).values()]
-    key = digest(likelihood_kernel(problem.model).__name__, priors, source, *builders, *_VERSIONS)
-    if key not in _LOADED:
-        kernel = compiled_module(key, lambda: source)
+    kernel = _kernel(problem)
+    if kernel.__name__ not in _LOADED:
         compile_density = numba.cfunc(kernel.DENSITY_SIGNATURE, cache=True, fastmath={"reassoc", "contract"})
-        try:
-            # With no `log_density` to call, this succeeds only by finding the finished function in the cache.
-            density = compile_density(kernel.density)
-        except numba.TypingError:
-            from ._pymc import native_log_density
-
-            kernel.log_density = native_log_density(problem)  # type: ignore[attr-defined]
-            with _standing_alone():
+        with one_at_a_time(kernel):
+            try:
+                # With no `log_density` to call, this succeeds only by finding the finished function in the cache.
                 density = compile_density(kernel.density)
-        _LOADED[key] = kernel, density, numba.cfunc(kernel.RECORD_SIGNATURE, cache=True)(kernel.record)
-    return _LOADED[key]
+            except numba.TypingError:
+                from ._pymc import native_log_density
+
+                kernel.log_density = native_log_density(problem)  # type: ignore[attr-defined]
+                with _standing_alone():
+                    density = compile_density(kernel.density)
+            _LOADED[kernel.__name__] = kernel, density, numba.cfunc(kernel.RECORD_SIGNATURE, cache=True)(kernel.record)
+    return _LOADED[kernel.__name__]
 
 
 @contextmanager

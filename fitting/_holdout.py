@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data import InputError, Series
-from ..data._internal import Array
+from ..data._internal import SILENT, Array, Progress
 from ._baseline import persistence
+from ._periods import Periods
 from ._prediction import Prediction, predict, thinning
-from ._problem import Periods, Problem
-from ._progress import SILENT, Progress
+from ._problem import Problem
 from ._sampling import Sampler, sample
 from ._scores import LEVELS, quantiles, weighted_interval_score
 from ._verdict import Finding
 
 HOLDOUT_DAYS = 14
+TOO_SHORT = "too little before them can be fitted."
 # Only a few quantiles are wanted, so short chains do. Each draw is continued into several futures.
 CHAINS, TUNE, DRAWS, STARTS, FUTURES = 2, 50, 75, 2, 8
 # A clear miss lies outside the 99% band, and is this far from the median: a narrow band may miss by too little to matter.
@@ -54,32 +55,35 @@ class HeldOut:
 
 
 def held_out(
-    problem: Problem, earlier: Problem | None, sampler: Sampler, seed: int, progress: Progress = SILENT
-) -> list[HeldOut]:
+    problem: Problem, earlier: Problem | str | None, sampler: Sampler, seed: int, progress: Progress = SILENT
+) -> list[HeldOut] | str:
     """Fit `earlier`, which ends two weeks before `problem`, and forecast the reports that only `problem` has.
 
-    Empty if there are fewer days to fit than to forecast.
+    Where there can be no such test, `earlier` or the result is the reason why. None asks for no test.
     """
-    if earlier is None or earlier.days < HOLDOUT_DAYS:
-        return []
+    if not isinstance(earlier, Problem):
+        return earlier or []
+    if earlier.days < HOLDOUT_DAYS:
+        return TOO_SHORT
     quick = replace(sampler, chains=CHAINS, tune=TUNE, draws=DRAWS, starts=STARTS, retry=False)
     days, rng = problem.last_report - earlier.origin, np.random.default_rng([seed, 8])
     with progress.stage("Forecasting the last two weeks from the days before them"):
         try:
             draws = sample(earlier, quick, seed).draws
-        except InputError:
-            return []  # The model cannot be solved on those days alone. The run says that it is untested.
+        except InputError as error:
+            return str(error)
         chosen = np.tile(np.arange(len(draws)), FUTURES)
         prediction = predict(earlier, draws[chosen[:: thinning(earlier, len(chosen), days)]], days, seed)
     shared = [name for name, series in earlier.observed.items() if name in problem.observed and series.exact.any()]
-    return [week for name in shared for week in _weeks(problem, problem.observed[name], prediction, rng)]
+    weeks = [week for name in shared for week in _weeks(problem, problem.observed[name], prediction, rng)]
+    return weeks or "no whole report lies within them."
 
 
 def _weeks(problem: Problem, series: Series, prediction: Prediction, rng: np.random.Generator) -> Iterator[HeldOut]:
     earlier, cut = prediction.problem, problem.last_report - HOLDOUT_DAYS
     unseen = series.usable & series.exact & (series.first_day > cut)
     for week in (1, 2):
-        rows = np.flatnonzero(unseen & ((series.day - cut + 6) // 7 == week))[-1 if series.level else 0 :]
+        rows = np.flatnonzero(unseen & ((series.day - cut + 6) // 7 == week))[0 if series.summed else -1 :]
         if not len(rows):
             continue
         periods = Periods(series.first_day[rows] - earlier.origin, series.day[rows] - earlier.origin)
@@ -90,7 +94,7 @@ def _weeks(problem: Problem, series: Series, prediction: Prediction, rng: np.ran
         baseline = persistence(earlier.observed[series.name], np.array([cut + 7 * week]), rng)[:, 0]
         lower, median, upper = np.quantile(drawn, [0.025, 0.5, 0.975]).tolist()
         chance = float(min((drawn <= actual).mean(), (drawn >= actual).mean()))
-        scores = _wis(drawn, actual), _wis(baseline * (1 if series.level else days / 7), actual)
+        scores = _wis(drawn, actual), _wis(baseline * (days / 7 if series.summed else 1), actual)
         yield HeldOut(series.name, week, end - problem.origin, days, actual, lower, median, upper, chance, *scores)
 
 
@@ -98,8 +102,11 @@ def _wis(draws: Array, actual: float) -> float:
     return float(weighted_interval_score(quantiles(draws[:, None], LEVELS), np.array([actual]))[0])
 
 
-def holdout_findings(problem: Problem, held: Sequence[HeldOut]) -> Iterator[Finding]:
+def holdout_findings(problem: Problem, held: Sequence[HeldOut] | str) -> Iterator[Finding]:
     """For each series, how the forecast went. A clear miss is a warning."""
+    if isinstance(held, str):
+        yield Finding("ok", f"The projection is untested, as the last two weeks cannot be forecast: {held}")
+        return
     for name in dict.fromkeys(week.series for week in held):
         weeks = [week for week in held if week.series == name]
         own, baseline = sum(week.wis for week in weeks), sum(week.baseline_wis for week in weeks)

@@ -66,7 +66,7 @@ def daily_input(model: Model, name: str, data: Dataset, origin: int, days: int) 
         if np.isnan(raw).all():
             raise InputError(f"{key} has no values on the fitted days, and {name} needs it. Check --start and --end.")
         known[key] = _filled(raw, declared.future == "weekly-pattern")
-        if not summary and (gaps := int(np.isnan(raw).sum())):
+        if not summary and (gaps := _gaps(raw, data.series[key].level and declared.future != "weekly-pattern")):
             how = "the same weekday in nearby weeks" if declared.future == "weekly-pattern" else "the nearest reports"
             kind = "input-gap" if gaps > max(14, days // 4) else "assumption"
             notes.append(Note(kind, f"{key} is unknown on {gaps} of {days} fitted days; {name} follows {how}.", key))
@@ -97,9 +97,17 @@ def _summarised(expression: Expression, data: Dataset, daily: dict[str, Any]) ->
 
 
 def _by_day(series: Series, origin: int, days: int) -> Array:
-    rate = np.where(series.usable & ~series.censored, series.value / series.days, np.nan)
+    rate = np.where(series.usable & ~series.censored, series.per_day, np.nan)
     daily = pd.Series(np.repeat(rate, series.days), index=np.arange(series.first_day[0], series.day[-1] + 1))
     return daily.reindex(np.arange(origin + 1, origin + days + 1)).to_numpy(float)
+
+
+def _gaps(daily: Array, interpolated: bool) -> int:
+    """How many days are unknown. The days between a level's regular reports are not."""
+    known = np.flatnonzero(~np.isnan(daily))
+    steps = np.diff(known, prepend=-1, append=len(daily))
+    usual = int(np.median(steps[1:-1])) if interpolated and len(known) > 2 else 1
+    return int((steps[steps > usual + (usual > 1)] - 1).sum())
 
 
 def _filled(daily: Array, by_weekday: bool) -> Array:

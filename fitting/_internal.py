@@ -5,18 +5,19 @@ from ._baseline import persistence
 from ._compat import as_inference_data, pair_plot, trace_plot
 from ._convergence import mixing
 from ._cores import available_cores
-from ._holdout import HOLDOUT_DAYS, HeldOut, held_out, holdout_findings
+from ._holdout import HOLDOUT_DAYS, TOO_SHORT, HeldOut, held_out, holdout_findings
+from ._impossible import impossible_findings
 from ._least_squares import LeastSquares, least_squares
 from ._network import NetworkProblem, predict_outbreaks
 from ._original import ORIGINAL_SERIES, Original, original, original_applies
+from ._periods import Periods
 from ._prediction import Prediction, add_noise, predict, thinning, weekday_effects
-from ._problem import Draws, Periods, Problem
-from ._progress import Progress
+from ._problem import Draws, Problem
 from ._sampling import Posterior, Sampler, sample
 from ._scores import LEVELS, MEASURES, log_score, quantiles, score
 from ._strain import strain_findings
 from ._target import precompile
-from ._verdict import Finding, Verdict, input_findings, misfit_findings, sampling_findings, verdict_of
+from ._verdict import Finding, Verdict, input_findings, jump_warnings, misfit_findings, sampling_findings, verdict_of
 from ._window import select_window
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "LEVELS",
     "MEASURES",
     "ORIGINAL_SERIES",
+    "TOO_SHORT",
     "Approximation",
     "Draws",
     "Finding",
@@ -35,7 +37,6 @@ __all__ = [
     "Posterior",
     "Prediction",
     "Problem",
-    "Progress",
     "Sampler",
     "Verdict",
     "add_noise",
@@ -44,7 +45,9 @@ __all__ = [
     "available_cores",
     "held_out",
     "holdout_findings",
+    "impossible_findings",
     "input_findings",
+    "jump_warnings",
     "least_squares",
     "log_score",
     "misfit_findings",

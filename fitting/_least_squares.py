@@ -16,8 +16,9 @@ import numpy as np
 
 from ..data import InputError
 from ..data._internal import Array
+from ._periods import Periods
 from ._prediction import Prediction, predict
-from ._problem import Draws, Periods, Problem
+from ._problem import Draws, Problem
 from ._verdict import Finding
 
 CANDIDATES, STARTS, FULL_EFFORT = 100, 5, 100
@@ -57,7 +58,8 @@ class Residuals:
 
     def length(self, name: str, periods: Periods) -> Array:
         """How much noisier a row is than one of the usual length."""
-        return np.sqrt(periods.days / self.problem.observed[name].period)
+        series = self.problem.observed[name]
+        return (periods.days / series.period) ** (-0.5 if series.average else 0.5)
 
     def each(self, x: Array) -> Array:
         prediction = predict(self.problem, self.draws(x), self.problem.days, tolerance=TOLERANCE)
@@ -108,7 +110,8 @@ class Residuals:
         for name, leverage, residual in zip(self.rows, leverages, residuals, strict=False):
             freedom = max(len(residual) - leverage.sum(), 1.0)
             # A series of zeros can be matched exactly, which would give it infinite weight.
-            floor = 0.1 if self.problem.model.observations[name].counts else 1e-9
+            counted = self.problem.model.observations[name].counts and not self.problem.observed[name].average
+            floor = 0.1 if counted else 1e-9
             self.sigma[name] = max(self.sigma[name] * float(np.sqrt(residual @ residual / freedom)), floor)
             total += freedom
         return total
@@ -189,7 +192,9 @@ class LeastSquares:
         """`means` plus normal noise of the series' residual sd, cut at zero for counts."""
         sd = self.residuals.sigma.get(name, 0.0) * self.residuals.length(name, periods)
         noisy = means + sd * rng.standard_normal(means.shape)
-        return noisy if self.problem.model.observations[name].noise == "normal" else np.maximum(noisy, 0)
+        noise = self.problem.model.observations[name]
+        most = 1 if noise.trials and self.problem.observed[name].average else None
+        return noisy if noise.noise == "normal" else noisy.clip(0, most)
 
     def profiles(self) -> Mapping[str, tuple[float, float]]:
         """95% intervals that do not assume normality: how far each parameter can go, the rest refitted, before the sum

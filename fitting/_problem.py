@@ -17,28 +17,12 @@ from ..data._internal import Array
 from ..models import Model
 from ..models._internal import Noise, Schedule
 from ._inputs import DailyInput, daily_input
+from ._periods import Periods
+from ._trials import RECENT_WEEKS, Trials, row_trials
 
 # The prior sd of a weekday's log effect: reporting that halves on one day is plausible, a tenfold change is not.
 WEEKDAY_SD = 0.35
 LEAST_WEEKDAY_ROWS = 14
-
-
-@dataclass(frozen=True, eq=False)
-class Periods:
-    """Runs of the model's days, `first` to `last` inclusive."""
-
-    first: NDArray[np.int64]
-    last: NDArray[np.int64]
-
-    @property
-    def days(self) -> NDArray[np.int64]:
-        return self.last - self.first + 1
-
-    def __len__(self) -> int:
-        return len(self.last)
-
-    def __getitem__(self, rows: NDArray[np.bool_] | slice) -> Periods:
-        return Periods(self.first[rows], self.last[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +55,8 @@ class Problem:
         for name, series in self.observed.items():
             noise = self.model.observations[name]
             value = np.where(series.usable, series.value, 1.0)
-            wrong = (value < 0) | (value % 1 != 0) if noise.counts else (value <= 0) & (noise.noise == "lognormal")
+            whole = noise.counts and not (noise.trials and series.average)
+            wrong = (value % 1 != 0) & whole | (value < 0) & noise.counts | (value <= 0) & (noise.noise == "lognormal")
             if wrong.any():
                 row = int(wrong.argmax())
                 remedy = 'Use whole counts, or set noise = "normal"' if noise.counts else 'Set noise = "normal"'
@@ -79,6 +64,9 @@ class Problem:
                     f"{name} is {value[row]:g} on {self.data.label(series.day[row])}, which {noise.noise} noise "
                     f"cannot give. {remedy} under [observations.{name}] in a model file."
                 )
+            if noise.counts and (empty := series.censored & (value <= 0)).any():
+                day = self.data.label(series.day[empty][0])
+                raise InputError(f"{name} is <0 on {day}, and no count is. Write 0, or leave that cell blank.")
         if not self.dimensions:
             raise InputError(
                 f"{self.model.origin}: no parameter has a prior, so there is nothing to fit. Add a --prior."
@@ -119,6 +107,9 @@ class Problem:
         first = np.arange(rows.last[-1] + 1, self.days + horizon + 1, series.period)
         return Periods(np.r_[rows.first, first], np.r_[rows.last, first + series.period - 1])
 
+    def rows(self, horizon: int) -> dict[str, Periods]:
+        return {name: self.periods(name, horizon) for name in self.observed}
+
     def reach(self, horizon: int) -> int:
         """The days to solve for, so that every series' periods cover the horizon."""
         return max(self.days + horizon, *(int(self.periods(name, horizon).last[-1]) for name in self.observed))
@@ -128,9 +119,27 @@ class Problem:
         used = [name for name in self.model.inputs if name in self.model.equations.columns]
         return {name: daily_input(self.model, name, self.data, self.origin, self.days) for name in used}
 
+    @cached_property
+    def trials(self) -> dict[str, Trials]:
+        """For each series with binomial noise."""
+        return {
+            name: Trials.of(series, row_trials(self.model, self.data, name), self.origin)
+            for name, series in self.observed.items()
+            if self.model.observations[name].trials
+        }
+
+    def averaged(self, name: str) -> bool:
+        """Whether the model's value for a row is a mean or a ratio over its days, as a probability is, not a sum."""
+        return self.observed[name].average or name in self.trials
+
     @property
     def assumptions(self) -> tuple[Note, ...]:
-        return tuple(note for daily in self.inputs.values() for note in daily.notes)
+        trials = (
+            Note("assumption", f"Beyond the data, {source} are as in one of the last {RECENT_WEEKS} weeks.", name)
+            for name, source in self.model.trial_series.items()
+            if name in self.observed
+        )
+        return (*(note for daily in self.inputs.values() for note in daily.notes), *trials)
 
     @cached_property
     def rhythmic(self) -> tuple[str, ...]:
@@ -140,7 +149,8 @@ class Problem:
             for name, series in self.observed.items()
             if self.data.dated
             and self.model.observations[name].weekday
-            and not series.level
+            and series.summed
+            and not self.model.observations[name].trials
             and (series.usable & (series.days == 1)).sum() >= max(LEAST_WEEKDAY_ROWS, len(series) // 3)
         )
 
@@ -172,7 +182,7 @@ class Problem:
     def series_table(self) -> Array:
         """A row for each of the model's observations, in the columns that the noise kernels name."""
         offsets = dict(zip(self.steps, np.cumsum([0, *self.steps.values()]), strict=False))
-        setting = self.model.equations.setting
+        setting, ratios = self.model.equations.setting, list(self.model.equations.ratios)
         return np.array(
             [
                 (
@@ -181,6 +191,8 @@ class Problem:
                     setting(o.outliers),
                     o.outlier_spread,
                     offsets.get(f"{name}_weekday_z", -1),
+                    len(self.model.observations) + ratios.index(name) if name in ratios else -1,
+                    name in self.observed and self.averaged(name),
                 )
                 for name, o in self.model.observations.items()
             ],
@@ -192,9 +204,16 @@ class Problem:
         series = self.observed[name]
         rows, value = self.periods(name)[series.usable], series.value[series.usable]
         index = np.full(len(rows), list(self.model.observations).index(name))
-        factorial = [math.lgamma(max(y, 0) + 1) for y in value]
-        columns = [index, rows.first, rows.last, value, series.censored[series.usable], series.period / rows.days]
-        return np.ascontiguousarray(np.column_stack([*columns, factorial]))
+        censored, trials = series.censored[series.usable], np.zeros(len(rows))
+        if name in self.trials:
+            trials = self.trials[name].over(rows, 1, None)[0]
+            if series.average:
+                value = np.where(censored, np.ceil(value * trials - 1e-9), np.round(value * trials))
+        constant = -_log_factorial(value)
+        if name in self.trials:
+            constant += _log_factorial(trials) - _log_factorial(trials - value)
+        columns = [index, rows.first, rows.last, value, censored, rows.days / series.period]
+        return np.ascontiguousarray(np.column_stack([*columns, constant, trials]))
 
     @cached_property
     def packed(self) -> Array:
@@ -216,3 +235,7 @@ class Problem:
         offsets = 3 * len(tables) + np.cumsum([0, *(table.size for table in tables)])
         header = [(offset, *table.shape) for offset, table in zip(offsets, tables, strict=False)]
         return np.concatenate([np.ravel(header), *(table.ravel() for table in tables)]).astype(float)
+
+
+def _log_factorial(values: Array) -> Array:
+    return np.array([math.lgamma(max(value, 0) + 1) for value in values])

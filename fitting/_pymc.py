@@ -18,11 +18,12 @@ def pymc_model(problem: Problem) -> Any:
     """The `pymc.Model` whose posterior a fit samples: the file's priors, and the ODE's likelihood as a potential."""
     arviz()
     import pymc as pm
+    import pytensor
     import pytensor.tensor as pt
 
     from ._ops import LikelihoodOp, SoftplusTransform
 
-    with pm.Model(check_bounds=False) as model:
+    with pytensor.config.change_flags(floatX="float64"), pm.Model(check_bounds=False) as model:
         parameters = []
         for name, transform in transforms(problem.model).items():
             prior = problem.model.priors[name]
@@ -55,7 +56,7 @@ def native_log_density(problem: Problem) -> Any:
     from ._ops import LikelihoodOp
 
     # Folding constants would otherwise start a C++ compiler, and only the finished function is worth caching.
-    with pytensor.config.change_flags(cxx="", numba__cache=False):
+    with pytensor.config.change_flags(floatX="float64", cxx="", numba__cache=False):
         model = pymc_model(problem)
         terms = [term.sum() for term in model.logp(sum=False)]
         terms = rewrite_graph(terms, include=["local_remove_check_parameter", "canonicalize", "stabilize"])

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..data import InputError
-from ..data._internal import Array
+from ..data._internal import SILENT, Array, Progress
 from ._compat import nutpie_model
-from ._convergence import Convergence, convergence
+from ._convergence import BAD_R_HAT, Convergence, convergence
 from ._cores import available_cores
 from ._problem import Draws, Problem
-from ._progress import SILENT, Progress
 from ._search import STARTS, Mode, find_modes
 from ._target import Frame, Target
 
@@ -108,7 +107,9 @@ def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progre
     rng = np.random.default_rng(seed)
     target = Target(problem, progress)
     first = _attempt(target, sampler, rng, progress)
-    if not sampler.retry or first.convergence.converged:
+    # Smaller steps do not help NUTS over a jump that it has no gradient for.
+    hopeless = problem.model.jumps and first.convergence.max_r_hat > BAD_R_HAT
+    if not sampler.retry or first.convergence.converged or hopeless:
         return first
     progress.say(f"The chains mixed badly ({first.convergence}). Trying once more, with smaller steps.")
     second = _attempt(target, sampler.careful(first.convergence), rng, progress)

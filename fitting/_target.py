@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data._internal import Array
+from ..data._internal import Array, Progress
 from ._compiled import pointer
 from ._density import compiled_density
 from ._prediction import predict
 from ._problem import Problem
-from ._progress import Progress
 from ._transforms import step_tails, transforms
 
 
@@ -39,8 +38,7 @@ class Target:
         self._transforms = list(transforms(problem.model).values())
         self.tails = step_tails(problem)
         self._stretched = self.tails > 0
-        with progress.stage("Preparing the model (slow only the first time)"):
-            self.kernel, self.density, self.record = compiled_density(problem)
+        self.kernel, self.density, self.record = compiled_density(problem, progress)
         self._space = self.workspace(Frame(np.zeros(self.size), np.eye(self.size)))
         self._x, self._gradient, self._value = np.empty(self.size), np.empty(self.size), np.empty(1)
         pointers = map(pointer, (self._x, self._gradient, self._value))

@@ -34,7 +34,23 @@ def _finding(bad: bool, text: str) -> Finding:
     return Finding("unreliable" if bad else "warning", text)
 
 
+def jump_warnings(model: Model) -> list[str]:
+    return [
+        f"{name} is estimated inside step(), which has no gradient, so sampling will be slow and may fail. In the model "
+        f"file, replace step({inside}) with the smooth ((1 + tanh({inside})) / 2); or fix it with --set {name}=VALUE."
+        for name, inside in model.jumps.items()
+    ]
+
+
 def sampling_findings(posterior: Posterior) -> Iterator[Finding]:
+    """Where a jump explains bad mixing it is named alone, since the usual advice would mislead."""
+    found = list(_mixing_findings(posterior))
+    if found and (jumps := jump_warnings(posterior.problem.model)):
+        found = [Finding(verdict_of(found), f"The chains mixed badly ({posterior.convergence}). {' '.join(jumps)}")]
+    yield from found
+
+
+def _mixing_findings(posterior: Posterior) -> Iterator[Finding]:
     state = posterior.convergence
     if state.max_r_hat > GOOD_R_HAT:
         name = max(state.r_hat, key=state.r_hat.__getitem__)
@@ -73,6 +89,8 @@ def input_findings(problem: Problem) -> Iterator[Finding]:
                 "warning",
                 f"{name} = {value:,.9g} is only the model file's placeholder, and affects the fit. Pass {flag}.",
             )
+    for text in problem.data.doubts:
+        yield Finding("warning", text)
     for note in problem.assumptions:
         if note.kind == "input-gap":
             yield Finding("warning", f"{note.text} Shorten the window with --start and --end, or supply the rest.")
@@ -122,7 +140,7 @@ def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.
             f"{problem.data.label(days[first])}. Its projection will be too confident. {remedy}",
         )
 
-    if not series.level:
+    if series.summed:
         recent: Any = days > days[-1] - 14
         total, totals = seen[recent].sum(), drawn[:, recent].sum(axis=1)
         expected = float(np.nanmedian(totals))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +11,22 @@ from ..data import Dataset, InputError, Note, Series
 from ..data._internal import check_fittable
 from ..models import Model
 from ..models._internal import MAX_DAYS
+from ._meanings import meaning_notes
+from ._trials import with_trials_checked
 
 LEAST_TAKEOFF_DAYS = 21
 
 
-def select_window(model: Model, data: Dataset, *, start_given: bool = False) -> Dataset:
-    """The part of `data` that `model` fits, with a note for each choice made."""
+def select_window(model: Model, data: Dataset, *, start_given: bool = False, stated: Collection[str] = ()) -> Dataset:
+    """The part of `data` that `model` fits, with a note for each choice made.
+
+    `stated` are the series that an option or another source gave as counts.
+    """
     if not model.observations:
         raise InputError(f"{model.origin} has no [observations], so there is nothing to fit. Add one for a series.")
+    for name, observation in model.observations.items():
+        if observation.trials and name in data.series:
+            data = with_trials_checked(model, data, name)
     present = {name: s for name, s in data.series.items() if name in model.series and s.usable.any()}
     observed = [name for name in model.observations if name in present]
     if not observed:
@@ -49,9 +58,10 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False) -> 
     kept = {name: series for name, series in kept.items() if series.usable.any()}
     fitted = [name for name in observed if name in kept] or observed
     check_fittable(replace(data, series=kept), fitted, model.window.least_reports)
+    notes += meaning_notes(model, replace(data, series=kept), stated)
     period, least = model.window.period, model.window.least_periods
     for name, series in list(kept.items()):
-        if name in observed and not series.level and series.period < period <= series.days.sum() / least:
+        if name in model.amounts and series.period < period <= series.days.sum() / least:
             kept[name] = _coarsened(series, period)
             notes.append(Note("period", f"{name}: fitted as totals over {period} days.", name))
     return replace(data, series=kept).noting(*notes)
@@ -76,7 +86,7 @@ def _takeoff(series: Series, share: float) -> int:
 
     Before that, counts mostly show how fast testing began, and a handful of imported cases would set the growth rate.
     """
-    daily = np.repeat(np.where(series.usable, series.value / series.days, 0.0), series.days)
+    daily = np.repeat(np.where(series.usable, series.per_day, 0.0), series.days)
     weekly = np.convolve(daily, np.ones(7) / 7)[: len(daily)]
     peak = int(weekly.argmax())
     low = np.flatnonzero(weekly[:peak] < max(share * weekly[peak], 1.0))

@@ -14,6 +14,15 @@ from ._priors import parse_prior
 
 # `chain` and `draw` are ArviZ's dimensions.
 _RESERVED = {*CLOCK, "pi", "chain", "draw"}
+# The key that sets the size of each kind of noise.
+_SCALES = {
+    "poisson": None,
+    "negative-binomial": "dispersion",
+    "normal": "sigma",
+    "lognormal": "sigma",
+    "binomial": None,
+    "beta-binomial": "dispersion",
+}
 
 
 def suggestion(name: str, known: Collection[str]) -> str:
@@ -38,12 +47,14 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         flows={name: _flow(table, f"flows.{name}", file) for name, table in file.flows.items()},
         observations={name: _observation(table, f"observations.{name}") for name, table in file.observations.items()},
         derived={name: parse_expression(text, f"derived.{name}", ["weekly"]) for name, text in file.derived.items()},
+        declared=file.series,
         window=_window(file.data),
         tolerance=file.solver.tolerance,
         sampler=file.sampler.model_dump(exclude_none=True),
         text=text,
         origin=origin,
     )
+    _check_series(model)
     _check_fixed_settings(model)
     return model
 
@@ -138,11 +149,14 @@ def _flow(table: schema.FlowTable, key: str, file: schema.ModelFile) -> Flow:
 
 
 def _observation(table: schema.ObservationTable, key: str) -> Observation:
-    needed = {"poisson": None, "negative-binomial": "dispersion"}.get(table.noise, "sigma")
-    for setting in ("dispersion", "sigma"):
-        if (getattr(table, setting) is None) == (setting == needed):
-            verb = "needs" if setting == needed else "does not take"
+    needed = _SCALES[table.noise]
+    binomial = table.noise in ("binomial", "beta-binomial")
+    for setting, wanted in (("dispersion", needed == "dispersion"), ("sigma", needed == "sigma"), ("trials", binomial)):
+        if (getattr(table, setting) is None) == wanted:
+            verb = "needs" if wanted else "does not take"
             raise InputError(f"{key}.{setting}: {table.noise} noise {verb} `{setting}`.")
+    if binomial and "outliers" in table.model_fields_set:
+        raise InputError(f'{key}.outliers: {table.noise} noise has none. Allow for them with "beta-binomial" alone.')
     return Observation(
         of=parse_expression(table.of, f"{key}.of"),
         noise=table.noise,
@@ -151,7 +165,32 @@ def _observation(table: schema.ObservationTable, key: str) -> Observation:
         outlier_spread=table.outlier_spread,
         weekday=table.weekday,
         about=table.about,
+        trials=None if table.trials is None else parse_expression(table.trials, f"{key}.trials"),
     )
+
+
+def _check_series(model: Model) -> None:
+    own = {*model.compartments, *model.flows, *model.derived, *model.priors, *CLOCK}
+    for name, observation in model.observations.items():
+        if (trials := observation.trials) is None:
+            continue
+        source = model.inputs[trials.name].source if trials.name in model.inputs else trials
+        if trials.arguments or trials.name in own or trials.name == name or source != trials:
+            raise InputError(
+                f"observations.{name}.trials: {trials} is not a series of the data, a fixed parameter or a number. "
+                'Name the column that counts the trials, as in trials = "tests".'
+            )
+        if series := model.trial_series.get(name):
+            needed = "level" if model.meanings[name] == "level" else "total"
+            if model.meanings[series] != needed:
+                raise InputError(
+                    f'series.{series}: as the trials of {name}, it must be a "{needed}". Change one of them.'
+                )
+        elif (count := trials.evaluate(model.typical_values())) < 1 or count % 1:
+            raise InputError(f"observations.{name}.trials: comes to {count:g}. Make it a whole number from 1 up.")
+    for name in model.declared:
+        if name not in model.series:
+            raise InputError(f"series.{name}: no observation or input reads it. {suggestion(name, model.series)}")
 
 
 def _check_fixed_settings(model: Model) -> None:

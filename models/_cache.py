@@ -20,12 +20,12 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..data._internal import cache_root
+from ..data._internal import cache_root, check_writable
 
 _LOCK = threading.RLock()
 
@@ -59,6 +59,18 @@ def specialised(template: Path, **modules: ModuleType) -> ModuleType:
     return compiled_module(digest(source, *(module.__name__ for module in modules.values())), lambda: source, **modules)
 
 
+@contextlib.contextmanager
+def one_at_a_time(module: ModuleType) -> Iterator[None]:
+    """Wait for any other process that is compiling this module's functions, so as to load its work, not repeat it."""
+    from filelock import FileLock
+
+    with contextlib.ExitStack() as held:
+        # Where files cannot be locked, both processes compile, which costs only time.
+        with contextlib.suppress(OSError, NotImplementedError):
+            held.enter_context(FileLock(Path(str(module.__file__)).with_name("compiling.lock")))
+        yield
+
+
 def _numba_version() -> str:
     import numba
 
@@ -74,8 +86,7 @@ def _writable(folder: Path) -> Path:
     """`folder`, or a temporary stand-in if it cannot be written."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder) as probe:
-            probe.write(bytes(1 << 16))
+        check_writable(folder, 1 << 16)
         return folder
     except OSError:
         temporary = Path(tempfile.mkdtemp(prefix="epiband-"))
@@ -106,12 +117,20 @@ def _discard_damaged(folder: Path) -> None:
     """Delete Numba's files that no longer match their checksums: it would crash on them, or run them."""
     for path in folder.glob("__pycache__/*.nb[ic]"):
         with contextlib.suppress(OSError):
-            content, seal = path.read_bytes(), Path(f"{path}.sha")
-            # A file has no checksum while the process that wrote it is running, or if that process was killed.
-            if not (seal.read_bytes() == hashlib.sha256(content).digest() if seal.exists() else _whole(content)):
+            (content, identity), seal = _read(path), Path(f"{path}.sha")
+            sealed, _, checksum = (seal.read_bytes() if seal.exists() else b"").partition(b" ")
+            # A file is sealed when the process that wrote it ends. Until then it has no checksum, or it has that of
+            # an earlier file which it replaced.
+            if not (checksum == hashlib.sha256(content).digest() if sealed == identity else _whole(content)):
                 seal.unlink(missing_ok=True)
                 path.unlink()
     atexit.register(_seal, folder, time.time())
+
+
+def _read(path: Path) -> tuple[bytes, bytes]:
+    """A file's content and its identity, which changes when Numba replaces the file but not when it is damaged."""
+    with path.open("rb") as file:
+        return file.read(), str(os.fstat(file.fileno()).st_ino).encode()
 
 
 def _whole(pickles: bytes) -> bool:
@@ -127,8 +146,8 @@ def _whole(pickles: bytes) -> bool:
 def _seal(folder: Path, since: float) -> None:
     for path in folder.glob("__pycache__/*.nb[ic]"):
         with contextlib.suppress(OSError):
-            seal = Path(f"{path}.sha")
-            if not seal.exists() or path.stat().st_mtime >= since:
+            (content, identity), seal = _read(path), Path(f"{path}.sha")
+            if not seal.exists() or not seal.read_bytes().startswith(identity + b" ") or path.stat().st_mtime >= since:
                 draft = Path(f"{seal}.{os.getpid()}.tmp")
-                draft.write_bytes(hashlib.sha256(path.read_bytes()).digest())
+                draft.write_bytes(identity + b" " + hashlib.sha256(content).digest())
                 draft.replace(seal)

@@ -161,7 +161,7 @@ def generate(equations: Equations) -> str:
             if name:
                 advanced[name] += sign * amount
     observed = daily | dict(zip(equations.outputs, out, strict=True)) | {"day": t}
-    means = [_symbolic(mean, observed) for mean in equations.means.values()]
+    means = [_symbolic(mean, observed) for mean in equations.addends]
     settings = [_symbolic(s, dict(zip(equations.parameters, theta, strict=True))) for s in equations.settings]
     means_bar, r_bar = _symbols("means_bar[e, {}]", len(means)), _symbols("r_bar[{}]", m)
     y_bar, c_bar, into_values = _symbols("y_bar[{}]", n), _symbols("c_bar[{}]", len(c)), "values_bar[d, {}]"
@@ -169,7 +169,7 @@ def generate(equations: Equations) -> str:
     return "".join(
         [
             _HEADER,
-            f"STATES, FLOWS, COLUMNS, SERIES, SETTINGS = {n}, {m}, {len(values)}, {len(means)}, {len(settings)}\n",
+            f"STATES, FLOWS, COLUMNS, ADDENDS, SETTINGS = {n}, {m}, {len(values)}, {len(means)}, {len(settings)}\n",
             f"NO_STATES, NO_FLOWS, NO_COEFFICIENTS = (0.0,) * {n}, (0.0,) * {m}, (0.0,) * {len(c)}\n",
             _function("start(values, d)", starts),
             _function(

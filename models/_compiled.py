@@ -31,6 +31,6 @@ def _generated(equations: Equations) -> ModuleType:
 
         return generate(equations)
 
-    structure = (equations.starts, equations.transitions, equations.means.values(), equations.settings)
+    structure = (equations.starts, equations.transitions, equations.addends, equations.settings)
     generator = (_HERE / "_codegen.py").read_text(encoding="utf-8")
     return compiled_module(digest(*structure, equations.columns, equations.parameters, generator), write)

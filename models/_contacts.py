@@ -20,6 +20,9 @@ from ..data import InputError
 
 FAMILY, FRIEND, ACQUAINTANCE = range(3)
 Edges = NDArray[np.int32]
+# How far a generated graph may be from its settings without a warning: a share of each, and for mixing at least this.
+DEGREE_SLACK, MIXING_SLACK = 0.15, 0.03
+FEWEST_COMMUNITIES = 10
 
 
 class GraphSettings(BaseModel):
@@ -53,6 +56,33 @@ class GraphSettings(BaseModel):
         ):
             if wrong:
                 raise InputError(f"graph.{text}.")
+
+    def departures(self, contacts: Contacts) -> list[str]:
+        """How a generated graph is far from these settings, each with its cure."""
+        made, found = contacts.summary, []
+        few = contacts.people < FEWEST_COMMUNITIES * self.min_community
+        room = f"Raise --population to {FEWEST_COMMUNITIES * self.max_community:,} or more, for enough communities."
+        if abs(made["mean_degree"] - self.mean_degree) > DEGREE_SLACK * self.mean_degree:
+            cure = (
+                "The fewest contacts that anyone has is a whole number, so each exponent reaches only some means. Set "
+                f"degree_exponent = {self._exact_exponent():g} under [graph]."
+            )
+            text = f"The network's mean degree is {made['mean_degree']:.2f}, where {self.mean_degree} was asked for."
+            found.append(f"{text} {room if few else cure}")
+        if abs(made["mixing"] - self.mixing) > max(MIXING_SLACK, DEGREE_SLACK * self.mixing):
+            cure = "Raise min_community and max_community under [graph], so that everyone's friends fit in one."
+            text = f"The network's mixing is {made['mixing']:.2f}, where {self.mixing:g} was asked for."
+            found.append(f"{text} {room if few else cure}")
+        return found
+
+    def _exact_exponent(self) -> float:
+        """The nearest exponent whose power law, from some least degree, has the mean that is asked for."""
+        exponents, degrees = np.arange(100, 1001) / 100, np.arange(self.max_degree, 0, -1.0)
+        weights = degrees ** -exponents[:, None]
+        means = (weights * degrees).cumsum(axis=1) / weights.cumsum(axis=1)
+        # The generator refuses a mean below the lowest that it can reach.
+        miss = np.where(means[:, -1] <= self.mean_degree, abs(means / self.mean_degree - 1).min(axis=1), np.inf)
+        return float(exponents[(np.maximum(miss, 0.01) * 1000 + abs(exponents - self.degree_exponent)).argmin()])
 
 
 @dataclass(frozen=True, eq=False)

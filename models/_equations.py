@@ -10,7 +10,8 @@ from ..data import InputError
 from ._building import suggestion
 from ._expressions import Expression, check_finite
 from ._limits import MAX_EXPANDED_SIZE, MAX_EXPRESSION_DEPTH
-from ._model import CLOCK, Model
+from ._model import CLOCK, Meaning, Model
+from ._ratios import Ratio, as_ratio, proportional
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Equations:
         starts: Each state's value at day 0. A compartment with stages is several states.
         transitions: The model's flows, and the moves between stages.
         means: Each observed series' expected value on a day.
+        meanings: What a row of each observed series is, as declared or else as its formula implies.
+        ratios: The observed series whose value over a period is one total over another.
         definitions: Derived quantities and staged compartments, in terms of everything else.
         columns: The parameters and inputs that the equations read day by day.
         parameters: All parameters, in the order of the solver's vectors.
@@ -39,6 +42,8 @@ class Equations:
     starts: Mapping[str, Expression]
     transitions: Mapping[str, Transition]
     means: Mapping[str, Expression]
+    meanings: Mapping[str, Meaning]
+    ratios: Mapping[str, Ratio]
     definitions: Mapping[str, Expression]
     columns: tuple[str, ...]
     parameters: tuple[str, ...]
@@ -50,6 +55,12 @@ class Equations:
     def outputs(self) -> tuple[str, ...]:
         """The columns of a solution: states at the end of each day, then each transition's total over the day."""
         return (*self.starts, *self.transitions)
+
+    @property
+    def addends(self) -> tuple[Expression, ...]:
+        """What is added up over a report's days: each series' mean or its ratio's top, then each ratio's bottom."""
+        tops = (self.ratios[name].top if name in self.ratios else mean for name, mean in self.means.items())
+        return (*tops, *(ratio.bottom for ratio in self.ratios.values()))
 
     @property
     def acting(self) -> tuple[str, ...]:
@@ -99,6 +110,8 @@ class Equations:
             name: expand(observation.of, f"observations.{name}.of", {*dynamic, *model.flows})
             for name, observation in model.observations.items()
         }
+        meanings = {name: model.declared.get(name) or _implied(model, name, mean) for name, mean in means.items()}
+        ratios = {name: _ratio(model, name, mean, meanings[name]) for name, mean in means.items()}
         extras = [expand(expression, key, model.parameters) for key, expression in _settings(model)]
         solved = _names([*starts.values(), *(t.rate for t in transitions.values()), *means.values()])
         read_daily = solved | _names(definitions.values())
@@ -109,6 +122,8 @@ class Equations:
             starts=starts,
             transitions=transitions,
             means=means,
+            meanings=meanings,
+            ratios={name: ratio for name, ratio in ratios.items() if ratio},
             definitions=definitions,
             columns=tuple(name for name in [*model.parameters, *model.inputs] if name in read_daily),
             parameters=tuple(model.parameters),
@@ -116,6 +131,31 @@ class Equations:
             used=read_daily | _names(extras),
             shaping=solved | _names(changed),
         )
+
+
+def _implied(model: Model, name: str, mean: Expression) -> Meaning:
+    observation = model.observations[name]
+    if observation.trials:
+        return "total"
+    if mean.names.isdisjoint(model.flows):
+        return "level"
+    # A ratio that is counted, or multiplied by data, may be an amount after all: the tests that found one variant.
+    ratio = None if observation.counts or mean.names & model.inputs.keys() else as_ratio(mean, model.flows, model.flows)
+    return "share" if ratio and proportional(ratio.bottom, model.flows) else "total"
+
+
+def _ratio(model: Model, name: str, mean: Expression, meaning: Meaning) -> Ratio | None:
+    """A share or probability as one total over another. None if its value over a period is the mean of its days."""
+    if meaning == "level" or not (meaning == "share" or model.observations[name].trials):
+        return None
+    varying = mean.names - {*model.parameters, *CLOCK}
+    ratio = as_ratio(mean, model.flows, model.flows) or as_ratio(mean, model.flows, varying)
+    if ratio is None and meaning == "share" and not mean.names.isdisjoint(model.flows):
+        raise InputError(
+            f"observations.{name}.of: a share must be one sum of flows over another, as in a / (a + b). Rewrite it, "
+            f'or make {name} a "total" or a "mean" under [series].'
+        )
+    return ratio
 
 
 def _names(expressions: Iterable[Expression]) -> frozenset[str]:

@@ -1,7 +1,7 @@
 """What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
 
 from ._building import suggestion
-from ._cache import compiled_module, digest, specialised
+from ._cache import compiled_module, digest, one_at_a_time, specialised
 from ._compiled import integrator, walk_kernels
 from ._contacts import Contacts
 from ._expressions import Expression, parse_number
@@ -9,6 +9,7 @@ from ._limits import MAX_DAYS, MAX_HORIZON
 from ._loading import ModelSource
 from ._model import POPULATION, Noise, Observation
 from ._outbreaks import check_daily, outbreaks, quarantine_spans
+from ._ratios import adds_up
 from ._scenarios import Scenario, parse_scenario
 from ._schedule import Schedule, default_input, settings_of
 from ._solution import Solution, solve
@@ -25,11 +26,13 @@ __all__ = [
     "Scenario",
     "Schedule",
     "Solution",
+    "adds_up",
     "check_daily",
     "compiled_module",
     "default_input",
     "digest",
     "integrator",
+    "one_at_a_time",
     "outbreaks",
     "parse_number",
     "parse_scenario",

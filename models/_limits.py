@@ -1,6 +1,7 @@
 """Limits far above real use, so that a mistake is refused at once and does not fill the machine."""
 
 MAX_FILE_BYTES = 1_000_000
+MAX_KEY_PARTS = 16
 MAX_EXPRESSION_LENGTH = 4_000
 MAX_EXPRESSION_DEPTH = 120
 MAX_EXPANDED_SIZE = 5_000

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from importlib import resources
@@ -12,7 +13,7 @@ from typing import Any
 from ..data import InputError
 from ._building import build, suggestion
 from ._expressions import parse_number
-from ._limits import MAX_FILE_BYTES
+from ._limits import MAX_FILE_BYTES, MAX_KEY_PARTS
 from ._model import Model
 from ._network import NetworkModel, build_network, switch_value
 from ._priors import parse_prior
@@ -20,6 +21,10 @@ from ._schema import check_shape, parameter_table
 
 ModelSource = str | os.PathLike[str] | Model
 _BUILTIN = resources.files(__package__) / "builtin"
+_STRING_OR_COMMENT = re.compile(
+    r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|\'{3}(?:[^\']|\'(?!\'\'))*+\'{0,5}|"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*+\'?|#[^\n]*+''',
+    re.S,
+)
 
 
 def builtin_models() -> list[str]:
@@ -50,6 +55,7 @@ def load_model(source: ModelSource) -> Model:
 
 def parse_model(text: str, origin: str = "model") -> Model:
     """A model from the text of its file. `origin` names it in errors."""
+    _check_size(text, origin)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -60,6 +66,16 @@ def parse_model(text: str, origin: str = "model") -> Model:
         return build(check_shape(document), text, origin, Path(origin).stem)
     except InputError as error:
         raise InputError(f"{origin}, {error}") from None
+
+
+def _check_size(text: str, origin: str) -> None:
+    """Python's TOML parser needs memory in the square of a dotted key's parts, so those are counted first."""
+    bare = _STRING_OR_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text)
+    for number, line in enumerate(bare.split("\n"), 1):
+        if any(piece.count(".") >= MAX_KEY_PARTS for piece in re.split("[=,]", line)):
+            raise InputError(
+                f"{origin}, line {number}: a key has more than {MAX_KEY_PARTS} dotted parts. Is this the right file?"
+            )
 
 
 def amend(
@@ -97,9 +113,19 @@ def amend(
         if not lower < (model.parameters[name].value or 0) < upper:
             parameters[name].pop("value", None)
         parameters[name]["prior"] = prior
+    # An input that is now fixed no longer reads its series.
+    unread = {name for key in values or () if key in model.inputs for name in _read_by(model, key)}
+    unread -= {name for key in model.inputs if key not in (values or ()) for name in _read_by(model, key)}
+    for name in unread - {*model.observations, *model.trial_series.values()}:
+        document.get("series", {}).pop(name, None)
     if drift is not None:
         _switch_drift(parameters, [drift] if isinstance(drift, str) else drift, model)
     return parse_model(tomli_w.dumps(document | {"name": model.name, "parameters": parameters}), model.origin)
+
+
+def _read_by(model: Model, name: str) -> frozenset[str]:
+    source = model.inputs[name].source
+    return source.names if source else frozenset()
 
 
 def _require(name: str, flag: str, known: Collection[str], model: Model) -> None:

@@ -14,7 +14,8 @@ from ._priors import Prior
 if TYPE_CHECKING:
     from ._equations import Equations
 
-Noise = Literal["poisson", "negative-binomial", "normal", "lognormal"]
+Noise = Literal["poisson", "negative-binomial", "normal", "lognormal", "binomial", "beta-binomial"]
+Meaning = Literal["total", "mean", "level", "share"]
 Scale = Literal["log", "logit", "linear"]
 Future = Literal["hold", "weekly-pattern", "walk"]
 CLOCK = ("t", "day")
@@ -104,7 +105,10 @@ class Flow:
 
 @dataclass(frozen=True)
 class Observation:
-    """How a series arises. `scale` is the dispersion or sigma; `outliers` is the share of reports that are wild."""
+    """How a series arises. `scale` is the dispersion or sigma; `outliers` is the share of reports that are wild.
+
+    With binomial noise `of` is a probability, and `trials` is a number, a fixed parameter or a series of the data.
+    """
 
     of: Expression
     noise: Noise
@@ -113,10 +117,11 @@ class Observation:
     outlier_spread: float
     weekday: bool
     about: str
+    trials: Expression | None = None
 
     @property
     def counts(self) -> bool:
-        return self.noise in ("poisson", "negative-binomial")
+        return self.noise in ("poisson", "negative-binomial", "binomial", "beta-binomial")
 
 
 @dataclass(frozen=True)
@@ -140,7 +145,7 @@ class Window:
 @dataclass(frozen=True, eq=False)
 class Model:
     """A compartmental model. `sampler` holds the settings of NUTS that it asks for, `text` is its file, and `origin`
-    names it in messages."""
+    names it in messages. `declared` is what `[series]` says a row of each series is."""
 
     name: str
     about: str
@@ -150,6 +155,7 @@ class Model:
     flows: Mapping[str, Flow]
     observations: Mapping[str, Observation]
     derived: Mapping[str, Expression]
+    declared: Mapping[str, Meaning]
     window: Window
     tolerance: float
     sampler: Mapping[str, Any]
@@ -184,15 +190,44 @@ class Model:
         return frozenset().union(*(compartment.start.names for compartment in self.compartments.values()))
 
     @property
+    def trial_series(self) -> dict[str, str]:
+        """For each observation whose trials come from the data, the series that holds them."""
+        named = {name: o.trials.name for name, o in self.observations.items() if o.trials}
+        return {name: trials for name, trials in named.items() if trials and trials not in self.parameters}
+
+    @cached_property
+    def meanings(self) -> dict[str, Meaning]:
+        """What a row is: of each observed series and its trials, and of each other series that the file declares."""
+        observed = self.equations.meanings
+        trials: dict[str, Meaning] = {
+            series: "level" if observed[name] == "level" else "total" for name, series in self.trial_series.items()
+        }
+        return {**trials, **self.declared, **observed}
+
+    @property
     def levels(self) -> tuple[str, ...]:
         """The observed series that are states on a day, not totals of flows."""
-        return tuple(name for name, mean in self.equations.means.items() if mean.names.isdisjoint(self.flows))
+        return tuple(name for name in self.observations if self.meanings[name] == "level")
+
+    @property
+    def amounts(self) -> tuple[str, ...]:
+        """The observed series whose `of` is an amount for each day, which can be added up."""
+        return tuple(name for name, o in self.observations.items() if self.meanings[name] == "total" and not o.trials)
 
     @property
     def series(self) -> tuple[str, ...]:
-        """Every series that the model can use: observed, or read by an input."""
+        """Every series that the model can use: observed, counting trials, or read by an input."""
         read = [name for i in self.inputs.values() if i.source for name in sorted(i.source.names - {*self.parameters})]
-        return tuple(dict.fromkeys([*self.observations, *read]))
+        return tuple(dict.fromkeys([*self.observations, *self.trial_series.values(), *read]))
+
+    @property
+    def jumps(self) -> dict[str, Expression]:
+        """Each estimated parameter that is inside a step(), with that step's argument."""
+        equations = self.equations
+        formulas = [*equations.starts.values(), *(t.rate for t in equations.transitions.values())]
+        formulas += [*equations.means.values(), *equations.settings]
+        steps = [node.arguments[0] for formula in formulas for node in formula.walk() if node.head == "step"]
+        return {name: inside for inside in steps for name in (*self.priors, *self.drifts) if name in inside.names}
 
     def caption(self, name: str) -> str:
         """A name, with its meaning if it is a compartment that has one short enough for a figure."""

@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 from ..data import InputError
 from ..data._internal import FEWEST_ROWS
 from ._limits import MAX_COMPARTMENTS, MAX_DAYS, MAX_FLOWS, MAX_PARAMETERS
-from ._model import Future, Noise, Scale
+from ._model import Future, Meaning, Noise, Scale
 from ._priors import looks_like_prior
 
 
@@ -89,6 +89,7 @@ class ObservationTable(_Table):
     noise: Noise = "negative-binomial"
     dispersion: Formula | None = None
     sigma: Formula | None = None
+    trials: Formula | None = None
     outliers: Formula = 0
     outlier_spread: float = Field(default=1.0, gt=0, le=100)
     weekday: bool = True
@@ -136,6 +137,7 @@ class ModelFile(_Table):
     flows: dict[str, FlowTable] = Field(min_length=1, max_length=MAX_FLOWS)
     observations: dict[str, ObservationTable] = Field({}, max_length=MAX_COMPARTMENTS)
     derived: dict[str, Formula] = Field({}, max_length=MAX_PARAMETERS)
+    series: dict[str, Meaning] = {}
     data: DataTable = DataTable()
     solver: SolverTable = SolverTable()
     sampler: SamplerTable = SamplerTable()

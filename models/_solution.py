@@ -14,6 +14,9 @@ from ._compiled import integrator
 from ._expressions import Expression
 from ._model import Model
 
+# The solver's error in a compartment that is nearly empty.
+LEAST_ERROR = 1e-6
+
 
 class Outcome(IntEnum):
     """How a solve ended. The sampler rejects a failure; `simulate` explains it."""
@@ -55,6 +58,18 @@ class Solution:
         shape = self.out.shape[:2]
         result = expression.evaluate(known, {"weekly": lambda x: _weekly(np.broadcast_to(x, shape))})
         return np.broadcast_to(result, shape)
+
+    def overdrawn(self) -> tuple[str, NDArray[np.int64]] | None:
+        """The compartment that first falls below zero by more than the solver's error, and the first day on which
+        each draw's does (0 if it never does). None if there is no such compartment."""
+        found = []
+        for index, state in enumerate(self.model.equations.starts):
+            course = self.out[:, :, index]
+            if (course < -LEAST_ERROR).any():
+                below = course < -LEAST_ERROR - self.model.tolerance * np.fmax.reduce(course, axis=1, keepdims=True)
+                if (days := below.argmax(axis=1)).any():
+                    found.append((np.median(days[days > 0]), state.partition("#")[0], days))
+        return min(found, key=lambda entry: entry[0])[1:] if found else None
 
     def explain(self, draw: int = 0) -> str:
         """Why that draw's solve failed, and what to do."""

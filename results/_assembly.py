@@ -15,9 +15,11 @@ from ..fitting._internal import (
     Finding,
     HeldOut,
     LeastSquares,
+    Periods,
     Posterior,
     Prediction,
     holdout_findings,
+    impossible_findings,
     input_findings,
     misfit_findings,
     mixing,
@@ -28,6 +30,7 @@ from ..fitting._internal import (
     verdict_of,
 )
 from ._headlines import growth, weeks_ahead
+from ._identification import Reliance
 from ._netcdf import posterior_tree
 from ._record import DataRecord, Diagnostics, Record
 from ._run import Run
@@ -58,16 +61,14 @@ class Request:
         )
 
 
-def predictive_reports(prediction: Prediction, horizon: int, seed: int) -> dict[str, Array]:
-    problem, rng = prediction.problem, np.random.default_rng([seed, 1])
-    return {name: prediction.reports(name, problem.periods(name, horizon), rng) for name in problem.observed}
-
-
-def least_squares_reports(
-    fitted: LeastSquares, prediction: Prediction, horizon: int, seed: int
-) -> dict[str, dict[str, Array]]:
-    periods = {name: fitted.problem.periods(name, horizon) for name in fitted.problem.observed}
-    return fitted.reports(prediction, periods, np.random.default_rng([seed, 1]))
+def predictive_reports(
+    prediction: Prediction, horizon: int, seed: int, periods: Mapping[str, Periods] | None = None
+) -> dict[str, Array]:
+    rng = np.random.default_rng([seed, 1])
+    return {
+        name: prediction.reports(name, rows, rng)
+        for name, rows in (periods or prediction.problem.rows(horizon)).items()
+    }
 
 
 def judge(prediction: Prediction, reports: Mapping[str, Array], seed: int) -> list[Finding]:
@@ -82,18 +83,28 @@ def judge(prediction: Prediction, reports: Mapping[str, Array], seed: int) -> li
             f"there on: {prediction.solution.explain(int(failed.argmax()))}"
         )
         findings.append(Finding("unreliable" if failed.mean() > 0.025 else "warning", text))
-    return findings
+    return [*findings, *impossible_findings(prediction.solution, problem.label)]
+
+
+def reliance(prediction: Prediction) -> Reliance:
+    problem, derived = prediction.problem, constants(prediction.solution, prediction)
+    if "Reff" in problem.model.derived:
+        derived["Reff"] = prediction.solution["Reff"][:, problem.days]
+    return Reliance.of(problem.model, prediction.draws, derived)
 
 
 def judge_posterior(
-    posterior: Posterior, prediction: Prediction, reports: Mapping[str, Array], held: Sequence[HeldOut], seed: int
+    posterior: Posterior, prediction: Prediction, reports: Mapping[str, Array], held: Sequence[HeldOut] | str, seed: int
 ) -> list[Finding]:
     """Every check of a sampled fit, so that a backtest's verdicts are those that `fit` would have given."""
-    problem = posterior.problem
+    problem, sampling = posterior.problem, list(sampling_findings(posterior))
+    if problem.model.jumps and verdict_of(sampling) == "unreliable":
+        return [*sampling, *input_findings(problem)]  # The other checks would only find the symptoms.
     return [
-        *sampling_findings(posterior),
+        *sampling,
         *judge(prediction, reports, seed),
         *strain_findings(problem, posterior.draws),
+        *reliance(prediction).findings(),
         *holdout_findings(problem, held),
     ]
 
@@ -120,13 +131,14 @@ def finished_run(
         last_day=problem.days,
         ahead=weeks_ahead(problem, reports, request.horizon),
         growth=growth(prediction),
+        caveats={} if tree is None else reliance(prediction).caveats,
     )
     peaks = peak_frame(problem.data, problem.origin, peak_paths(prediction))
     return Run(record, problem.model.text, problem.data, summary, projection, peaks, tree)
 
 
-def posterior_run(posterior: Posterior, request: Request, held: Sequence[HeldOut] | None = None) -> Run:
-    """`held` is how the last weeks were forecast from the days before; None if that was not asked for."""
+def posterior_run(posterior: Posterior, request: Request, held: Sequence[HeldOut] | str = ()) -> Run:
+    """`held` is how the last weeks were forecast from the days before, or why they could not be."""
     problem, state, shape = posterior.problem, posterior.convergence, posterior.points.shape
     days = problem.reach(request.horizon)
     every = thinning(problem, shape[0] * shape[1], days)
@@ -134,13 +146,7 @@ def posterior_run(posterior: Posterior, request: Request, held: Sequence[HeldOut
     prediction = predict(problem, kept, days, request.seed)
     reports = predictive_reports(prediction, request.horizon, request.seed)
 
-    findings = judge_posterior(posterior, prediction, reports, held or (), request.seed)
-    if held is not None and not held:
-        findings.append(
-            Finding(
-                "ok", "The projection is untested: too little before the last two weeks can be fitted to forecast them."
-            )
-        )
+    findings = judge_posterior(posterior, prediction, reports, held, request.seed)
     if posterior.first_attempt:
         text = f"The first attempt mixed badly ({posterior.first_attempt}), so it was sampled again with more care."
         findings.append(Finding("ok", text))
@@ -158,7 +164,7 @@ def posterior_run(posterior: Posterior, request: Request, held: Sequence[HeldOut
         "failed_solves": posterior.failed_solves,
         "gradients": posterior.gradients,
         "retried": posterior.first_attempt is not None,
-        "holdout": tuple(held or ()),
+        "holdout": () if isinstance(held, str) else tuple(held),
     }
     rng = np.random.default_rng([request.seed, 3])
     tree = posterior_tree(posterior, derived, prediction, reports, request.horizon, every, rng)
@@ -167,7 +173,7 @@ def posterior_run(posterior: Posterior, request: Request, held: Sequence[HeldOut
 
 def least_squares_run(fitted: LeastSquares, request: Request, method: str) -> Run:
     prediction, findings = fitted.monte_carlo(fitted.problem.reach(request.horizon), request.seed)
-    reports = least_squares_reports(fitted, prediction, request.horizon, request.seed)
+    reports = fitted.reports(prediction, fitted.problem.rows(request.horizon), np.random.default_rng([request.seed, 1]))
     findings += judge(prediction, reports["least-squares+noise"], request.seed)
     derived = constants(prediction.solution, prediction)
     summary = summary_frame({name: prediction.draws.parameters[name] for name in fitted.estimates} | derived, {})

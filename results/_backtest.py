@@ -16,6 +16,7 @@ from ..fitting._internal import LEVELS, MEASURES, log_score, score
 from ..models import Model
 from ._csv import table_bytes
 from ._folders import FolderKind, PathLike
+from ._notebook import notebook_view
 from ._record import marker_bytes
 from ._words import bullets, number
 
@@ -38,7 +39,8 @@ Actual = Callable[[str, str, int], float]
 class Forecast(BaseModel):
     """One region at one origin. Days are ordinals.
 
-    `weeks` holds the last days of each series' target weeks, and `quantiles` (levels, weeks) by method and series.
+    `weeks` holds the last days of each series' targets and `lengths` their days, which are 7 unless its reports do not
+    fit into weeks. `quantiles` holds (levels, weeks) by method and series.
     """
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
@@ -46,6 +48,7 @@ class Forecast(BaseModel):
     location: str
     origin: int
     weeks: dict[str, list[int]] = {}
+    lengths: dict[str, list[int]] = {}
     verdict: str = "failed"
     converged: bool = False
     max_r_hat: float | None = None
@@ -144,6 +147,9 @@ class Backtest:
             shown[label] = table[column].map(number)
         return shown
 
+    def _repr_html_(self) -> str:
+        return notebook_view(f"{self.title}: {self.tally()}", self.notes, self.score_table("horizon"), self.plot())
+
     def __str__(self) -> str:
         lines = [f"{self.title}: {self.tally()}"]
         if len(table := self.score_table("horizon")):
@@ -163,18 +169,22 @@ def backtest_of(
     rows = [row for forecast in forecasts for row in _rows(forecast, methods, actual)]
     table = pd.DataFrame(rows, columns=[*_KEYS, "verdict", "fallback", "actual", *_LEVEL_COLUMNS])
     fits = pd.DataFrame(
-        f.model_dump(exclude={"weeks", "quantiles"}) | {"origin": day_label(f.origin)} for f in forecasts
+        f.model_dump(exclude={"weeks", "lengths", "quantiles"}) | {"origin": day_label(f.origin)} for f in forecasts
     )
     notes = list(notes)
     for method, count in table[table.fallback].groupby("method").size().items():
-        notes.append(f"{method} gave no answer for {count:,} forecasts; they are scored as the baseline's.")
+        notes.append(
+            f"{method} gave no answer for {count:,} forecasts; they are scored as the baseline's. fits.csv says why."
+        )
     if unread := sum(not forecast.quantiles.get("baseline") for forecast in forecasts):
         notes.append(f"{unread:,} fits had no readable data, so no method could forecast them. fits.csv says why.")
     if unscored := int(table[table.method == "posterior"].actual.isna().sum()):
         notes.append(f"{unscored:,} forecasts are not scored: the truth has no whole count for their weeks.")
-    if own := sorted({f.location for f in forecasts for ends in f.weeks.values() if ends[0] % 7 != SATURDAY}):
+    if own := sorted(
+        {f.location for f in forecasts for ends in f.weeks.values() if any(e % 7 != SATURDAY for e in ends)}
+    ):
         notes.append(
-            f"Weekly reports are scored on their own weeks, which do not end on Saturday, in {', '.join(own)}."
+            f"Weekly or irregular reports are scored over their own periods, which do not end on Saturday, in {', '.join(own)}."
         )
     fits = fits.rename(columns={"origin": "reference_date"})
     return Backtest(table, fits, model, tuple(notes), options, command, history=_history(forecasts, actual))

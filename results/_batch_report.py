@@ -35,6 +35,10 @@ def _figures(seen: pd.DataFrame, forecasts: pd.DataFrame, units: Mapping[str, st
     return images
 
 
+def _unit(summed: bool) -> str:
+    return "new per week" if summed else "as reported"
+
+
 def _skill(summary: pd.DataFrame) -> dict[str, bytes]:
     from ._batch_figures import skill_figure
     from ._style import png
@@ -57,7 +61,7 @@ def backtest_report(result: Backtest, calibration: bytes) -> str:
     rows = rows[rows.reference_date.isin(_apart(rows))]
     names = {f"q{level:g}": band for band, level in BANDS.items()} | {"target_end_date": "date"}
     forecasts = rows.rename(columns=names).assign(start=rows.reference_date, test=False)
-    units = {name: "number on the day" if name in result.model.levels else "new per week" for name in rows.target}
+    units = {name: _unit(result.model.meanings[name] == "total") for name in rows.target}
     mark = " (simulated data)" if result.simulated else ""
     places = {} if result.history is None else _figures(result.history.assign(day=0), forecasts, units, mark)
     by_place = result.score_table("location")
@@ -77,13 +81,13 @@ def _rows(region: str, run: Run) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
 
     for name in run.fitted_series:
         series, rows = run.data.series[name], run.projection[run.projection.series == name]
-        week = 1 if series.level else 7 / series.period
+        week = 7 / series.period if series.summed else 1
         scale = per_period(series, rows) * week
         rows = rows.assign(**{column: rows[column] * scale for column in [*BANDS, "observed"]})
         rows = rows.assign(location=region, target=name, start=0, test=False)
         tests = [
             {"day": held.day, "date": run.problem.label(held.day) if run.data.dated else None}
-            | {band: value * (1 if series.level else 7 / held.days) for band, value in bands.items()}
+            | {band: value * (7 / held.days if series.summed else 1) for band, value in bands.items()}
             for held in run.record.diagnostics.holdout
             if held.series == name
             for bands in [{"q2.5": held.lower, "q50": held.median, "q97.5": held.upper}]
@@ -110,7 +114,7 @@ def regions_report(table: pd.DataFrame, folders: Mapping[str, Path], model: str)
         for reports, bands in _rows(region, run):
             seen.append(reports)
             forecasts.append(bands)
-        units |= {n: "number on the day" if s.level else "new per week" for n, s in run.data.series.items()}
+        units |= {n: _unit(s.summed) for n, s in run.data.series.items()}
         last = {span.series: span for span in run.record.ahead}.values()
         ahead[region] = [f"{s.series} {number(s.median)} ({number(s.lower)} to {number(s.upper)})" for s in last]
         runs[region] = replace(run, groups=None)  # The draws of hundreds of regions would fill the memory.

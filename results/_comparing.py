@@ -15,7 +15,9 @@ from ..fitting._internal import (
     MEASURES,
     LeastSquares,
     Original,
+    Periods,
     Problem,
+    impossible_findings,
     least_squares,
     original,
     quantiles,
@@ -23,7 +25,7 @@ from ..fitting._internal import (
 )
 from ..models import NetworkModel
 from ..models._internal import POPULATION
-from ._assembly import least_squares_reports, predictive_reports
+from ._assembly import predictive_reports
 from ._comparison import Comparison
 from ._run import Run
 from ._tables import BANDS, CUMULATIVE, dates, projection_frame
@@ -51,16 +53,24 @@ def _at_levels(reports: Mapping[str, Array]) -> dict[str, Array]:
 def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     problem, horizon, seed = run.problem, run.record.horizon, run.record.seed
     summary = {row.parameter: (row["mean"], row.sd) for _, row in run.summary.iterrows()}
-    reports = predictive_reports(run.predict(), horizon, seed)
-    methods = {"posterior": _Method(run.projection, _at_levels(reports), summary)}
+    later = truth.series if truth else {}
+    periods = {name: _periods(problem, name, horizon, later.get(name)) for name in problem.observed}
+    posterior = run.predict()
+    reports = predictive_reports(posterior, horizon, seed, periods)
+    usual = all(np.array_equal(rows.last, periods[name].last) for name, rows in problem.rows(horizon).items())
+    projection = run.projection if usual else projection_frame(posterior, reports, horizon, periods)
+    methods = {"posterior": _Method(projection, _at_levels(reports), summary)}
 
     network = problem.model if isinstance(problem.model, NetworkModel) else None
     fitted = least_squares(Problem(network.well_mixed, problem.data) if network else problem, seed)
     prediction, findings = fitted.monte_carlo(problem.reach(horizon), seed)
     notes = [_WELL_MIXED] * bool(network) + [finding.text for finding in findings]
+    notes += [f"Under least squares: {f.text}" for f in impossible_findings(prediction.solution, problem.label)]
     estimates = {name: (value, fitted.errors[name]) for name, value in fitted.estimates.items()}
-    for method, reports in least_squares_reports(fitted, prediction, horizon, seed).items():
-        methods[method] = _Method(projection_frame(prediction, reports, horizon), _at_levels(reports), estimates)
+    for method, reports in fitted.reports(prediction, periods, np.random.default_rng([seed, 1])).items():
+        methods[method] = _Method(
+            projection_frame(prediction, reports, horizon, periods), _at_levels(reports), estimates
+        )
     intervals = _intervals(run, fitted)
     notes += _normal_failures(intervals)
 
@@ -70,14 +80,14 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
         except InputError as error:
             notes.append(f"The original method is left out: {error}")
         else:
-            methods["original"] = _original_method(problem, recipe, horizon)
+            methods["original"] = _original_method(problem, recipe, periods)
             notes.append(_original_note(problem, recipe, methods["original"].bands))
 
-    seen = _observed(run, truth)
+    seen = _observed(problem, projection, periods, truth)
     bands = pd.concat([method.bands.assign(method=name) for name, method in methods.items()], ignore_index=True)
     bands["observed"] = seen.reindex(pd.MultiIndex.from_frame(bands[["series", "day"]])).to_numpy()
     scores = pd.DataFrame(
-        _scores(problem, horizon, methods, seen), columns=["method", "series", "period", "n", *MEASURES]
+        _scores(problem, periods, methods, seen), columns=["method", "series", "period", "n", *MEASURES]
     )
     if truth is not None and not (scores.period == "later").any():
         raise InputError(
@@ -87,6 +97,24 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     rows = [(method, name, *pair) for method, result in methods.items() for name, pair in result.estimates.items()]
     table = pd.DataFrame(rows, columns=["method", "parameter", "estimate", "se"])
     return Comparison(bands, table, intervals, scores, conclusion(scores), tuple(notes))
+
+
+def _periods(problem: Problem, name: str, horizon: int, truth: Series | None) -> Periods:
+    """The run's own rows, except that later reports which do not fit into them are given their own periods."""
+    usual = problem.periods(name, horizon)
+    if truth is None or truth.level:
+        return usual
+    start = int(problem.observed[name].day[~np.isnan(problem.observed[name].value)][-1]) - problem.origin
+    edges = np.r_[truth.first_day[0] - 1, truth.day] - problem.origin
+    covered = (usual.last > start) & (usual.last >= edges[0]) & (usual.last <= edges[-1])
+    edges = edges[(edges >= start) & (edges <= usual.last[-1])]
+    if np.isin(
+        np.r_[usual.last[covered], [start] * bool(len(edges) and start >= truth.first_day[0] - problem.origin)], edges
+    ).all():
+        return usual
+    # Daily reports with a few longer ones keep the run's rows wherever they can.
+    kept = edges[np.isin(edges, usual.last) | (edges == edges[:1])] if truth.period == 1 else edges
+    return Periods.ending(np.union1d(usual.last[~covered], kept), int(usual.first[0]))
 
 
 def with_projection_of(run: Run, other: Run) -> Run:
@@ -127,7 +155,7 @@ def _normal_failures(intervals: pd.DataFrame) -> list[str]:
     return [f"The normal approximation of least squares fails for {names}: see the profile interval."] if names else []
 
 
-def _original_method(problem: Problem, recipe: Original, horizon: int) -> _Method:
+def _original_method(problem: Problem, recipe: Original, rows: Mapping[str, Periods]) -> _Method:
     from scipy.special import ndtri
 
     def spread(paths: Array, levels: object) -> Array:
@@ -142,7 +170,7 @@ def _original_method(problem: Problem, recipe: Original, horizon: int) -> _Metho
     start, frames, levels = recipe.first - problem.origin, [], {}
     for name, paths in recipe.paths.items():
         if name in problem.observed:
-            periods = problem.periods(name, horizon)
+            periods = rows[name]
             covered = periods.first > start
             totals, earlier = paths[:, periods.last[covered] - start], paths[:, periods.first[covered] - start - 1]
             levels[name] = np.full((len(LEVELS), len(periods)), np.nan)
@@ -168,21 +196,22 @@ def _original_note(problem: Problem, recipe: Original, bands: pd.DataFrame) -> s
     )
 
 
-def _observed(run: Run, truth: Dataset | None) -> pd.Series:
+def _observed(
+    problem: Problem, projection: pd.DataFrame, rows: Mapping[str, Periods], truth: Dataset | None
+) -> pd.Series:
     """What was reported, by series and day: the fitted data, then the truth over the same periods as the bands."""
-    problem = run.problem
-    seen = run.projection.set_index(["series", "day"]).observed.astype(float).sort_index()
+    seen = projection.set_index(["series", "day"]).observed.astype(float).sort_index()
     if truth is None:
         return seen
     for name, series in truth.series.items():
         if name not in problem.observed:
             continue
-        periods = problem.periods(name, run.record.horizon)
+        periods = rows[name]
         earlier = 0.0 if name in truth.totalled else _total_before(series, problem.observed[name])
         for first, last in zip(periods.first, periods.last, strict=True):
             if last > problem.days:
                 seen[name, last] = series.over(problem.origin + first, problem.origin + last)
-                if not series.level and problem.origin + last in series.day[series.exact]:
+                if series.summed and problem.origin + last in series.day[series.exact]:
                     seen[CUMULATIVE + name, last] = earlier + series.between(None, problem.origin + last).total
     return seen
 
@@ -195,10 +224,12 @@ def _total_before(later: Series, fitted: Series) -> float:
     return fitted.between(None, start - 1).total - later.between(None, start - 1).total
 
 
-def _scores(problem: Problem, horizon: int, methods: Mapping[str, _Method], seen: pd.Series) -> Iterator[tuple]:
+def _scores(
+    problem: Problem, rows: Mapping[str, Periods], methods: Mapping[str, _Method], seen: pd.Series
+) -> Iterator[tuple]:
     for period in ("later", "fitted"):
         for name, series in problem.observed.items():
-            days = problem.periods(name, horizon).last
+            days = rows[name].last
             chosen = (
                 days > problem.days if period == "later" else np.isin(days + problem.origin, series.day[series.usable])
             )

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ._csv import read_table, table_bytes
+from ._notebook import notebook_view
 from ._words import bullets, number
 
 _TABLES = {
@@ -68,6 +69,9 @@ class Comparison:
         for label, column in (("95% width", "width_95"), ("error", "absolute_error"), ("WIS", "wis")):
             table[label] = scores[column].map(number)
         return table
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self.conclusion, (), self.score_table(), self.estimate_table(), *self.notes)
 
     def __str__(self) -> str:
         tables = (table.to_string(index=False) for table in (self.estimate_table(), self.score_table()))

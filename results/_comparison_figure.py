@@ -52,7 +52,9 @@ def comparison_figure(run: Run, comparison: Comparison) -> Figure:
         ax.plot(x[~later], y[~later], "o", color=style.INK, ms=2.6, mew=0, label="reported")
         if np.isfinite(y[later]).any():
             ax.plot(x[later], y[later], "o", mec=style.INK, mfc="white", ms=3.2, mew=0.8, label="what happened")
-        style.limit_height(ax, own, scale, np.nanquantile(y, 0.98 if method and len(y) > 50 else 1) * 1.1)
+        style.limit_height(
+            ax, own, scale, np.nanquantile(y, 0.98 if method and len(y) > 50 else 1) * 1.1, run.contacts is not None
+        )
         style.mark_end(ax, data_end(run))
         ax.set_xlim(x[0] - 1, x[-1] + 1)
         style.time_axis(ax, run.data.dated, ticks=5)
@@ -65,7 +67,7 @@ def _scale(series: Series, rows: pd.DataFrame, posterior: pd.DataFrame) -> Any:
     if np.array_equal(rows.day, posterior.day[-len(rows) :]):
         return per_period(series, posterior)[-len(rows) :]
     days = np.diff(rows.day)
-    return series.period / np.r_[days[:1], days]
+    return series.period / np.r_[days[:1], days] if series.summed else 1.0
 
 
 def _draw_totals(ax: Axes, rows: pd.DataFrame, last_day: int) -> None:

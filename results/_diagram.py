@@ -68,7 +68,7 @@ def _box(ax: Axes, label: str, place: Array) -> FancyBboxPatch:
 @style.styled
 def diagram_figure(model: Model) -> Figure:
     """Boxes are compartments, with their number of stages if there are several; arrows are flows."""
-    figure = Figure(dpi=style.DPI)
+    figure = style.Picture(dpi=style.DPI)
     ax = figure.add_axes((0, 0, 1, 1))
     places = _places(model)
     stages = {name: f" ({c.stages})" if c.stages > 1 else "" for name, c in model.compartments.items()}

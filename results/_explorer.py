@@ -13,8 +13,13 @@ EXPLORER_MARK = '<meta name="generator" content="epiband explore">'
 MOST_POINTS = 750
 
 
-def explorer_page(name: str, sliders: Mapping[str, Sequence[str]], frames: Sequence[pd.DataFrame]) -> str:
-    """`frames` has `day` and a column for each curve, for each combination of the sliders' values, the last fastest."""
+def explorer_page(
+    name: str, sliders: Mapping[str, Sequence[str]], frames: Sequence[pd.DataFrame], warnings: Sequence[str]
+) -> str:
+    """`frames` has `day` and a column for each curve, for each combination of the sliders' values, the last fastest.
+
+    `warnings` has each combination's, or an empty text.
+    """
     from ._style import PALETTE
 
     thinned = [frame.iloc[:: -(-len(frame) // MOST_POINTS)] for frame in frames]
@@ -23,6 +28,7 @@ def explorer_page(name: str, sliders: Mapping[str, Sequence[str]], frames: Seque
         "curves": curves,
         "colours": [PALETTE[index % len(PALETTE)] for index in range(len(curves))],
         "sliders": [list(values) for values in sliders.values()],
+        "warnings": list(warnings),
         "days": [frame.day.tolist() for frame in thinned],
         "values": [[[float(f"{value:.5g}") for value in frame[curve]] for curve in curves] for frame in thinned],
     }

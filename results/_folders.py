@@ -7,13 +7,13 @@ import json
 import os
 import shutil
 import sys
-import tempfile
 import uuid
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..data import InputError
+from ..data._internal import check_writable
 
 PathLike = str | os.PathLike[str]
 
@@ -50,8 +50,8 @@ class FolderKind:
                 raise InputError(
                     f"--out {out} is the current folder or holds it. Name a new folder, such as --out run."
                 )
-            with tempfile.TemporaryFile(dir=next(parent for parent in target.parents if parent.exists())):
-                return target
+            check_writable(next(parent for parent in target.parents if parent.exists()))
+            return target
         except OSError as error:
             raise InputError(f"--out {out} cannot be written: {error.strerror}. Choose another place.") from None
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ._folders import FolderKind, PathLike
+from ._notebook import notebook_view
 from ._record import marker_bytes
 
 if TYPE_CHECKING:
@@ -29,6 +30,9 @@ class Gallery:
         files |= {"answers.txt": f"{self.text}\n".encode(), "example.json": marker_bytes()}
         GALLERY_FOLDER.write(out, files, force)
         return replace(self, folder=Path(out))
+
+    def _repr_html_(self) -> str:
+        return notebook_view("Figures", (), *self.figures.values(), self.text)
 
     def __str__(self) -> str:
         return self.text

@@ -28,7 +28,7 @@ def weeks_ahead(problem: Problem, reports: Mapping[str, Array], horizon: int) ->
         later = np.flatnonzero(periods.last > problem.days)
         count = min(len(later), -(-7 // series.period))
         for end in sorted({count, len(later)}) if count else ():
-            rows = later[end - (1 if series.level else count) : end]
+            rows = later[end - (count if series.summed else 1) : end]
             day, days = int(periods.last[rows[-1]]), int(periods.days[rows].sum())
             spans.append(_span(name, day, days, reports[name][:, rows].sum(axis=1)))
     return tuple(spans)

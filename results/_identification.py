@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..fitting._internal import Draws
+from ..data._internal import Array
+from ..fitting._internal import Draws, Finding
 from ..models import Model
+from ._words import is_nuisance
 
-UNMOVED_SPREAD, UNMOVED_SHIFT, TIED = 0.8, 0.5, 0.85
+UNMOVED_SPREAD, UNMOVED_SHIFT, TIED, LEANING = 0.8, 0.5, 0.85, 0.7
 
 
 @dataclass(frozen=True)
@@ -49,3 +52,68 @@ def identification(model: Model, draws: Draws) -> Identification:
         tied=tuple((names[i], names[j], float(correlation[i, j])) for i, j in pairs),
         entangled=tuple(names[i] for i in np.argsort(-abs(correlation).max(axis=1), kind="stable")),
     )
+
+
+def _rank_correlation(one: Array, other: Array) -> float:
+    return float(abs(np.corrcoef(one.argsort().argsort(), other.argsort().argsort())[0, 1]))
+
+
+@dataclass(frozen=True)
+class Reliance:
+    """What each estimate owes to a prior that the data left as it was.
+
+    Attributes:
+        sources: For each other quantity, the uninformed parameters that it is derived from or moves with.
+        ruled: Those of the quantities whose spread is mostly that of such a parameter.
+    """
+
+    model: Model
+    learnt: Identification
+    sources: Mapping[str, list[str]]
+    ruled: tuple[str, ...]
+
+    @staticmethod
+    def of(model: Model, draws: Draws, derived: Mapping[str, Array]) -> Reliance:
+        """`derived` holds other quantities for the same draws."""
+        learnt, sources, ruled = identification(model, draws), {}, []
+        for name, values in {**draws.parameters, **derived}.items():
+            if name in learnt.uninformed or np.ptp(values) == 0:
+                continue
+            least = LEANING if name in derived else TIED
+            strong = [key for key in learnt.uninformed if _rank_correlation(values, draws.parameters[key]) >= least]
+            formula = model.equations.definitions[name].names if name in derived else frozenset()
+            # A formula that names a compartment is reached by every parameter, so there only a strong tie counts.
+            direct = formula if formula <= {*model.parameters, *model.inputs} else frozenset()
+            if found := [key for key in learnt.uninformed if key in strong or key in direct]:
+                sources[name] = found
+                ruled += [name] * bool(strong)
+        return Reliance(model, learnt, sources, tuple(ruled))
+
+    @property
+    def caveats(self) -> dict[str, str]:
+        partners: dict[str, list[str]] = {}
+        for one, other, _ in self.learnt.tied:
+            partners.setdefault(one, []).append(other)
+            partners.setdefault(other, []).append(one)
+        marks = {name: f"known only in combination with {', '.join(others)}" for name, others in partners.items()}
+        marks |= {name: f"rests on the prior of {', '.join(keys)}" for name, keys in self.sources.items()}
+        return marks | dict.fromkeys(self.learnt.uninformed, "only its prior")
+
+    def findings(self) -> Iterator[Finding]:
+        """A warning for a result that looks measured and is not. A formula that the equations use is only a working."""
+        model = self.model
+        formulas = [formula for flow in model.flows.values() for formula in (flow.rate, flow.delay) if formula]
+        needed = set().union(*(formula.names for formula in (*formulas, *(o.of for o in model.observations.values()))))
+        for _ in model.derived:
+            needed = needed.union(*(model.derived[name].names for name in needed & model.derived.keys()))
+        results = [
+            name for name in self.ruled if name not in needed & model.derived.keys() and not is_nuisance(model, name)
+        ]
+        if results:
+            keys = list(dict.fromkeys(key for name in results for key in self.sources[name]))
+            yield Finding(
+                "warning",
+                f"The data did not inform {', '.join(keys)}, and so cannot settle {', '.join(results)}: those figures "
+                f"mostly repeat the prior, and are wrong if it is. Check that prior against other evidence, and give "
+                f"what is known with --set {keys[0]}=VALUE or --prior.",
+            )

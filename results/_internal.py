@@ -1,7 +1,7 @@
 """What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
 
 from ._assembly import Request, judge_posterior, least_squares_run, posterior_run, predictive_reports
-from ._backtest import BACKTEST_FOLDER, METHODS, Forecast, backtest_of
+from ._backtest import BACKTEST_FOLDER, METHODS, SATURDAY, Forecast, backtest_of
 from ._batch_report import regions_report
 from ._chart import Panel, chart
 from ._comparing import compare_methods, with_projection_of
@@ -27,6 +27,7 @@ __all__ = [
     "METHODS",
     "OUTLOOK_FOLDER",
     "RUN_FOLDER",
+    "SATURDAY",
     "SIMULATION_FOLDER",
     "FolderKind",
     "Forecast",

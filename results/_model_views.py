@@ -36,5 +36,8 @@ def equations_text(model: Model) -> str:
     for name, drift in model.drifts.items():
         tails = f" and heavy tails ({drift.tails})" if drift.tails.names or drift.tails.number else ""
         lines.append(f"{name} drifts every {drift.every} days on the {drift.scale} scale, with sd {drift.sd}{tails}")
-    lines += [f"{name} ~ {o.noise} around {o.of}" for name, o in model.observations.items()]
+    lines += [
+        f"{name} ~ {o.noise} " + (f"of {o.trials} with probability {o.of}" if o.trials else f"around {o.of}")
+        for name, o in model.observations.items()
+    ]
     return "\n".join(lines).replace("\n\n\n", "\n\n").strip()

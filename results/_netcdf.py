@@ -63,18 +63,18 @@ def posterior_tree(
     observed, predictive, likelihood, ahead = {}, {}, {}, {}
 
     def by_chain(dimension: str, values: Array) -> Any:
-        return ("chain", "draw", dimension), values.reshape(chains, -1, values.shape[1]).astype(np.float32)
+        return ("chain", "draw", dimension), values.reshape(chains, -1, values.shape[1])
 
     for name, series in problem.observed.items():
         last, usable = problem.periods(name, horizon).last, np.flatnonzero(series.usable)
         coords[f"{name}_day"] = last[usable]
         observed[name] = ((f"{name}_day",), series.value[usable])
-        predictive[name] = by_chain(f"{name}_day", reports[name][:, usable])
+        predictive[name] = by_chain(f"{name}_day", reports[name][:, usable].astype(np.float32))
         if exact:
-            likelihood[name] = by_chain(f"{name}_day", prediction.log_likelihood(name))
+            likelihood[name] = by_chain(f"{name}_day", _untied(prediction.log_likelihood(name)))
         if (later := last > problem.days).any():
             coords[f"{name}_projected_day"] = last[later]
-            ahead[name] = by_chain(f"{name}_projected_day", reports[name][:, later])
+            ahead[name] = by_chain(f"{name}_projected_day", reports[name][:, later].astype(np.float32))
     prior = problem.draws(problem.prior_points(PRIOR_DRAWS, rng))
     groups = {
         "posterior": group(_variables(problem, posterior.draws, chains) | dict(derived), coords),
@@ -88,13 +88,44 @@ def posterior_tree(
     return xr.DataTree.from_dict(groups | ({"predictions": group(ahead, coords, every)} if ahead else {}))
 
 
+def _untied(log_likelihood: Array) -> Array:
+    """(draws, rows) in single precision, unless every draw gives some row nearly the same probability.
+
+    That is so of the zeros after an outbreak. ArviZ's leave-one-out fits a curve to each row's largest values, and fails
+    where they are tied, so those rows keep double precision and have their ties broken in the ninth decimal.
+    """
+    if not (alike := np.ptp(log_likelihood, axis=0) < 0.01).any():
+        return log_likelihood.astype(np.float32)
+    return log_likelihood - np.outer(np.linspace(0, 1e-9, len(log_likelihood)), alike)
+
+
 def tree_bytes(groups: Groups) -> bytes:
     if isinstance(groups, bytes):
         return groups
-    # HDF5 does not survive a full disk, so it writes to memory.
+    import h5netcdf
+
+    # HDF5 does not survive a full disk, so it writes to memory. xarray's own writer cannot do that in older versions,
+    # nor while a Dask client is open, when it asks the cluster for a lock named after the file.
     buffer = io.BytesIO()
-    groups.to_netcdf(buffer, engine="h5netcdf")
+    with h5netcdf.File(buffer, "w") as file:
+        for name, dataset in groups.children.items():
+            written = file.create_group(name)
+            written.dimensions = dict(dataset.sizes)
+            for key, variable in dataset.variables.items():
+                _write_variable(written, key, variable.dims, variable.to_numpy())
     return buffer.getvalue()
+
+
+def _write_variable(written: Any, name: str, dimensions: tuple[str, ...], values: np.ndarray) -> None:
+    """NetCDF has no booleans; these are xarray's conventions for them and for text."""
+    import h5py
+
+    if values.dtype.kind in "UO":
+        written.create_variable(name, dimensions, h5py.string_dtype(), values.astype(object))
+    elif values.dtype.kind == "b":
+        written.create_variable(name, dimensions, data=values.astype(np.int8)).attrs["dtype"] = "bool"
+    else:
+        written.create_variable(name, dimensions, data=values)
 
 
 def opened_tree(groups: Groups) -> Any:

@@ -23,7 +23,7 @@ SHOWN_PEOPLE = 120
 @style.styled
 def courses_figure(simulation: NetworkSimulation) -> Figure:
     table, count = simulation.table, simulation.replicates
-    title = f"{simulation.name} (simulated)" + f": median, 50% and 95% bands of {count:,} replicates" * (count > 1)
+    title = simulation.title + f": median, 50% and 95% bands of {count:,} replicates" * (count > 1)
     figure, axes = style.panels(2, 2, title, (5.4, 3.6))
     colours = dict(zip(simulation.frame.columns[1:], style.PALETTE, strict=False))
     for ax, names, heading in zip(axes, (colours, ("E", "I")), ("Compartments", "Exposed and infectious"), strict=True):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..data._internal import Array
-from ..fitting._internal import quantiles
+from ..fitting._internal import Finding, Verdict, quantiles, verdict_of
 from ._csv import table_bytes
 from ._folders import FolderKind, PathLike
+from ._notebook import notebook_view
 from ._record import marker_bytes
 from ._run import Run
 from ._tables import INTERVAL
-from ._words import aligned, bullets, interval
+from ._words import MARKS, aligned, bullets, interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,12 +39,14 @@ class Future:
         counts: Daily events, which are compared by their totals.
         levels: Head counts, which are compared by their peaks.
         watched: What the thresholds refer to.
+        findings: What is impossible in it.
     """
 
     projection: pd.DataFrame
     counts: Mapping[str, Array]
     levels: Mapping[str, Array]
     watched: Mapping[str, Array]
+    findings: Sequence[Finding]
 
     def measures(self) -> dict[str, Array]:
         totals = {f"total {name}": path.sum(axis=1) for name, path in self.counts.items()}
@@ -59,6 +62,7 @@ class Outlook:
             chance that it is higher.
         thresholds: For each scenario, the chance that a quantity passes a threshold on some day.
         span: The first and last days that are compared, as text.
+        findings: What is impossible in any of the futures, beyond what the run was warned of.
     """
 
     run: Run
@@ -68,6 +72,15 @@ class Outlook:
     span: tuple[str, str]
     command: str
     folder: Path | None = None
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of([Finding(self.run.verdict, ""), *self.findings])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.run.warnings, *(finding.text for finding in self.findings))
 
     @staticmethod
     def of(
@@ -97,6 +110,12 @@ class Outlook:
             pd.DataFrame(chances, columns=["scenario", "quantity", "threshold", "chance"]),
             span,
             command,
+            findings=tuple(
+                Finding(finding.verdict, f"In {label!r}: {finding.text}")
+                for label, future in futures.items()
+                for finding in future.findings
+                if finding.text not in run.warnings
+            ),
         )
 
     def plot(self) -> Figure:
@@ -107,7 +126,8 @@ class Outlook:
     def save(self, out: PathLike, *, force: bool = False) -> Outlook:
         from ._style import png
 
-        kept = self.run.record.model_dump(include={"verdict", "warnings", "assumptions", "model"})
+        kept = {"verdict": self.verdict, "warnings": self.warnings}
+        kept |= self.run.record.model_dump(include={"assumptions", "model"})
         files = {
             f"{name}.csv": table_bytes(getattr(self, name)) for name in ("projection", "differences", "thresholds")
         }
@@ -117,8 +137,11 @@ class Outlook:
         OUTLOOK_FOLDER.write(out, files | {"projection.png": png(self.plot())}, force)
         return replace(self, folder=Path(out))
 
+    def _repr_html_(self) -> str:
+        return notebook_view(self.run.title + MARKS[self.verdict], self.warnings, self.plot(), str(self))
+
     def __str__(self) -> str:
-        lines = [f"{self.run.title}, from {self.span[0]} to {self.span[1]}: median (95% interval)"]
+        lines = [f"{self.run.title}{MARKS[self.verdict]}, from {self.span[0]} to {self.span[1]}: median (95% interval)"]
         for label, rows in self.differences.groupby("scenario", sort=False):
             pairs = []
             for _, row in rows.iterrows():

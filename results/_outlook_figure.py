@@ -29,7 +29,7 @@ def outlook_figure(outlook: Outlook) -> Figure:
     peaks = [name.removeprefix("peak ") for name in outlook.differences.quantity.unique() if name.startswith("peak ")]
     wanted = dict.fromkeys(["infections", *run.fitted_series, *outlook.thresholds.quantity, "Reff", *reversed(peaks)])
     shown = [name for name in wanted if name in set(table.series)][:MOST_PANELS]
-    figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{MARKS[run.verdict]}")
+    figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{MARKS[outlook.verdict]}")
     parting = _parting_days(table[table.series.isin(run.model.compartments)])
     for ax, name in zip(axes, shown, strict=True):
         series = run.data.series[name] if name in run.fitted_series else None
@@ -44,7 +44,7 @@ def outlook_figure(outlook: Outlook) -> Figure:
             earlier = int((rows.day < parting.get(label, 0)).sum())
             style.draw_bands(ax, rows.iloc[max(earlier - 1, 0) :], colour, label=str(label).lstrip("_"))
             drawn.append(rows)
-        style.limit_height(ax, pd.concat(drawn), points=points)
+        style.limit_height(ax, pd.concat(drawn), points=points, whole=run.contacts is not None)
         for limit in outlook.thresholds[outlook.thresholds.quantity == name].threshold.unique():
             ax.axhline(limit, color=style.INK, lw=0.8, ls=":", label="threshold")
         title, label = LATENT.get(name, (run.model.caption(name), "new per day" if name == "infections" else "people"))

@@ -24,13 +24,14 @@ LATENT = {"Reff": ("Effective reproduction number", "infections per infection"),
 def unit(series: Series) -> str:
     if series.level:
         return "number on the day"
-    return "new per " + {1: "day", 7: "week"}.get(series.period, f"{series.period} days")
+    period = {1: "day", 7: "week"}.get(series.period, f"{series.period} days")
+    return f"over the {period}" if series.average else f"new per {period}"
 
 
 def per_period(series: Series, rows: pd.DataFrame) -> Array:
     """What to multiply a series' rows by, so that one that covers more days than usual is drawn at its average."""
     days = np.diff(rows.day.to_numpy(), prepend=rows.day.iloc[0] - series.days[0])
-    return series.period / days
+    return series.period / days if series.summed else np.ones(len(days))
 
 
 def data_end(run: Run) -> float:
@@ -56,18 +57,20 @@ def projection_figure(run: Run) -> Figure:
     method = f", {run.record.method}" if run.groups is None else ""
     figure, axes = style.panels(len(shown), 2, run.title + method + MARKS[run.verdict])
     colour = style.METHOD_COLOURS.get(run.record.method, style.PALETTE[0])
+    # A network's outbreaks differ widely by chance, and their spread is the result.
+    whole = run.contacts is not None
     for ax, name in zip(axes, shown, strict=True):
         rows = frames[name]
         if name in run.fitted_series:
             series = run.data.series[name]
             scale = per_period(series, rows)
             style.draw_bands(ax, rows, colour, scale)
-            style.limit_height(ax, rows, scale, draw_reports(ax, series, rows, scale))
+            style.limit_height(ax, rows, scale, draw_reports(ax, series, rows, scale), whole)
             ax.set(title=name, ylabel=unit(series))
         else:
             style.draw_bands(ax, rows, colour)
             ax.plot(style.times(rows), rows.observed, "o", color=style.INK, ms=2.2, mew=0)
-            style.limit_height(ax, rows)
+            style.limit_height(ax, rows, whole=whole)
             title, label = LATENT.get(name, (f"{name.removeprefix(CUMULATIVE)}, running total", "total to date"))
             ax.set(title=title, ylabel=label)
         if name == "Reff":

@@ -22,6 +22,7 @@ class _Frozen(BaseModel):
 class SeriesRecord(_Frozen):
     before: float
     level: bool
+    average: bool = False
 
 
 class DataRecord(_Frozen):
@@ -43,7 +44,9 @@ class DataRecord(_Frozen):
             population=data.population,
             dated=data.dated,
             simulated=data.simulated,
-            series={name: SeriesRecord(before=s.before, level=s.level) for name, s in data.series.items()},
+            series={
+                name: SeriesRecord(before=s.before, level=s.level, average=s.average) for name, s in data.series.items()
+            },
             changes=data.notes,
         )
 
@@ -87,7 +90,8 @@ def marker_bytes(**fields: Any) -> bytes:
 class Record(_Frozen):
     """`last_day` is the model's day on which the data end; `remarks` are worth knowing but do not cast doubt.
 
-    `ahead` holds the first and last projected weeks; `growth` is the ratio of each span to the one before it.
+    `ahead` holds the first and last projected weeks; `growth` is the ratio of each span to the one before it. `caveats`
+    says of an estimate that it rests on a prior, or is known only in a combination.
     """
 
     format: int = FORMAT
@@ -97,6 +101,7 @@ class Record(_Frozen):
     assumptions: tuple[str, ...] = ()
     ahead: tuple[Span, ...] = ()
     growth: tuple[Span, ...] = ()
+    caveats: dict[str, str] = {}
     diagnostics: Diagnostics
     method: str
     model: str

@@ -28,7 +28,8 @@ def _parameter_table(run: Run) -> pd.DataFrame:
         declared = run.model.parameters.get(row.parameter)
         origin = declared.prior if declared else run.model.derived.get(row.parameter, "")
         mixing = ["" if pd.isna(row.r_hat) else text for text in (f"{row.r_hat:.3f}", words.number(row.ess_bulk))]
-        rows.append((row.parameter, words.interval(row), declared.about if declared else "", str(origin), *mixing))
+        meaning = (declared.about if declared else "") + words.caveat(run, row.parameter)
+        rows.append((row.parameter, words.interval(row), meaning.strip(), str(origin), *mixing))
     columns = ["parameter", "median (95% interval)", "meaning", "prior or formula", "R-hat", "ESS"]
     return pd.DataFrame(rows, columns=columns)
 

@@ -27,6 +27,7 @@ from ..models._internal import Contacts
 from ._comparison import Comparison
 from ._folders import PathLike
 from ._netcdf import Groups, draws_from, opened_tree
+from ._notebook import notebook_view
 from ._record import Record
 
 if TYPE_CHECKING:
@@ -136,6 +137,15 @@ class Run:
         from ._words import describe_run
 
         return describe_run(self)
+
+    def _repr_html_(self) -> str:
+        from ._words import MARKS, key_quantities, run_details
+
+        headlines = pd.DataFrame(key_quantities(self), columns=["", "median (95% interval)"])
+        compared = [self.plot_comparison(), self.comparison.conclusion] if self.comparison else []
+        return notebook_view(
+            self.title + MARKS[self.verdict], self.warnings, headlines, self.plot(), *compared, run_details(self)
+        )
 
     def __repr__(self) -> str:
         return f"<Run {self.title}, {self.verdict}>"

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ._csv import table_bytes
 from ._folders import FolderKind, PathLike
+from ._notebook import notebook_view
 from ._record import marker_bytes
-from ._words import number
+from ._words import MARKS, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +30,7 @@ class Simulation:
         frame: `day`, then each compartment.
         extras: On the same days, each series' expected value and running total, and derived quantities.
         followed: The column whose peak is reported.
+        warnings: What is impossible in the course, or is not as its settings ask.
     """
 
     name: str
@@ -38,6 +40,15 @@ class Simulation:
     followed: str
     seed: int | None = None
     folder: Path | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> str:
+        return "warning" if self.warnings else "ok"
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (simulated){MARKS[self.verdict]}"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -63,7 +74,9 @@ class Simulation:
         from ._style import png
 
         return {
-            "simulation.json": marker_bytes(model=self.name, seed=self.seed, **self.summary),
+            "simulation.json": marker_bytes(
+                model=self.name, seed=self.seed, verdict=self.verdict, warnings=self.warnings, **self.summary
+            ),
             "simulation.csv": table_bytes(self.table),
             "simulation.png": png(self.plot()),
             "model.toml": self.model_text.encode(),
@@ -73,10 +86,13 @@ class Simulation:
         SIMULATION_FOLDER.write(out, self.files(), force)
         return replace(self, folder=Path(out))
 
+    def _repr_html_(self) -> str:
+        return notebook_view(self.title, self.warnings, self.plot(), str(self))
+
     def __str__(self) -> str:
         found = self.summary
         shares = ", ".join(f"{name} {share:.1%}" for name, share in found["final_shares"].items())
         return (
-            f"{self.name} (simulated): {self.followed} peaks on day {found['peak_day']} at {number(found['peak_size'])}. "
+            f"{self.title}: {self.followed} peaks on day {found['peak_day']} at {number(found['peak_size'])}. "
             f"Shares on day {self.frame.day.iloc[-1]}: {shares}."
         )

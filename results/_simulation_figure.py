@@ -26,7 +26,7 @@ def draw_curves(ax: Axes, days: Any, curves: Mapping[str, Any]) -> None:
 
 @style.styled
 def simulation_figure(simulation: Simulation) -> Figure:
-    figure, (whole, peak) = style.panels(2, 2, f"{simulation.name} (simulated)", (5.4, 3.6))
+    figure, (whole, peak) = style.panels(2, 2, simulation.title, (5.4, 3.6))
     model = parse_model(simulation.model_text)
     frame, found = simulation.frame, simulation.summary
     draw_curves(whole, frame.day, {model.caption(name): frame[name] for name in frame.columns[1:]})

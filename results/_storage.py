@@ -156,6 +156,7 @@ def _dataset(frame: pd.DataFrame, record: DataRecord) -> Dataset:
             rows.flagged.to_numpy(bool),
             details.before,
             details.level,
+            details.average,
         )
     return Dataset(
         series, record.dated, record.region, record.population, record.changes, record.sources, record.simulated

@@ -58,6 +58,13 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
     return wrapped
 
 
+class Picture(Figure):
+    """A figure that a notebook can show. Notebooks only learn to show Matplotlib's own once pyplot is in use."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
 def panels(
     count: int, columns: int, title: str = "", size: tuple[float, float] = (5.4, 2.9)
 ) -> tuple[Figure, list[Axes]]:
@@ -69,7 +76,7 @@ def panels(
     rows = -(-count // columns)
     top = 1.1 if title else 0.75
     width, height = max(7.0, size[0] * columns), size[1] * rows + top - 0.3
-    figure = Figure(figsize=(width, height), dpi=DPI)
+    figure = Picture(figsize=(width, height), dpi=DPI)
     cell = width / columns
     grid = figure.add_gridspec(
         rows,
@@ -144,10 +151,14 @@ def mark_end(ax: Axes, x: float) -> None:
     ax.axvline(x, color="#777777", lw=1, ls=(0, (4, 3)), label="data end")
 
 
-def limit_height(ax: Axes, rows: pd.DataFrame, scale: Any = 1.0, points: Any = ()) -> None:
-    """Show the data and the 50% band whole. A 95% band that would flatten them runs off the top."""
+def limit_height(ax: Axes, rows: pd.DataFrame, scale: Any = 1.0, points: Any = (), whole: bool = False) -> None:
+    """Show the data and the 50% band. Unless `whole`, a 95% band that would flatten them is cut, with a label."""
     needed = np.nanmax(np.r_[rows["q75"] * scale, points, 0])
-    top = max(needed, min(np.nanmax(np.r_[rows["q97.5"] * scale, 0]), 2 * needed))
+    highest = np.nanmax(np.r_[rows["q97.5"] * scale, 0])
+    top = max(needed, highest if whole else min(highest, 2 * needed))
+    if highest > top:
+        text = f"95% band reaches {highest:,.0f} ↑" if highest >= 100 else f"95% band reaches {highest:.3g} ↑"
+        ax.text(0.99, 0.98, text, transform=ax.transAxes, ha="right", va="top", fontsize=8, color="#555555")
     bottom = np.nanmin(np.r_[rows["q2.5"] * scale, points, 0])
     if top > bottom:
         ax.set_ylim(bottom - 0.02 * (top - bottom), top + 0.05 * (top - bottom))

@@ -37,7 +37,7 @@ def series_frames(data: Dataset, origin: int, series: Series, periods: Periods, 
     observed = np.full(len(periods), np.nan)
     observed[:known] = np.where(series.exact, series.value, np.nan)[:known]
     frames = [band_frame(data, origin, series.name, periods.last, reports, observed)]
-    if not series.level:
+    if series.summed:
         totals = series.before + np.nancumsum(observed[:known])
         paths = np.hstack([np.tile(totals, (len(reports), 1)), totals[-1] + reports[:, known:].cumsum(axis=1)])
         seen = np.r_[totals, observed[known:]]
@@ -76,12 +76,15 @@ def _still(path: Array) -> bool:
     return bool(np.all((path == path[:, :1]) | np.isnan(path)))
 
 
-def projection_frame(prediction: Prediction, reports: Mapping[str, Array], horizon: int) -> pd.DataFrame:
+def projection_frame(
+    prediction: Prediction, reports: Mapping[str, Array], horizon: int, periods: Mapping[str, Periods] | None = None
+) -> pd.DataFrame:
+    """`periods` are the rows of `reports`, if they are not the usual ones."""
     problem = prediction.problem
     data, origin = problem.data, problem.origin
     frames = []
     for name, series in problem.observed.items():
-        frames += series_frames(data, origin, series, problem.periods(name, horizon), reports[name])
+        frames += series_frames(data, origin, series, (periods or problem.rows(horizon))[name], reports[name])
     days = np.arange(1, problem.reach(horizon) + 1)
     frames += [
         band_frame(data, origin, name, days, path[:, days]) for name, path in trajectories(prediction.solution).items()

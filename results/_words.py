@@ -54,6 +54,15 @@ def _growth(span: Span) -> str:
     return f"{text}: {'doubling' if days > 0 else 'halving'} in {abs(days):.{0 if abs(days) >= 10 else 1}f} days"
 
 
+def caveat(run: Run, name: str) -> str:
+    return f"  [{run.record.caveats[name]}]" if name in run.record.caveats else ""
+
+
+def data_notes(run: Run) -> list[str]:
+    """Those that are not already among the warnings."""
+    return [note.text for note in run.data.notes if note.text not in run.warnings]
+
+
 def key_quantities(run: Run) -> list[tuple[str, str]]:
     """What most readers came for, each with its median and 95% interval: the projection, growth, then peaks."""
     projection, found = run.projection, []
@@ -66,10 +75,11 @@ def key_quantities(run: Run) -> list[tuple[str, str]]:
             found.append((f"Total {name} by {when(totals.iloc[-1])}", interval(totals.iloc[-1])))
     found += [(f"Growth of {span.series} {_period(run, span)}", _growth(span)) for span in run.record.growth]
     for _, now in projection[(projection.series == "Reff") & (projection.day == run.record.last_day)].iterrows():
-        found.append((f"Effective reproduction number on {when(now)}", interval(now)))
+        found.append((f"Effective reproduction number on {when(now)}", interval(now) + caveat(run, "Reff")))
     for _, peak in run.peaks.iterrows():
-        series = run.data.series.get(peak.series)
-        label = f"Peak of {peak.series}{' per day' if series and not series.level else ''}"
+        series, label = run.data.series.get(peak.series), f"Peak of {peak.series}"
+        if series and series.summed:
+            label += " per trial" if peak.series in run.problem.trials else " per day"
         if peak.still_rising > 0.5:
             found.append((label, f"still rising at the horizon ({peak.still_rising:.0%} of draws)"))
         else:
@@ -136,18 +146,24 @@ def _estimates(run: Run, nuisance: bool) -> list[tuple[str, str]]:
         if is_nuisance(run.model, row.parameter) == nuisance
     ]
     width = max((len(interval(row)) for row in rows), default=0)
-    return [(row.parameter, f"{interval(row):<{width}}  {meanings[row.parameter]}".rstrip()) for row in rows]
+    return [
+        (row.parameter, f"{interval(row):<{width}}{caveat(run, row.parameter)}  {meanings[row.parameter]}".rstrip())
+        for row in rows
+    ]
 
 
-def describe_run(run: Run) -> str:
+def run_details(run: Run) -> str:
     record = run.record
     sections = {
-        "Median (95% interval)": aligned(key_quantities(run)),
         f"Verdict: {run.verdict}. {VERDICTS[run.verdict]}": bullets([*record.remarks, sampling_line(run)]),
         "Parameters": aligned(_estimates(run, nuisance=False)),
-        "Data": bullets(note.text for note in run.data.notes),
+        "Data": bullets(data_notes(run)),
         "Assumptions": bullets(record.assumptions),
         "Starting values and noise": aligned(_estimates(run, nuisance=True)),
     }
+    return "\n\n".join("\n".join([heading, *lines]) for heading, lines in sections.items() if lines)
+
+
+def describe_run(run: Run) -> str:
     title = f"{run.title}{MARKS[run.verdict]}, fitted to {fitted_span(run)}"
-    return "\n\n".join([title, *("\n".join([heading, *lines]) for heading, lines in sections.items() if lines)])
+    return "\n".join([title, "", "Median (95% interval)", *aligned(key_quantities(run)), "", run_details(run)])

@@ -22,6 +22,12 @@ def mirror():
 
 
 @pytest.fixture(scope="session")
+def cases():
+    """Small simulated inputs of known truth."""
+    return Path(__file__).parent / "cases"
+
+
+@pytest.fixture(scope="session")
 def epiband():
     """Run the installed command and check its exit code."""
 

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..data import Dataset, InputError, Series, list_vintages, read_data
-from ..data._internal import day_label, parse_day
+from ..data import Dataset, InputError, Series
+from ..data._internal import HINDSIGHT, Progress, day_label, parse_day
 from ..fitting._internal import (
     LEVELS,
     Periods,
     Problem,
-    Progress,
     Sampler,
     held_out,
     least_squares,
@@ -36,23 +34,20 @@ from ..results._internal import BACKTEST_FOLDER, METHODS, Forecast, PathLike, ba
 from ._batch import Batch, Files, fingerprint
 from ._command import command_line, plain
 from ._plan import Plan, check_horizon
-from ._preparation import Sources
-from ._regions import chosen_regions, plan_for
-from ._targets import Truth, own_weeks, target_weeks
+from ._preparation import Sources, read_for
+from ._regions import chosen_regions, every_region, plan_for
+from ._targets import Truth, own_weeks, target_weeks, weekly
 
 DEFAULT_ORIGINS = 8
 # A few quantiles need fewer draws than a run's report does. The checks of convergence are the same.
 CHAINS = 2
-LEAK = (
-    "The data have a single vintage, so revisions made after an origin leak into its fit, and the scores flatter "
-    "what could have been done at the time."
-)
+LEAK = "Revisions made after an origin leak into its fit, so the scores flatter what could have been done at the time."
 
 
 @dataclass(frozen=True)
 class _Task:
     problem: Problem
-    earlier: Problem | None
+    earlier: Problem | str | None
     empty: Forecast
     sampler: Sampler
     seed: int
@@ -91,7 +86,7 @@ def backtest(
     check_horizon(horizon, least=1)
     if region := options.pop("region", None):
         regions = [region, *regions]
-    names: list[Any] = chosen_regions(data, regions, options) if regions else _places(data, options)
+    names: list[Any] = chosen_regions(data, regions, options) if regions else every_region(data, options) or [None]
     options = {**options, "horizon": horizon, "chains": CHAINS if options.get("chains") is None else options["chains"]}
     plan, shown = plan_for(names, data, model, options), Progress(progress)
     if isinstance(plan.model, NetworkModel):
@@ -103,23 +98,27 @@ def backtest(
         raise InputError("A backtest chooses its own methods and vintages. Leave out --method and --as-of.")
     if out is not None:
         BACKTEST_FOLDER.check(out, force)
-    truths = {name: Truth(plan.reading_with(region=name), truth) for name in names}
+    days = sorted({parse_day(origin, True, "--origin") for origin in origins})
+    needed = target_weeks(days[-1], horizon)[-1] + 7 if days else None
+    truths = {name: Truth.of(plan.reading_with(region=name), truth, needed) for name in names}
     actual = {name: found.reported for name, found in truths.items()}
-    if truth is not None and not any(found.series for found in actual.values()):
-        read_data(truth, replace(plan.reading, start=None, end=None), wanted=list(plan.model.observations))
-        raise InputError(f"--truth holds no {' or '.join(plan.model.observations)}. Give data that does.")
-    days = sorted({parse_day(origin, True, "--origin") for origin in origins}) or _default_origins(plan, actual)
-    vintages = len(list_vintages(data)) > 1
+    faults = {name: found.fault for name, found in truths.items() if found.fault}
+    if not any(found.series for found in actual.values()):
+        source = "The data hold" if truth is None else "--truth holds"
+        raise InputError(
+            next(iter(faults.values()), f"{source} no {' or '.join(plan.model.observations)}. See --column.")
+        )
+    days, plan = days or _default_origins(plan, actual), replace(plan, replay=True)
 
     entries: list[tuple[Forecast, str | None]] = []
     tasks: dict[str, _Task] = {}
     with shown.stage(f"Reading the data of {len(names) * len(days):,} fits", len(names) * len(days)) as advance:
         for name in names:
             for day in days:
-                empty, task = _known_at(plan.reading_with(region=name), day, vintages, least_squares)
+                empty, task = _known_at(plan.reading_with(region=name), day, truths[name], least_squares)
                 key = None
                 if task is not None:
-                    settings = (plan.sampler, plan.seed, least_squares, task.earlier and fingerprint(task.earlier))
+                    settings = (plan.sampler, plan.seed, least_squares, task.earlier)
                     key = fingerprint(task.problem, *settings, empty.model_dump_json())
                     tasks[key] = task
                 entries.append((empty, key))
@@ -127,6 +126,7 @@ def backtest(
     if not tasks:
         raise InputError(entries[0][0].message)
 
+    plan.warn_of_jumps(shown)
     batch = Batch.beside(out, scheduler, shown)
     results = batch.run(_forecast, tasks, lambda: precompile(next(iter(tasks.values())).problem, shown))
     forecasts = [empty if key is None else _collected(empty, results[key]) for empty, key in entries]
@@ -140,18 +140,15 @@ def backtest(
     def seen(location: str, series: str, end: int) -> float:
         return located[location].week(series, end) if location in located else np.nan
 
-    result = backtest_of(forecasts, methods, seen, plan.model, () if vintages else (LEAK,), given, command)
+    leaks = dict.fromkeys(n.text for task in tasks.values() for n in task.problem.data.notes if n.kind == HINDSIGHT)
+    notes = [" ".join([*leaks, LEAK])] * bool(leaks)
+    notes += [f"{name}: {fault}" if name else fault for name, fault in faults.items()]
+    result = backtest_of(forecasts, methods, seen, plan.model, notes, given, command)
     result = replace(result, simulated=any(found.simulated for found in actual.values()))
     if out is not None:
         result = result.save(out, force=force)
     batch.discard()
     return result
-
-
-def _places(data: Sources, options: dict[str, Any]) -> list[Any]:
-    with suppress(InputError):
-        return chosen_regions(data, ["all"], options)
-    return [None]
 
 
 def _location(name: str | None, data: Dataset) -> str:
@@ -174,18 +171,26 @@ def _default_origins(plan: Plan, actual: dict[Any, Dataset]) -> list[int]:
     return mondays[-DEFAULT_ORIGINS:]
 
 
-def _known_at(plan: Plan, origin: int, vintages: bool, least_squares: bool) -> tuple[Forecast, _Task | None]:
+def _known_at(plan: Plan, origin: int, truth: Truth, least_squares: bool) -> tuple[Forecast, _Task | None]:
     """The baseline's forecast, marked as failed until a fit fills it in, and that fit if there can be one."""
     date = dt.date.fromordinal(origin)
-    plan = plan.reading_with(end=str(date - dt.timedelta(1)), as_of=str(date) if vintages else None)
+    plan = plan.reading_with(end=str(date - dt.timedelta(1)), as_of=str(date))
     empty = Forecast(location=plan.reading.region or "all", origin=origin)
     try:
         data, rng = plan.data(), np.random.default_rng([plan.seed, 7])
-        present = {name: s for name, s in data.series.items() if name in plan.model.observations and s.exact.any()}
-        weeks = {name: own_weeks(data, name, target_weeks(origin, plan.horizon)) for name in present}
-        baseline = {name: _levels(persistence(s, np.array(weeks[name]), rng)) for name, s in present.items()}
-        known = {"location": _location(plan.reading.region, data), "weeks": weeks, "quantiles": {"baseline": baseline}}
-        empty = empty.model_copy(update=known)
+        reported = read_for(plan.model, plan.sources, replace(plan.reading, as_reported=True), True, only_observed=True)
+        weeks, lengths, baseline = {}, {}, {}
+        for name, series in data.series.items():
+            if name not in plan.model.observations or not series.exact.any():
+                continue
+            ends = np.array(own_weeks(data, name, target_weeks(origin, plan.horizon)))
+            first, last = np.array([truth.span(name, end) for end in ends.tolist()]).T
+            weeks[name], lengths[name] = last.tolist(), (last - first + 1).tolist()
+            # As the hubs' baseline does, it sees the counts as they are scored: as reported, backlogs and all.
+            drawn = persistence(series if weekly(data, name) else reported.series[name], ends, rng)
+            baseline[name] = _levels(drawn * ((last - first + 1) / 7 if series.summed else 1))
+        known = {"weeks": weeks, "lengths": lengths, "quantiles": {"baseline": baseline}}
+        empty = empty.model_copy(update={"location": _location(plan.reading.region, data), **known})
         problem = plan.problem(data)
         return empty, _Task(problem, plan.earlier(problem), empty, plan.sampler, plan.seed, least_squares)
     except InputError as error:
@@ -202,7 +207,9 @@ def _forecast(task: _Task, cores: int | None) -> Files:
         name: np.array(days) - problem.origin for name, days in task.empty.weeks.items() if name in problem.observed
     }
     weeks = {
-        name: Periods(last if problem.observed[name].level else np.maximum(last - 6, 1), last)
+        name: Periods(
+            last if problem.observed[name].level else np.maximum(last - task.empty.lengths[name] + 1, 1), last
+        )
         for name, last in ends.items()
     }
     days = max([problem.days, *(int(last[-1]) for last in ends.values())])
@@ -213,11 +220,14 @@ def _forecast(task: _Task, cores: int | None) -> Files:
     reports = {name: prediction.reports(name, problem.periods(name), rng) for name in problem.observed}
     findings = judge_posterior(posterior, prediction, reports, held_out(problem, task.earlier, sampler, seed), seed)
     methods = {"posterior": {name: _levels(prediction.reports(name, rows, rng)) for name, rows in weeks.items()}}
+    messages = [finding.text for finding in findings if finding.verdict != "ok"]
     if task.least_squares:
-        with suppress(InputError, np.linalg.LinAlgError):
+        try:
             fitted = least_squares(problem, seed, starts=2)
             for method, drawn in fitted.reports(fitted.monte_carlo(days, seed, 500)[0], weeks, rng).items():
                 methods[method] = {name: _levels(draws) for name, draws in drawn.items()}
+        except (InputError, np.linalg.LinAlgError) as error:
+            messages.append(f"Least squares failed: {error}")
 
     state = posterior.convergence
     filled = {
@@ -226,7 +236,7 @@ def _forecast(task: _Task, cores: int | None) -> Files:
         "max_r_hat": state.max_r_hat,
         "min_ess_bulk": state.min_ess_bulk,
         "divergences": state.divergences,
-        "message": " ".join(finding.text for finding in findings if finding.verdict != "ok"),
+        "message": " ".join(messages),
         "quantiles": methods | task.empty.quantiles,
     }
     return {"forecast.json": task.empty.model_copy(update=filled).model_dump_json().encode()}

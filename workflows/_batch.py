@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, as_completed
@@ -12,7 +13,8 @@ from tempfile import mkdtemp
 from typing import Any
 
 from ..data import InputError
-from ..fitting._internal import Problem, Progress, available_cores
+from ..data._internal import Progress
+from ..fitting._internal import Problem, available_cores
 from ..models._internal import digest
 from ..results._internal import FolderKind, PathLike, versions
 
@@ -26,6 +28,7 @@ RESTARTS = 2
 
 def fingerprint(problem: Problem, *settings: object) -> str:
     """A name for a piece of work that changes if its data, model, settings or software do."""
+    settings = tuple(fingerprint(item) if isinstance(item, Problem) else item for item in settings)
     series = [(name, s.before, s.day.tolist(), s.value.tolist()) for name, s in problem.data.series.items()]
     return digest(problem.model.text, problem.packed.tobytes().hex(), series, problem.data.notes, *settings, versions())
 
@@ -37,11 +40,12 @@ class Batch:
     store: Path
     scheduler: str | None
     progress: Progress
+    resumes: bool = True
 
     @staticmethod
     def beside(out: PathLike | None, scheduler: str | None, progress: Progress) -> Batch:
         if out is None:
-            return Batch(Path(mkdtemp(prefix="epiband-")), scheduler, progress)
+            return Batch(Path(mkdtemp(prefix="epiband-")), scheduler, progress, resumes=False)
         target = Path(out).resolve()
         return Batch(target.with_name(f".{target.name}.resume"), scheduler, progress)
 
@@ -79,6 +83,8 @@ class Batch:
             with self._executor(len(pending)) as executor:
                 futures = {executor.submit(_guarded, work, task, 1): key for key, task in pending.items()}
                 for future in as_completed(futures):
+                    if future.cancelled():  # Dask cancels whatever is unfinished when its scheduler goes.
+                        raise self._lost()
                     error = future.exception()
                     if error is None or not isinstance(error, BrokenExecutor) or attempt == RESTARTS:
                         del pending[futures[future]]
@@ -106,10 +112,40 @@ class Batch:
             raise InputError(
                 f"--scheduler {self.scheduler}: {error}. Check the address, and that it is running."
             ) from None
-        with client:
+        with _without_tracebacks(), client:
             if not client.nthreads():
                 self.progress.say(f"Waiting for a worker to join {self.scheduler} ...")
-            yield client.get_executor(pure=False)
+            try:
+                yield client.get_executor(pure=False)
+            except Exception:
+                if client.status == "running":
+                    raise
+                raise self._lost() from None
+
+    def _lost(self) -> InputError:
+        done = len(list(self.store.glob("[!.]*")))
+        kept = (
+            f"The {done:,} finished fits are kept: run the same command again, with or without --scheduler, to go on."
+        )
+        remedy = kept if self.resumes else "Pass out= to keep the finished fits next time."
+        return InputError(f"--scheduler {self.scheduler}: the connection was lost. {remedy}")
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs one for each failed attempt to reconnect, which would bury the message that says what to do."""
+
+    def plain(record: logging.LogRecord) -> bool:
+        return record.exc_info is None
+
+    loggers = [logging.getLogger(f"distributed.{part}") for part in ("client", "core", "utils", "batched")]
+    for logger in loggers:
+        logger.addFilter(plain)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(plain)
 
 
 def _guarded(work: Work, task: Any, cores: int | None) -> Files | str:

@@ -6,12 +6,13 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ..data import Dataset, InputError, ReadOptions
+from ..data._internal import Progress, reading_options
 from ..results import Run, open_run
 from ..results._internal import PathLike, compare_methods, save_comparison
 from ._preparation import Sources, read_for
 
 
-def compare(run: Run | PathLike, truth: Sources | None = None, **reading: Any) -> Run:
+def compare(run: Run | PathLike, truth: Sources | None = None, *, progress: bool = False, **reading: Any) -> Run:
     """Fit the run's model and data by least squares too, and score every method.
 
     Args:
@@ -23,9 +24,12 @@ def compare(run: Run | PathLike, truth: Sources | None = None, **reading: Any) -
         The run, with `comparison` set.
     """
     run = open_run(run)
+    reading_options(reading, ["truth", "progress"])
     if truth is None and reading:
         raise InputError(f"--{next(iter(reading)).replace('_', '-')} applies to --truth. Pass that too, or neither.")
-    run = replace(run, comparison=compare_methods(run, None if truth is None else _read_truth(run, truth, reading)))
+    later = None if truth is None else _read_truth(run, truth, reading)
+    with Progress(progress).stage("Fitting by least squares"):
+        run = replace(run, comparison=compare_methods(run, later))
     if run.folder is not None:
         save_comparison(run, run.folder)
     return run

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data import InputError
-from ..fitting._internal import Progress
+from ..data._internal import Progress
 from ..models._internal import ModelSource
 from ..results._internal import EXPLORER_MARK, PathLike, explorer_page, replace_files
 from ._simulate import simulate
@@ -34,19 +34,24 @@ def explore(
     for name in vary.keys() & (set or {}).keys():
         raise InputError(f"--vary and --set both name {name}. Keep one.")
     _check_file(out, force)
-    frames, name = [], ""
+    frames, warnings, name = [], [], ""
     with Progress(progress).stage(f"Simulating {count:,} settings", count) as advance:
         for values in itertools.product(*vary.values()):
             setting = dict(zip(vary, values, strict=True))
+            shown = ", ".join(f"{key}={value}" for key, value in setting.items())
             try:
                 simulation = simulate(model, set={**(set or {}), **setting}, **options)
             except InputError as error:
-                shown = ", ".join(f"{key}={value}" for key, value in setting.items())
                 raise InputError(f"--vary {shown}: {str(error).removeprefix('--set ')}") from None
             frames.append(simulation.frame.assign(**{simulation.followed: simulation.table[simulation.followed]}))
             name = simulation.name
+            warnings.append(f"With {shown}: {' '.join(simulation.warnings)}" * bool(simulation.warnings))
             advance(len(frames))
-    page = explorer_page(name, {key: [str(value) for value in values] for key, values in vary.items()}, frames)
+    page = explorer_page(
+        name, {key: [str(value) for value in values] for key, values in vary.items()}, frames, warnings
+    )
+    if warned := list(filter(None, warnings)):
+        Progress(progress).warn(f"{len(warned):,} of {count:,} settings have a warning on the page. {warned[0]}")
     replace_files(out.parent, {out.name: page.encode()})
     return out
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..data._internal import EdgeSource
-from ..fitting._internal import Progress
+from ..data._internal import EdgeSource, Progress
 from ..models._internal import ModelSource
 from ..results import Run
 from ..results._internal import RUN_FOLDER, PathLike
@@ -78,5 +77,7 @@ def fit(
     )
     if out is not None:
         RUN_FOLDER.check(out, force)
-    run = plan.job(out).run(Progress(progress))
+    job, shown = plan.job(out), Progress(progress)
+    plan.warn_of_jumps(shown)
+    run = job.run(shown)
     return run if out is None else run.save(out, force=force)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..data import InputError, Note
-from ..data._internal import EdgeList, EdgeSource, read_edges
-from ..fitting._internal import NetworkProblem, Problem, Progress, Sampler, available_cores, quantiles, sample_outbreaks
+from ..data._internal import DOUBT, EdgeList, EdgeSource, Progress, read_edges
+from ..fitting._internal import NetworkProblem, Problem, Sampler, available_cores, quantiles, sample_outbreaks
 from ..models import Model, NetworkModel
 from ..models._internal import outbreaks, quarantine_spans
 from ..results import NetworkSimulation, Run
@@ -29,9 +29,9 @@ def connected_problem(problem: Problem, seed: int, edges: EdgeList | None) -> Pr
     if not any((series.usable & series.exact).any() for series in problem.observed.values()):
         raise InputError(f"{problem.model.name} is fitted to exact counts, and the data hold none. Give data that do.")
     model = problem.model.connected(seed, edges)
-    return NetworkProblem(
-        model, problem.data.noting(*(edges.notes if edges else ()), Note("network", str(model.contacts)))
-    )
+    assert model.contacts is not None
+    notes = edges.notes if edges else [Note(DOUBT, text) for text in model.graph.departures(model.contacts)]
+    return NetworkProblem(model, problem.data.noting(*notes, Note("network", str(model.contacts))))
 
 
 def fit_network(problem: NetworkProblem, sampler: Sampler, request: Request, progress: Progress) -> Run:
@@ -57,7 +57,7 @@ def simulate_network(
     extras = {"infections": solution["infections"].mean(axis=0)}
     for name, mean in model.equations.means.items():
         extras[name] = solution.evaluate(mean).mean(axis=0)
-        if name not in model.levels:
+        if name in model.amounts:
             extras[CUMULATIVE + name] = extras[name].cumsum()
     for name in model.compartments if replicates > 1 else ():
         extras |= zip((f"{name}_{level}" for level in BANDS), quantiles(solution[name], BANDS.values()), strict=True)
@@ -69,6 +69,7 @@ def simulate_network(
         pd.DataFrame(extras).drop(columns=frame.columns, errors="ignore"),
         "I",
         seed,
+        warnings=() if edges else tuple(model.graph.departures(model.contacts)),
         contacts=model.contacts,
         replicates=replicates,
         quarantines=tuple(spans),

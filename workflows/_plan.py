@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from ..data import Dataset, InputError, ReadOptions, read_data
-from ..data._internal import EdgeList, EdgeSource
+from ..data import Dataset, InputError, Note, ReadOptions, read_data
+from ..data._internal import EdgeList, EdgeSource, Progress, reading_options
 from ..fitting._internal import (
     HOLDOUT_DAYS,
+    TOO_SHORT,
     NetworkProblem,
     Problem,
-    Progress,
     Sampler,
     held_out,
+    jump_warnings,
     least_squares,
     sample,
 )
@@ -37,7 +39,7 @@ _SAMPLER_OPTIONS = ("draws", "tune", "chains", "target_accept")
 class Job:
     """One fit. It holds its data, so a worker on another machine needs no files.
 
-    `earlier` is what the same command would have fitted two weeks before, if the data go back that far.
+    `earlier` is what the same command would have fitted two weeks before; or why it could not; or None if not asked.
     """
 
     problem: Problem
@@ -45,8 +47,7 @@ class Job:
     sampler: Sampler
     request: Request
     totals: pd.DataFrame | None
-    holdout: bool
-    earlier: Problem | None
+    earlier: Problem | str | None
 
     def run(self, progress: Progress) -> Run:
         if isinstance(self.problem, NetworkProblem):
@@ -54,13 +55,13 @@ class Job:
         if self.method != "posterior":
             return least_squares_run(least_squares(self.problem, self.request.seed), self.request, self.method)
         posterior = sample(self.problem, self.sampler, self.request.seed, progress)
-        held = held_out(self.problem, self.earlier, self.sampler, self.request.seed, progress) if self.holdout else None
+        held = held_out(self.problem, self.earlier, self.sampler, self.request.seed, progress)
         return replace(posterior_run(posterior, self.request, held), totals=self.totals)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`options` are as the user gave them, for the record."""
+    """`options` are as the user gave them, for the record. In a `replay` of the past, a source may lack vintages."""
 
     sources: Sources
     model: Model
@@ -74,6 +75,7 @@ class Plan:
     options: Mapping[str, Any]
     holdout: bool
     edges: EdgeList | None = None
+    replay: bool = False
 
     @staticmethod
     def of(
@@ -99,7 +101,7 @@ class Plan:
         if method not in METHODS:
             raise InputError(f"--method {method}: choose from {', '.join(METHODS)}.")
         nuts = plain({name: value for name in _SAMPLER_OPTIONS if (value := rest.pop(name, None)) is not None})
-        reading = ReadOptions(**rest)
+        reading = reading_options(rest, [*inspect.signature(Plan.of).parameters, *_SAMPLER_OPTIONS])
         model = _default_model(data, reading) if model is None else model
         chosen = amend(model, values=set, priors=prior, drift=drift)
         sampler = Sampler(**{**chosen.sampler, **nuts})
@@ -147,30 +149,37 @@ class Plan:
         return replace(self, reading=replace(self.reading, **changes), options={**self.options, **changes})
 
     def data(self) -> Dataset:
-        return gather(self.sources, self.model, self.reading, self.community)
+        return gather(self.sources, self.model, self.reading, self.community, self.replay)
 
     def problem(self, data: Dataset | None = None) -> Problem:
         return problem_of(data or self.data(), self.model, self.reading, self.own_population)
 
-    def earlier(self, problem: Problem) -> Problem | None:
+    def earlier(self, problem: Problem) -> Problem | str | None:
         """The problem as it stood two weeks before. The data are read again, so that cleaning sees no later day."""
         if not self.holdout:
             return None
         # Which columns are running totals is a fact about the file, and fewer rows must not decide it otherwise.
         data = problem.data
-        counts = {name for name, series in data.series.items() if not series.level} - {COMMUNITY}
+        counts = {name for name, series in data.series.items() if series.summed} - {COMMUNITY}
         kinds = {"cumulative": tuple(counts & data.totalled), "incident": tuple(counts - data.totalled)}
         try:
             return self.reading_with(end=data.label(problem.last_report - HOLDOUT_DAYS), **kinds).problem()
-        except InputError:
-            return None  # Too few days are left to fit, which the run then says.
+        except InputError as error:
+            return TOO_SHORT if problem.days < 2 * HOLDOUT_DAYS else str(error)
+
+    def warn_of_jumps(self, progress: Progress) -> None:
+        if self.method == "posterior" and not isinstance(self.model, NetworkModel):
+            for text in jump_warnings(self.model):
+                progress.warn(text)
 
     def job(self, out: PathLike | None) -> Job:
         problem = connected_problem(self.problem(), self.seed, self.edges)
         command = command_line("fit", {**self.options, "out": plain(out) or "run"})
         totals = reported_totals(self.sources, self.reading, problem)
+        if isinstance(totals, Note):
+            problem, totals = replace(problem, data=problem.data.noting(totals)), None
         request = Request(self.horizon, self.seed, self.options, command)
-        return Job(problem, self.method, self.sampler, request, totals, self.holdout, self.earlier(problem))
+        return Job(problem, self.method, self.sampler, request, totals, self.earlier(problem))
 
 
 def check_horizon(horizon: int, least: int = 0) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..data import InputError
 from ..data._internal import parse_day
-from ..fitting._internal import NetworkProblem, Prediction, available_cores, predict_outbreaks
+from ..fitting._internal import NetworkProblem, Prediction, available_cores, impossible_findings, predict_outbreaks
 from ..models import NetworkModel
 from ..models._internal import Scenario, check_daily, parse_number, parse_scenario, solve, suggestion
 from ..results import Outlook, Run, open_run
@@ -120,11 +120,12 @@ def _future(prediction: Prediction, horizon: int, days: slice, limits: list[tupl
     levels = [*model.passed_through, *({"infectious"} & set(model.derived))]
     return Future(
         projection_frame(prediction, predictive_reports(prediction, horizon, seed), horizon),
-        counts | {name: path for name, path in series.items() if name not in model.levels},
+        counts | {name: path for name, path in series.items() if name in model.amounts},
         {name: solution[name][:, days] for name in levels}
-        | {name: series[name] for name in model.levels if name in series},
+        | {name: path for name, path in series.items() if name not in model.amounts},
         {
             name: (prediction.daily(name) if name in model.observations else solution[name])[:, days]
             for name, _ in limits
         },
+        list(impossible_findings(solution, prediction.problem.label)),
     )

@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from ..data import InputError, ReadOptions, list_regions
-from ..fitting._internal import NetworkProblem, Progress, precompile
+from ..data._internal import Progress
+from ..fitting._internal import NetworkProblem, precompile
 from ..models._internal import ModelSource
 from ..results._internal import (
     RUN_FOLDER,
@@ -31,12 +32,17 @@ REGIONS_FOLDER = FolderKind("set of runs", "regions.json", ("regions.csv", "run.
 ALL = "all"
 
 
+def every_region(data: Sources, options: dict[str, Any]) -> list[str]:
+    return list_regions(
+        data, ReadOptions(**{name: options[name] for name in options.keys() & vars(ReadOptions()).keys()})
+    )
+
+
 def chosen_regions(data: Sources, regions: Sequence[str], options: dict[str, Any]) -> list[str]:
     """`regions` without repeats; `all` stands for every place in the data."""
     regions = [regions] if isinstance(regions, str) else list(regions)
     if regions == [ALL]:
-        reading = ReadOptions(**{name: options[name] for name in options.keys() & vars(ReadOptions()).keys()})
-        regions = list_regions(data, reading)
+        regions = every_region(data, options)
     if not regions:
         raise InputError("A batch needs places to fit. Pass --region, with data that has a place column.")
     return list({region.strip().casefold(): region for region in regions}.values())
@@ -86,13 +92,12 @@ def fit_regions(
         except InputError as error:
             refused[region] = str(error)
             continue
-        keys[region] = fingerprint(
-            job.problem, job.method, job.sampler, job.request, job.earlier and fingerprint(job.earlier)
-        )
+        keys[region] = fingerprint(job.problem, job.method, job.sampler, job.request, job.earlier)
         jobs[keys[region]] = job
     if not jobs:
         raise InputError(next(iter(refused.values())))
 
+    plan.warn_of_jumps(shown)
     batch = Batch.beside(out, scheduler, shown)
     first = next(iter(jobs.values())).problem
     nuts = plan.method == "posterior" and not isinstance(first, NetworkProblem)

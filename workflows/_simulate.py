@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..data import InputError
 from ..data._internal import EdgeSource, parse_day
-from ..fitting._internal import add_noise
+from ..fitting._internal import add_noise, impossible_findings
 from ..models import Model, NetworkModel, amend, load_model
-from ..models._internal import MAX_DAYS, POPULATION, ModelSource, Schedule, Solution, default_input, solve
+from ..models._internal import MAX_DAYS, POPULATION, ModelSource, Schedule, Solution, default_input, parse_number, solve
 from ..results import Simulation
 from ..results._internal import CUMULATIVE, SIMULATION_FOLDER, PathLike, trajectories
 from ._network import edges_for, simulate_network
 from ._plan import check_seed
 
-DEFAULT_DAYS = 100
+DEFAULT_DAYS, DEFAULT_TRIALS = 100, 100
 # One solve is cheap, so a simulation does not settle for the accuracy that is enough for a fit.
 TOLERANCE = 1e-8
 
@@ -40,6 +41,7 @@ def simulate(
 
     Args:
         days: 100 by default; for a network model, its `num_days`.
+        set: Values for parameters and inputs, and for the trials of binomial noise: 100 a day by default.
         seed: With one, drifting parameters wander and each series in `extras` has its reporting noise. A network
             model is always random, and its seed is 0 by default.
         start: The date of day 1, for a model whose parameters change on dates.
@@ -58,17 +60,32 @@ def simulate(
         if POPULATION in values:
             raise InputError(f"--population and --set both give {POPULATION}. Keep one.")
         values[POPULATION] = population
+    trials = _trials(chosen, values)
+    values = {name: value for name, value in values.items() if name not in trials.keys() - chosen.inputs.keys()}
     chosen = amend(chosen, values=({POPULATION: listed.people} if listed else {}) | values)
     if isinstance(chosen, NetworkModel):
         result: Simulation = simulate_network(chosen, days, seed or 0, replicates, listed)
     elif replicates != 1:
         raise InputError(f"--replicates is for network models, and {chosen.name} is not one. Leave it out.")
     else:
-        result = _solved(chosen, days or DEFAULT_DAYS, seed, start)
+        result = _solved(chosen, days or DEFAULT_DAYS, seed, start, trials)
     return result if out is None else result.save(out, force=force)
 
 
-def _solved(chosen: Model, days: int, seed: int | None, start: str | dt.date | None) -> Simulation:
+def _trials(model: Model, values: Mapping[str, float | str]) -> dict[str, float]:
+    """A day's trials, for each series that would count them in data."""
+    trials = {
+        name: parse_number(values.get(name, DEFAULT_TRIALS), f"--set {name}") for name in model.trial_series.values()
+    }
+    for name, count in trials.items():
+        if not 1 <= count <= 1e15 or count % 1:
+            raise InputError(f"--set {name}: it counts trials, so choose a whole number from 1 up.")
+    return trials
+
+
+def _solved(
+    chosen: Model, days: int, seed: int | None, start: str | dt.date | None, trials: Mapping[str, float]
+) -> Simulation:
     rng = None if seed is None else np.random.default_rng(seed)
     origin = None if start is None else dt.date.fromordinal(parse_day(start, True, "--start") - 1)
     schedule = Schedule(chosen, days, origin=origin)
@@ -85,22 +102,26 @@ def _solved(chosen: Model, days: int, seed: int | None, start: str | dt.date | N
     frame = pd.DataFrame({"day": np.arange(days + 1)} | {name: solution[name][0] for name in chosen.compartments})
     hidden = {*frame, *(name for name in still if not chosen.parameters[name].changes)}
     derived = {name: path[0] for name, path in trajectories(solution).items() if name not in hidden}
-    extras = pd.DataFrame(_series(solution, rng) | derived, index=frame.index).drop(
+    extras = pd.DataFrame(_series(solution, trials, rng) | derived, index=frame.index).drop(
         columns=frame.columns, errors="ignore"
     )
-    return Simulation(chosen.name, chosen.text, frame, extras, _followed(chosen, extras), seed)
+    warnings = tuple(finding.text for finding in impossible_findings(solution, "day {}".format))
+    return Simulation(chosen.name, chosen.text, frame, extras, _followed(chosen, extras), seed, warnings=warnings)
 
 
-def _series(solution: Solution, rng: np.random.Generator | None) -> dict[str, np.ndarray]:
-    model, columns = solution.model, {}
+def _series(solution: Solution, trials: Mapping[str, float], rng: np.random.Generator | None) -> dict[str, Any]:
+    model, columns = solution.model, dict[str, Any](trials)
     for name, noise in model.observations.items():
-        values = solution.evaluate(model.equations.means[name])[0]
+        values, share = solution.evaluate(model.equations.means[name])[0], model.meanings[name] == "share"
+        tried = noise.trials.evaluate({**model.typical_values(), **trials}) if noise.trials else 1
         if rng:
             settings = (s.substitute(model.equations.definitions) for s in (noise.scale, noise.outliers))
-            scale, share = (setting.evaluate(model.typical_values()) for setting in settings)
-            values = add_noise(noise, values, scale, share, 1, rng)
+            scale, outliers = (setting.evaluate(model.typical_values()) for setting in settings)
+            values = add_noise(noise, values, scale, outliers, 1, rng, share, tried)
+        elif not share:
+            values = values * tried
         columns[name] = values
-        if name not in model.levels:
+        if name in model.amounts:
             columns[CUMULATIVE + name] = values.cumsum()
     return columns
 

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import datetime as dt
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..data import Dataset, InputError, read_data
+from ..data import Dataset, InputError
+from ..data._internal import day_label
+from ..results._internal import SATURDAY
 from ._plan import Plan
-from ._preparation import Sources
+from ._preparation import Sources, read_for
 
 # A weekly report that a holiday moves by this many days still stands for its week.
 SLIP = 2
+# Reports are irregular when this share of them cover several days.
+OFTEN_LONG = 0.15
 
 
 def target_weeks(origin: int, horizon: int) -> list[int]:
@@ -25,73 +27,97 @@ def target_weeks(origin: int, horizon: int) -> list[int]:
 
 def own_weeks(data: Dataset, name: str, saturdays: list[int]) -> list[int]:
     """`saturdays`; or, for a weekly series, its own report day in each one's Monday-to-Sunday week."""
-    if not _weekly(data, name):
+    if not weekly(data, name):
         return saturdays
     last = int(data.series[name].day[data.series[name].exact][-1])
     return [day - 5 + (last - day + 5) % 7 for day in saturdays]
 
 
-def _weekly(data: Dataset, name: str) -> bool:
+def weekly(data: Dataset, name: str) -> bool:
     """Whether a series has weeks of its own. A running total that is stated every day has a value for any week,
     however seldom it changes, and the forecast hubs score those from Sunday to Saturday."""
     series = data.series[name]
     if series.level:
         return bool(set(np.diff(series.day[series.exact])[-3:]) == {7})
     restated = name in data.totalled and any(n.series == name and n.kind in ("weekly", "carried") for n in data.notes)
-    return series.period == 7 and not restated
+    recent = series.days[series.exact][-15:]
+    return series.period == 7 and not restated and (recent[recent > 1] % 7 == 0).mean() >= 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """What one place's forecasts are scored against: `source`, or else the plan's own data."""
+    """What one place's forecasts are scored against.
 
-    plan: Plan
-    source: Sources | None
+    Attributes:
+        reported: With zeros and spikes as they were published.
+        fault: Why all of it, or its part after the last target, could not be read.
+    """
 
-    @cached_property
-    def reported(self) -> Dataset:
-        """With zeros and spikes as they were published."""
-        return _latest(self.plan, self.source, as_reported=True)
+    reported: Dataset
+    cleaned: Dataset
+    fault: str | None = None
 
-    @cached_property
-    def _cleaned(self) -> Dataset:
-        return _latest(self.plan, self.source, self.plan.reading.as_reported)
+    @staticmethod
+    def of(plan: Plan, source: Sources | None, needed: int | None) -> Truth:
+        """From `source`, or else the plan's own data. A fault after the day `needed` does not stop the scoring."""
+        try:
+            return Truth(*_latest(plan, source, None))
+        except InputError as error:
+            fault = str(error)
+        if needed is not None:
+            try:
+                found = _latest(plan, source, day_label(needed))
+            except InputError as error:
+                fault = str(error)
+            else:
+                return Truth(*found, f"The truth is read only to {day_label(needed)}. {fault}")
+        return Truth(Dataset({}, dated=True), Dataset({}, dated=True), fault)
+
+    def span(self, name: str, end: int) -> tuple[int, int]:
+        """The first and last day of the target for the week that ends on `end`.
+
+        Irregular reports straddle weeks. There the target is those that end in the week, over their own periods.
+        """
+        series = self.reported.series.get(name)
+        if series is None or series.level:
+            return end - 6, end
+        if self._own_week(name, end) is not None:
+            return end - 6, end
+        if series.summed and ((series.days > 1).mean() < OFTEN_LONG or not np.isnan(series.over(end - 6, end))):
+            return end - 6, end
+        saturday = end + (SATURDAY - end) % 7
+        # Means and shares cannot be added up, so the week's last stands for it.
+        rows = np.flatnonzero((series.day > saturday - 7) & (series.day <= saturday))[0 if series.summed else -1 :]
+        return (int(series.first_day[rows[0]]), int(series.day[rows[-1]])) if len(rows) else (end - 6, end)
 
     def week(self, name: str, end: int) -> float:
-        """The count of the week that ends on `end`, or a level on that day. NaN if the truth does not have it."""
+        """What was reported for the target that ends on `end`, or a level on that day. NaN if the truth lacks it."""
         series = self.reported.series.get(name)
         if series is None or series.level:
             return series.over(end, end) if series else np.nan
-        # Weekly totals among daily zeros must be taken as weeks, or a late report would leave a zero and a double.
-        cleaned = self._cleaned.series.get(name, series)
+        own = self._own_week(name, end)
+        return series.over(*self.span(name, end)) if own is None else own
+
+    def _own_week(self, name: str, end: int) -> float | None:
+        """The report for that week, if the series is weekly around then.
+
+        Weekly totals among daily zeros must be taken as weeks, or a late report would leave a zero and a double.
+        """
+        cleaned = self.cleaned.series[name]
         near = cleaned.between(end - 6 - 4 * 7, end + SLIP)
-        if near.exact.any() and _weekly(replace(self._cleaned, series={name: near}), name):
-            own = near.exact & (abs(near.day - end) <= SLIP) & (abs(near.days - 7) <= SLIP)
-            return float(near.value[own][0]) if own.any() else cleaned.over(end - 6, end)
-        return series.over(end - 6, end)
+        if not (near.exact.any() and weekly(replace(self.cleaned, series={name: near}), name)):
+            return None
+        own = near.exact & (abs(near.day - end) <= SLIP) & (abs(near.days - 7) <= SLIP)
+        return float(near.value[own][0]) if own.any() else cleaned.over(end - 6, end)
 
 
-def _latest(plan: Plan, truth: Sources | None, as_reported: bool) -> Dataset:
-    """Read the series one at a time, since one file's vintages may go on later than another's."""
-    reading, found = replace(plan.reading, start=None, end=None, as_reported=as_reported), Dataset({}, dated=True)
-    for name in plan.model.observations:
-        own: dict[str, Any] = {
-            "columns": {key: header for key, header in reading.columns.items() if key in (name, "tests")},
-            "cumulative": tuple({name} & set(reading.cumulative)),
-            "incident": tuple({name} & set(reading.incident)),
-        }
-        try:
-            data = read_data(
-                plan.sources if truth is None else truth,
-                replace(reading, **own),
-                wanted=[name],
-                levels=plan.model.levels,
-            )
-        except InputError:
-            continue  # A region that cannot be read fails in its fits, which are reported.
-        if not data.dated:
-            raise InputError(
-                f"{', '.join(data.sources)} has day numbers, and a backtest needs dates. Add a date column."
-            )
-        found = replace(data, series={**found.series, **data.series}, notes=found.notes + data.notes)
-    return found
+def _latest(plan: Plan, truth: Sources | None, end: str | None) -> tuple[Dataset, Dataset]:
+    """The observed series as reported and as cleaned, with each source at its own latest vintage."""
+    reading = replace(plan.reading, start=None, end=end, as_of=dt.date.max)
+    sources = plan.sources if truth is None else truth
+    reported = read_for(plan.model, sources, replace(reading, as_reported=True), replay=True, only_observed=True)
+    if not reported.dated:
+        raise InputError(
+            f"{', '.join(reported.sources)} has day numbers, and a backtest needs dates. Add a date column."
+        )
+    return reported, read_for(plan.model, sources, reading, replay=True, only_observed=True)

@@ -49,13 +49,13 @@ def evaluate(x_pointer: Any, size: int, data_pointer: Any, data_size: int, resul
     if code != 0:
         result[size] = -math.inf
         return code
-    means = np.empty((days + 1, equations.SERIES))
+    means = np.empty((days + 1, equations.ADDENDS))
     for e in range(days + 1):
         equations.observe(float(e), out, e, values, max(e - 1, 0), means)
 
     # Weekday effects are indexed by day number modulo 7, and average 1.
-    rhythm, rhythm_bar = np.empty((equations.SERIES, 7)), np.zeros((equations.SERIES, 7))
-    for s in range(equations.SERIES):
+    rhythm, rhythm_bar = np.empty((series.shape[0], 7)), np.zeros((series.shape[0], 7))
+    for s in range(series.shape[0]):
         offset, total = int(series[s, noise.WEEKDAY]), 0.0
         for k in range(7):
             rhythm[s, k] = 1.0 if offset < 0 else math.exp(weekday_sd * z[offset + k])
@@ -63,21 +63,29 @@ def evaluate(x_pointer: Any, size: int, data_pointer: Any, data_size: int, resul
         for k in range(7):
             rhythm[s, k] *= 7.0 / total
 
-    settings_bar, means_bar = np.zeros(equations.SETTINGS), np.zeros((days + 1, equations.SERIES))
+    settings_bar, means_bar = np.zeros(equations.SETTINGS), np.zeros((days + 1, equations.ADDENDS))
     for row in range(rows.shape[0]):
         s, first, last = int(rows[row, noise.SERIES]), int(rows[row, noise.FIRST]), int(rows[row, noise.LAST])
-        mean = 0.0
+        # A row is a total, or that over its days, or that over the total of another column.
+        bottom, mean = int(series[s, noise.BOTTOM]), 0.0
+        divisor = 0.0 if bottom >= 0 else last - first + 1.0 if series[s, noise.AVERAGED] else 1.0
         for e in range(first, last + 1):
             mean += rhythm[s, e % 7] * means[e, s]
+            if bottom >= 0:
+                divisor += means[e, bottom]
+        mean /= divisor
         value, by_mean, by_scale, by_share = noise.report(rows, row, series, settings, mean)
         result[size] += value
         settings_bar[int(series[s, noise.SCALE])] += by_scale
         settings_bar[int(series[s, noise.SHARE])] += by_share
+        by_mean /= divisor
         for e in range(first, last + 1):
             means_bar[e, s] += by_mean * rhythm[s, e % 7]
             rhythm_bar[s, e % 7] += by_mean * means[e, s]
+            if bottom >= 0:
+                means_bar[e, bottom] -= by_mean * mean
 
-    for s in range(equations.SERIES):
+    for s in range(series.shape[0]):
         offset, total = int(series[s, noise.WEEKDAY]), 0.0
         if offset >= 0:
             for k in range(7):
@@ -86,7 +94,12 @@ def evaluate(x_pointer: Any, size: int, data_pointer: Any, data_size: int, resul
                 z_bar[offset + k] += weekday_sd * rhythm[s, k] * (rhythm_bar[s, k] - total)
     out_bar, values_bar = np.zeros((days + 1, out.shape[1])), np.zeros((days, equations.COLUMNS))
     for e in range(days + 1):
-        equations.observe_back(float(e), out, e, values, max(e - 1, 0), means_bar, out_bar, values_bar)
+        # No flow has moved by day 0, where a formula that divides by one would turn a gradient of zero into NaN.
+        used = e > 0
+        for s in range(equations.ADDENDS):
+            used |= means_bar[e, s] != 0.0
+        if used:
+            equations.observe_back(float(e), out, e, values, max(e - 1, 0), means_bar, out_bar, values_bar)
     integrator.adjoint(values, tape, out_bar, values_bar)
     walks.expand_back(settings, z, spans, drifts, values, path, values_bar, settings_bar, z_bar)
     theta_bar = np.zeros(theta.shape[0])

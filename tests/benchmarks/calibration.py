@@ -17,7 +17,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from epiband.data import Dataset, Series
-from epiband.fitting._internal import Problem, Progress, Sampler, least_squares, precompile, predict, sample
+from epiband.data._internal import Progress
+from epiband.fitting._internal import Problem, Sampler, least_squares, precompile, predict, sample
 from epiband.models import amend, load_model, parse_model
 from epiband.models._internal import digest
 from epiband.workflows._batch import Batch

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 from calibration import blank, series
 from epiband.data import InputError
-from epiband.fitting._internal import Problem, Progress, precompile, predict
+from epiband.data._internal import Progress
+from epiband.fitting._internal import Problem, precompile, predict
 from epiband.models import amend, load_model
 from epiband.workflows import fit
 from epiband.workflows._batch import Batch

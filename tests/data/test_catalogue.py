@@ -6,7 +6,7 @@ import http.server
 import threading
 
 import pytest
-from epiband.data import CATALOGUE, InputError, _catalogue, at_hand, fetch, read_data
+from epiband.data import CATALOGUE, InputError, _catalogue, _download, at_hand, fetch, read_data
 
 CONTENT = b"date,cases\n2021-03-01,7\n2021-03-02,2\n"
 
@@ -23,11 +23,18 @@ def served(tmp_path, monkeypatch):
         def log_request(self, *_):
             requests.append(self.path)
 
+        def do_GET(self):
+            busy = original.with_name("busy")
+            if busy.exists() and len(requests) < int(busy.read_text()):
+                return self.send_error(503)
+            return super().do_GET()
+
     server = http.server.HTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path / "site"))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     pin = _catalogue.Pin("made-up/tiny.csv", hashlib.sha256(CONTENT).hexdigest(), "owner/repo", "abc", "tiny.csv")
     monkeypatch.setitem(CATALOGUE, "tiny", _catalogue.Entry("tiny", "", "", pin.file, (pin,)))
     monkeypatch.setattr(_catalogue, "HOST", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setattr(_download, "PAUSES", (0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("EPIBAND_CACHE", str(tmp_path / "cache"))
     monkeypatch.delenv("EPIBAND_DATA", raising=False)
@@ -46,6 +53,17 @@ def test_a_file_is_downloaded_once_and_again_only_if_damaged(served):
     assert fetch("tiny").read_bytes() == CONTENT
 
 
+def test_a_download_shows_its_progress_and_is_tried_again_if_the_server_is_busy(served, capsys):
+    original, requests = served
+    original.with_name("busy").write_text("4")
+    with pytest.raises(InputError, match="HTTP 503"):
+        fetch("tiny")
+    assert len(requests) == 3
+    assert fetch("tiny").read_bytes() == CONTENT
+    said = capsys.readouterr().err
+    assert "Trying again" in said and "Downloading tiny.csv ..." in said
+
+
 def test_a_download_with_the_wrong_checksum_is_not_kept(served, tmp_path):
     served[0].write_bytes(CONTENT + b"2021-03-03,1\n")
     with pytest.raises(InputError, match="SHA-256"):
@@ -57,6 +75,7 @@ def test_a_failed_download_says_what_to_get_and_where_to_put_it(served):
     served[0].unlink()
     with pytest.raises(InputError, match=r"get http://127.*abc/tiny.csv\n  save it as .*made-up.tiny.csv"):
         fetch("tiny")
+    assert len(served[1]) == 1
 
 
 def test_a_mirror_or_a_refusal_to_download_keeps_off_the_network(served, tmp_path, monkeypatch):

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from epiband.data import ReadOptions, read_data
+from epiband.data._internal import Progress
 from epiband.fitting import pymc_model
 from epiband.fitting._compiled import log_likelihood
-from epiband.fitting._internal import Problem, Progress
+from epiband.fitting._internal import Problem
 from epiband.fitting._target import Target
 from epiband.fitting._transforms import transforms
 from epiband.models import amend, load_model, parse_model
@@ -103,7 +104,8 @@ import sys; sys.path.remove("")
 import numpy as np
 from epiband.data import Dataset, Series
 from epiband.fitting import _density, _target
-from epiband.fitting._internal import Problem, Progress
+from epiband.data._internal import Progress
+from epiband.fitting._internal import Problem
 from epiband.models import parse_model
 _density.available_cores = lambda: 2
 if {other_process_fails}:
@@ -118,6 +120,8 @@ one, no = np.array([1]), np.array([False])
 data = Dataset({{"cases": Series("cases", one, one, np.array([60.0]), no, no)}}, dated=False, simulated=True)
 print(_target.Target(Problem(model, data), Progress())(np.zeros(1))[0], "pymc" in sys.modules)
 """
-    value, compiled_here = python(code, env={"EPIBAND_CACHE": str(tmp_path / "cache")}, cwd=tmp_path).split()
+    value, compiled_here = python(
+        code, env={"EPIBAND_CACHE": str(tmp_path / "cache"), "PYTENSOR_FLAGS": "floatX=float32"}, cwd=tmp_path
+    ).split()
     assert float(value) == pytest.approx(stats.norm.logpdf(0) + stats.poisson.logpmf(60, 100 * (1 - np.exp(-1))), 1e-4)
     assert compiled_here == str(other_process_fails)

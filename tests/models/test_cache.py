@@ -1,7 +1,9 @@
 import math
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from epiband.models import _cache
 
 DECAY = """
 from epiband.models import parse_model
@@ -36,3 +38,19 @@ def test_a_cache_that_cannot_be_written_is_bypassed(python, tmp_path):
     (tmp_path / "file").touch()
     left = python(DECAY.format(rate=0.5), env={"EPIBAND_CACHE": str(tmp_path / "file" / "cache")})
     assert float(left) == pytest.approx(math.exp(-0.5))
+
+
+def test_a_file_that_a_running_process_replaced_is_not_taken_for_damaged(tmp_path):
+    """Two processes compile one function. The first ends and seals its file; the second has yet to seal its own."""
+    (file := tmp_path / "__pycache__/f.nbc").parent.mkdir()
+    file.write_bytes(pickle.dumps("the first's code"))
+    _cache._seal(tmp_path, 0)
+    (draft := tmp_path / "draft").write_bytes(pickle.dumps("the second's code"))
+    draft.replace(file)
+    _cache._discard_damaged(tmp_path)
+    assert file.exists()
+
+    _cache._seal(tmp_path, math.inf)
+    file.write_bytes(pickle.dumps("damage that still unpickles"))
+    _cache._discard_damaged(tmp_path)
+    assert not file.exists()

@@ -1,4 +1,6 @@
+import functools
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from epiband.data import InputError
 from epiband.data._internal import EdgeList
 from epiband.models import amend, load_model, parse_model
 from epiband.models._internal import outbreaks, quarantine_spans
+from epiband.workflows import simulate
 from scipy import stats
 
 pytestmark = pytest.mark.xdist_group("network")
@@ -189,3 +192,19 @@ def test_without_networkit_the_message_names_the_extra(monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"\.\[network\]"):
         BASE.connected(99)
+
+
+@pytest.mark.parametrize("population", [2000, 31])
+def test_a_graph_far_from_its_settings_gets_a_warning_whose_cure_works(population):
+    changes = {"mean_degree = 5": "mean_degree = 3"}
+    if population == 31:
+        changes = {"mixing = 0.1": "mixing = 0.5", "min_community = 6": "min_community = 25"}
+    text = functools.reduce(lambda text, pair: text.replace(*pair), changes.items(), BASE.text)
+    warned = simulate(parse_model(text), days=1, population=population)
+    assert warned.verdict == "warning"
+    if cure := re.search(r"degree_exponent = [\d.]+", warned.warnings[-1]):
+        text = text.replace("degree_exponent = 2", cure[0])
+    else:
+        assert "mixing is 0.00, where 0.5" in warned.warnings[-1]
+        population = int(re.search(r"--population to (\d+)", warned.warnings[-1])[1])
+    assert simulate(parse_model(text), days=1, population=population).warnings == ()

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from epiband.models import load_model, parse_model
+from epiband.models import builtin_models, load_model, parse_model
 from epiband.models._internal import Schedule, default_input, solve
 from epiband.models._solution import Outcome
 from scipy.integrate import solve_ivp
@@ -109,3 +109,14 @@ def test_no_text_of_the_users_reaches_generated_code():
     from epiband.models._codegen import generate
 
     assert "secret" not in generate(parse_model(GROWTH.replace("X", "secret_x").replace("away", "secret")).equations)
+
+
+@pytest.mark.parametrize("name", sorted(set(builtin_models()) - {"network-seirs"}))
+def test_no_built_in_model_takes_a_compartment_below_zero_under_its_priors(name):
+    model, rng = load_model(name), np.random.default_rng(0)
+    values = model.typical_values() | {key: prior.distribution.rvs(500, rng) for key, prior in model.priors.items()}
+    schedule, inputs = Schedule(model, 200), {key: default_input(model, key) for key in model.inputs}
+    steps = {key: rng.standard_normal((500, count)) for key, count in schedule.knots.items()}
+    solution = solve(model, schedule.values(values, inputs, steps))
+    assert (solution.outcomes == 0).mean() > 0.95
+    assert solution.overdrawn() is None

@@ -45,3 +45,13 @@ def test_the_legend_of_a_narrow_figure_stays_inside_it():
     figure = compare(fit(boarding_school(), "sir", end="1978-01-30", horizon=5), boarding_school()).plot_comparison()
     figure.draw_without_rendering()
     assert figure.legends[0].get_window_extent().x1 < figure.bbox.x1
+
+
+def test_a_band_that_is_cut_says_how_far_it_reaches(school):
+    tall = replace(school, projection=school.projection.assign(**{"q97.5": 5000}))
+    assert "95% band reaches 5,000 ↑" in [text.get_text() for text in tall.plot().axes[0].texts]
+
+
+def test_the_comparisons_title_carries_the_warning(school):
+    warned = replace(school, record=school.record.model_copy(update={"verdict": "warning"}))
+    assert "(with warnings)" in warned.plot_comparison().get_suptitle()

@@ -5,13 +5,16 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError, read_data
 from epiband.fitting._internal import persistence
+from epiband.results import open_run
 from epiband.workflows import _backtest, _targets, backtest, fit, fit_regions
+from epiband.workflows._examples import simulated_campus
 
 pytestmark = pytest.mark.xdist_group("seird-drift")
 
@@ -52,6 +55,69 @@ def test_a_later_vintage_is_truth_but_never_data(plain):
     week = revised[revised.date.between("2020-08-30", "2020-09-05")].new_deaths.sum()
     assert set(both.scores.query("target == 'deaths' and horizon == 1").actual) == {week}
     assert "leak" not in str(both)
+
+
+def test_each_source_is_judged_by_its_own_vintages(tmp_path):
+    table = simulated().drop(columns="place")
+    cases = table.drop(columns="new_deaths")
+    pd.concat([cases[cases.date < ORIGIN].assign(as_of=ORIGIN), cases.assign(as_of="2020-10-19")]).to_csv(
+        tmp_path / "cases.csv", index=False
+    )
+    for deaths in (table[["date", "new_deaths"]], table[["date", "new_deaths"]].assign(as_of="2020-10-19")):
+        deaths.to_csv(tmp_path / "deaths.csv", index=False)
+        result = backtest(
+            [tmp_path / "cases.csv", tmp_path / "deaths.csv"], origins=[ORIGIN], least_squares=False, **QUICK
+        )
+        (note,) = result.notes
+        assert "deaths.csv" in note and "leak" in note and "cases.csv" not in note
+        assert result.scores.wis.notna().all()
+
+
+@pytest.mark.xdist_group("campus")
+@pytest.mark.parametrize("own_vintages", [False, True])
+def test_a_community_is_read_as_it_was_published_whatever_the_data_are(own_vintages):
+    term, origin = simulated_campus(63).drop(columns="community"), "2020-10-12"
+    county = pd.DataFrame({"date": term.date, "new_cases": 200 + np.arange(63) % 5 * 20})
+    if own_vintages:
+        term = pd.concat([term[term.date < origin].assign(as_of=origin), term.assign(as_of="2020-12-01")])
+    revised = pd.concat(
+        [county.assign(as_of=origin), county.assign(as_of="2020-12-01", new_cases=3 * county.new_cases)]
+    )
+    options = {"origins": [origin], "horizon": 7, "population": 20_000, "community_population": 1e6, "holdout": False}
+    plain, vintaged = (backtest(term, "campus", community=c, least_squares=False, **options) for c in (county, revised))
+    pd.testing.assert_frame_equal(plain.forecasts(), vintaged.forecasts(), check_exact=True)
+    assert ("community" in str(plain), "community" in str(vintaged)) == (True, False)
+
+
+def test_the_baseline_sees_the_counts_as_reported():
+    table = simulated()
+    table.loc[table.date.between("2020-08-28", "2020-08-30"), "new_cases"] = 0  # Cleaning takes these for missing.
+    baseline = backtest(table, origins=[ORIGIN], least_squares=False, **QUICK).forecasts("baseline")
+    medians = baseline.query("target == 'cases' and output_type_id == 0.5").value
+    assert set(medians) == {table[table.date.between("2020-08-23", "2020-08-29")].new_cases.sum()}
+
+
+def test_a_fault_in_the_truth_is_named_and_stops_only_the_scores_that_it_reaches(plain):
+    table = simulated()
+    result = backtest(pd.concat([table, table[-1:]]), "seird-drift", origins=[ORIGIN], **QUICK)
+    pd.testing.assert_frame_equal(result.scores, plain.scores)
+    assert "duplicate date" in str(result)
+    for origins in ([ORIGIN], []):
+        with pytest.raises(InputError, match='duplicate date "2020-09-02"'):
+            backtest(pd.concat([table, table[table.date == "2020-09-02"]]), "seird-drift", origins=origins, **QUICK)
+
+
+def test_least_squares_that_fails_says_why(monkeypatch):
+    monkeypatch.setattr(_backtest, "least_squares", lambda *_, **__: np.linalg.inv(np.zeros((2, 2))))
+    assert "Least squares failed: Singular matrix" in backtest(simulated(), origins=[ORIGIN], **QUICK).fits.message[0]
+
+
+def test_irregular_reports_are_scored_over_their_own_periods(cases):
+    result = backtest(cases / "models/irregular-later.csv", origins=["2014-08-11"], population=4e6, least_squares=False)
+    scores = result.scores.query("method == 'posterior' and target == 'cases'")
+    assert list(scores.target_end_date) == ["2014-08-15", "2014-08-23", "2014-08-30", "2014-09-05"]
+    assert list(scores.actual) == list(np.diff([2026, 2352, 2978, 3568, 4130]))
+    assert scores.coverage_95.all()
 
 
 def test_a_failed_fit_is_counted_and_scored_as_the_baseline(monkeypatch):
@@ -182,18 +248,48 @@ def test_a_killed_batch_resumes_with_the_same_result(batch, tmp_path):
     assert (tmp_path / "b/forecasts.csv").read_text() == expected
 
 
-def test_dask_gives_the_same_result_though_a_worker_is_killed(batch, tmp_path):
-    from distributed import Client, LocalCluster
+@contextmanager
+def cluster(folder):
+    """A scheduler and two workers on loopback, each a process of its own. Gives the address and the processes."""
+    dask, file = os.path.join(os.path.dirname(sys.executable), "dask"), folder / "scheduler.json"
+    shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", folder]
+    with ExitStack() as running:
+        processes = []
+        for role in (["scheduler", "--port", "0"], worker, worker):
+            processes.append(running.enter_context(subprocess.Popen([dask, *role, *shared], stderr=subprocess.DEVNULL)))
+            running.callback(processes[-1].kill)
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            assert processes[0].poll() is None
+            time.sleep(0.05)
+        yield json.loads(file.read_text())["address"], processes
+
+
+def test_on_dask_regions_are_fitted_and_a_backtest_outlives_a_worker_and_resumes_after_the_scheduler(
+    batch, epiband, tmp_path
+):
+    from distributed import Client
 
     command, expected = batch
-    loopback = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
-        workers = client.run(os.getpid)
-        with subprocess.Popen([*command, "--scheduler", cluster.scheduler_address], cwd=tmp_path) as process:
-            wait_for_results(tmp_path / ".b.resume", 1, process)
-            busy = next(address for address, tasks in client.processing().items() if tasks)
-            os.kill(workers[busy], signal.SIGKILL)
-    assert process.returncode == 0
+    with cluster(tmp_path) as (address, (scheduler, worker, _)):
+        options = ["--region", "A", "--region", "B", "--population", "1e6", "--scheduler", address, "--out", "runs"]
+        epiband("fit", command[2], *options, cwd=tmp_path)
+        assert list(pd.read_csv(tmp_path / "runs/regions.csv").verdict) == ["ok", "ok"]
+        with Client(address):
+            run = fit(command[2], region="A", population=1e6).save(tmp_path / "here")
+            assert open_run(run.folder).idata.posterior.equals(open_run(tmp_path / "runs/a").idata.posterior)
+
+        with subprocess.Popen(
+            [*command, "--scheduler", address], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+        ) as job:
+            wait_for_results(tmp_path / ".b.resume", 1, job)
+            worker.kill()
+            wait_for_results(tmp_path / ".b.resume", 3, job)
+            scheduler.kill()
+            said = job.communicate()[1]
+    assert job.returncode == 2 and "Traceback" not in said
+    assert "the connection was lost" in said and "finished fits are kept" in said
+    assert "Resuming" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
     assert (tmp_path / "b/forecasts.csv").read_text() == expected
 
 

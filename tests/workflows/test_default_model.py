@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
+from epiband.data._internal import Progress
 from epiband.fitting._compiled import log_likelihood
-from epiband.fitting._internal import Progress
 from epiband.fitting._target import Target
 from epiband.models import load_model, parse_model
 from epiband.results import open_run

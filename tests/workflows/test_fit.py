@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.fitting._internal import Sampler, sample
-from epiband.workflows import _plan, example, fit, project
+from epiband.workflows import _plan, backtest, compare, example, fit, project
 from epiband.workflows._examples import SIMULATED_CAMPUS, boarding_school, simulated_campus
 
 # Mean and sd by grid integration, with no MCMC.
@@ -123,3 +123,26 @@ def test_a_bad_option_is_named(options):
 
 def test_bad_input_exits_2(epiband, tmp_path):
     assert "Did you mean 'sir'" in epiband("fit", "x.csv", "--model", "sirr", "--out", tmp_path / "r", code=2).stderr
+
+
+def test_a_misspelt_keyword_is_named_with_the_nearest(school):
+    for call in (fit, backtest):
+        with pytest.raises(InputError, match=r"no option called 'populaton'.*\"population\""):
+            call(boarding_school(), "sir", populaton=763)
+    with pytest.raises(InputError, match=r"'truht'.*\"truth\""):
+        compare(school, truht=boarding_school())
+
+
+def test_a_cached_fit_says_nothing_of_preparing_and_compare_can_be_quiet(epiband, school, tmp_path):
+    boarding_school().to_csv(tmp_path / "flu.csv", index=False)
+    done = epiband("fit", "flu.csv", "--model", "sir", "--population", "1,000", "--out", "r", cwd=tmp_path)
+    assert "Sampling" in done.stderr and "Preparing" not in done.stderr
+    assert "value = 1000.0" in (tmp_path / "r/model.toml").read_text()
+    assert epiband("compare", "r", "--quiet", cwd=tmp_path).stderr == ""
+
+
+@pytest.mark.parametrize(
+    "command", ["fit", "compare", "project", "backtest", "simulate", "explore", "example", "data show"]
+)
+def test_every_command_has_its_help(epiband, command):
+    assert "Usage" in epiband(*command.split(), "--help").stdout

@@ -1,5 +1,7 @@
 """One small fit, of a simulated outbreak on a user's own edges, serves every test of a run."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,3 +119,8 @@ def test_explore_varies_switches_and_lengths_too(edges, tmp_path):
         "network-seirs", {"family": ["true", "false"], "num_days": [20, 30]}, edges=edges, out=tmp_path / "a.html"
     )
     assert page.read_text(encoding="utf-8").count('type="range"') == 2
+
+
+def test_the_figure_shows_the_whole_band(run):
+    tall = replace(run, projection=run.projection.assign(**{"q97.5": 10 * run.projection["q97.5"]}))
+    assert tall.plot().axes[0].get_ylim()[1] > tall.projection.query("series == 'cases'")["q97.5"].max()

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Collection, Sequence
 from typing import Annotated, Any, overload
 
@@ -14,15 +15,29 @@ Data = Annotated[
 ]
 
 
-def option(name: str, kind: Any, metavar: str | None, text: str, default: object = None) -> inspect.Parameter:
-    flag = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, show_default=False)
+def people(text: str) -> float:
+    """A number of people, which may have its thousands marked."""
+    if re.fullmatch(r"[1-9]\d{0,2}(([,_' \u00a0\u202f]\d{3})+|(,\d\d)+,\d{3}|(\.\d{3}){2,})", text.strip()):
+        return float(re.sub(r"\D", "", text))
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text.strip()):
+        raise typer.BadParameter(f"{text} could be a fraction or thousands. Write it as {text.replace('.', '')}.")
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a number. Write one such as 500000.") from None
+
+
+def option(
+    name: str, kind: Any, metavar: str | None, text: str, default: object = None, **more: Any
+) -> inspect.Parameter:
+    flag = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, show_default=False, **more)
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag])
 
 
 _TEXT, _TEXTS = str | None, list[str] | None
 _OPTIONS = (
     option("region", _TEXT, "NAME", 'The place: US, Texas, "Suffolk, Massachusetts", or a value of a place column.'),
-    option("population", float | None, "N", "How many people the place has."),
+    option("population", float | None, "N", "How many people the place has.", parser=people),
     option("start", _TEXT, "DATE", "The first date to use (a day number in an undated table)."),
     option("end", _TEXT, "DATE", "The last date to use. Nothing after it affects the result."),
     option("column", _TEXTS, "SERIES=HEADER", "Read a series from this column. Repeatable."),

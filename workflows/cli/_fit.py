@@ -10,7 +10,7 @@ from ._data_options import Data, with_data_options
 
 if TYPE_CHECKING:
     from ...data import ReadOptions
-    from ...results import Run
+    from ...results import Outlook, Run, Simulation
 
 UNRELIABLE = 3
 
@@ -27,7 +27,7 @@ def finish(run: "Run") -> None:
     warn(run)
 
 
-def warn(run: "Run") -> None:
+def warn(run: "Run | Outlook | Simulation") -> None:
     for warning in run.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if run.verdict == "unreliable":
@@ -75,6 +75,7 @@ def compare(
     truth: Annotated[
         list[str] | None, typer.Option(metavar="DATA...", help="Later data to judge the methods by.")
     ] = None,
+    quiet: options.Quiet = False,
 ) -> None:
     """Compare a run's posterior with least squares. The data options apply to --truth, and default to the run's."""
     from ...data import InputError
@@ -83,7 +84,7 @@ def compare(
     if more and not truth:
         raise InputError(f"Unexpected argument {more[0]!r}. Put --truth before later data.")
     given = {name: value for name, value in vars(reading).items() if value}
-    compared = compare(run, truth=[*truth, *(more or ())] if truth else None, **given)
+    compared = compare(run, truth=[*truth, *(more or ())] if truth else None, progress=not quiet, **given)
     print(compared.comparison)
     finish(compared)
 

@@ -5,13 +5,22 @@ from typing import Annotated, Any
 
 import typer
 
-from ._data_options import Command, option, pairs, with_options
+from ._data_options import Command, option, pairs, people, with_options
+
+
+def _hush(quiet: bool) -> bool:
+    if quiet:
+        from ...data._internal import silence_downloads
+
+        silence_downloads()
+    return quiet
+
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A folder that `epiband fit` wrote.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result at --out.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The same seed gives the same result.")]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.", callback=_hush)]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")]
 
 EDGES = "A network model's contacts: a table of source, target and type."
@@ -26,7 +35,7 @@ _FIT_OPTIONS = (
     option("drift", _TEXTS, "NAME|all|none", "Let a parameter drift, or switch the file's drift on or off."),
     option("community", _TEXTS, "DATA", "Cases in the surrounding area."),
     option("community_region", _TEXT, "NAME", "The place in --community."),
-    option("community_population", float | None, "N", "Its population, if the data do not say."),
+    option("community_population", float | None, "N", "Its population, if the data do not say.", parser=people),
     option("edges", _TEXT, "FILE", EDGES),
     option("no_holdout", bool, None, "Skip the test forecast of the last two weeks.", default=False),
     option("seed", int, "N", "The same seed gives the same result.", default=0),
@@ -36,7 +45,7 @@ _FIT_OPTIONS = (
     option("target_accept", float | None, "P", "Nearer 1 takes smaller, safer steps."),
     option("scheduler", _TEXT, "ADDRESS", "Run a batch on this Dask scheduler."),
     option("force", bool, None, "Replace an earlier result at --out.", default=False),
-    option("quiet", bool, None, "Show no progress.", default=False),
+    option("quiet", bool, None, "Show no progress.", default=False, callback=_hush),
 )
 
 

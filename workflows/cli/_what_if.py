@@ -7,14 +7,14 @@ from typing import Annotated
 import typer
 
 from . import _options as options
-from ._data_options import pairs
+from ._data_options import pairs, people
 from ._fit import warn
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help="A name from `epiband models`, or a model file.")]
 Days = Annotated[int | None, typer.Option(metavar="N", help="How many days; 100 by default, or a network's num_days.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="With a seed, drift wanders and series have noise.")]
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The date of day 1, for changes on dates.")]
-Population = Annotated[float | None, typer.Option(metavar="N", help="How many people.")]
+Population = Annotated[float | None, typer.Option(metavar="N", help="How many people.", parser=people)]
 Replicates = Annotated[int, typer.Option(metavar="N", help="Runs of a network model; several give a mean and bands.")]
 Edges = Annotated[Path | None, typer.Option(metavar="FILE", help=options.EDGES)]
 
@@ -56,6 +56,7 @@ def simulate(
         print(f"{result}\nSaved in {out}; see {out}/simulation.png", file=sys.stderr)
     elif isinstance(result, NetworkSimulation):
         print(result.contacts, file=sys.stderr)
+    warn(result)
 
 
 def explore(
@@ -112,4 +113,4 @@ def project(
 
     outlook = project(run, horizon=horizon, scenarios=scenario or (), thresholds=threshold or (), out=out, force=force)
     print(f"{outlook}\n\nSaved in {out}; see {out}/projection.png", flush=True)
-    warn(outlook.run)
+    warn(outlook)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from epiband.data._internal import Progress
 from epiband.fitting._compiled import log_likelihood
-from epiband.fitting._internal import Progress
 from epiband.fitting._problem import WEEKDAY_SD
 from epiband.fitting._sampling import _start
 from epiband.fitting._search import find_modes

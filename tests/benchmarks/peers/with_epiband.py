@@ -1,7 +1,8 @@
 """epiband. Its search for starting points is timed as part of its sampling."""
 
 from common import NAMES, SAMPLER, SEED, SPECIFICATION, sampling, save
-from epiband.fitting._internal import Progress, Sampler, sample
+from epiband.data._internal import Progress
+from epiband.fitting._internal import Sampler, sample
 from epiband.fitting._target import Target
 from problems import problem
 

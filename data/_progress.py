@@ -1,4 +1,4 @@
-"""Progress on stderr: a bar on a terminal, one line a stage elsewhere."""
+"""Progress on stderr: a bar on a terminal, one line a stage elsewhere. In a notebook a bar would need widgets."""
 
 from __future__ import annotations
 
@@ -14,12 +14,16 @@ class Progress:
 
     def say(self, text: str) -> None:
         if self.shown:
-            print(text, file=sys.stderr)
+            print(text, file=sys.stderr, flush=True)
+
+    def warn(self, text: str) -> None:
+        """For what should be known before a long wait, even with progress off."""
+        print(f"warning: {text}", file=sys.stderr, flush=True)
 
     @contextmanager
     def stage(self, text: str, total: int | None = None) -> Iterator[Callable[[float], None]]:
         """Yields a function that takes how much of `total` is done."""
-        if not (self.shown and (sys.stderr.isatty() or "ipykernel" in sys.modules)):
+        if not (self.shown and sys.stderr.isatty()) or "ipykernel" in sys.modules:
             self.say(f"{text} ...")
             tenths = 0
 
