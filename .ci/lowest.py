@@ -1,0 +1,9 @@
+"""Print the project's dependencies, each pinned to the lowest version that it declares."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+for requirement in project["dependencies"]:
+    print("{}=={}".format(*re.match(r"([\w-]+)>=([\d.]+)", requirement).groups()))
