@@ -29,7 +29,7 @@ lint: $(READY)
 	cd .typecheck && $(BIN)/mypy --config-file ../pyproject.toml -p epiband
 
 # Long studies. docs/ holds their results.
-.PHONY: skill false-alarms calibrate countries scaling timings bench
+.PHONY: early-cuts skill false-alarms calibrate countries scaling timings bench
 
 skill: $(READY)
 	$(BIN)/python tests/benchmarks/skill.py $(ARGS)
@@ -38,6 +38,9 @@ skill: $(READY)
 bench-network: $(READY)
 	$(BIN)/python -m pip install --quiet 'EoN>=1.1,<3'
 	$(BIN)/python tests/benchmarks/network.py $(ARGS)
+
+early-cuts: $(READY)
+	$(BIN)/python tests/benchmarks/early_cuts.py
 
 false-alarms: $(READY)
 	$(BIN)/python tests/benchmarks/false_alarms.py $(ARGS)

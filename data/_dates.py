@@ -20,7 +20,8 @@ NO_DAY = -1
 _TIME = re.compile(r"(?i)(?:T|,? +(?:at )?)\d{1,2}:\d{2}.*$")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/._ \u5e74] ?(\d{1,2})[-/._ \u6708] ?(\d{1,2})[.\u65e5Z]?|(\d\d)(\d\d))")
 _YEAR_LAST = re.compile(r"X?(\d{1,2})[-/._ ] ?(\d{1,2})[-/._ ] ?(\d{4}|\d\d)")
-_ISO_WEEK = re.compile(r"(?i)(\d{4})[- ]?W(\d\d?)")
+# A year and a number, which may be a week. The second group is there if it says so.
+WEEK_LABEL = re.compile(r"(?i)((?:19|20)\d\d)(?:[-_/ ]?(w|wk|week|ew|kw) ?|[-_/]|(?=\d\d))(\d\d?)(?:\.0+)?")
 _ISO_MONTH = re.compile(r"(\d{4})-(\d\d)")
 _NUMBER = re.compile(r"(?i)(?:day |week )?(\d{1,13})(?:[.,](\d+))?")
 _MONTH_NAMES = (
@@ -45,11 +46,12 @@ def looks_like_date(text: str, date_format: str | None = None) -> bool:
     """Whether `text` is a date in some order of day and month. Bare numbers are not."""
     if date_format:
         return _formatted(text, date_format) != NO_DAY
-    return not _NUMBER.fullmatch(text) and max(_either_order(text)) != NO_DAY
+    week = WEEK_LABEL.fullmatch(text)
+    return bool(week and week[2]) or (not _NUMBER.fullmatch(text) and max(_either_order(text)) != NO_DAY)
 
 
 def looks_like_day(text: str, date_format: str | None = None) -> bool:
-    return bool(_NUMBER.fullmatch(text)) or looks_like_date(text, date_format)
+    return bool(_NUMBER.fullmatch(text) or WEEK_LABEL.fullmatch(text)) or looks_like_date(text, date_format)
 
 
 def parse_days(
@@ -128,12 +130,7 @@ def _unambiguous(text: str) -> int:
     if match := _YEAR_FIRST.fullmatch(text):
         return _ordinal(*(int(part) for part in match.groups() if part))
     if match := _ISO_MONTH.fullmatch(text):
-        return _month_end(int(match[1]), int(match[2]))
-    if match := _ISO_WEEK.fullmatch(text):
-        try:
-            return dt.date.fromisocalendar(int(match[1]), int(match[2]), 7).toordinal()
-        except ValueError:
-            return NO_DAY
+        return month_end(int(match[1]), int(match[2]))
     if match := _NUMBER.fullmatch(text):
         number = int(match[1])
         if len(match[1]) in (10, 13):  # Unix time, in seconds or milliseconds.
@@ -150,7 +147,7 @@ def _unambiguous(text: str) -> int:
         day, year = digits[::-1] if len(digits[0]) == 4 else digits
         return _ordinal(_year(year), months[0], int(day)) if len(year) in (2, 4) else NO_DAY
     if len(months) == 1 and len(digits) == 1 and len(digits[0]) == 4:
-        return _month_end(int(digits[0]), months[0])
+        return month_end(int(digits[0]), months[0])
     return NO_DAY
 
 
@@ -165,6 +162,6 @@ def _ordinal(year: int, month: int, day: int) -> int:
         return NO_DAY
 
 
-def _month_end(year: int, month: int) -> int:
+def month_end(year: int, month: int) -> int:
     first = _ordinal(year, month, 1)
     return NO_DAY if first == NO_DAY else first + calendar.monthrange(year, month)[1] - 1

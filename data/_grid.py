@@ -7,7 +7,6 @@ import csv
 import datetime as dt
 import gzip
 import io
-import itertools
 import re
 import unicodedata
 import warnings
@@ -54,9 +53,12 @@ def read_grids(path: Path, encoding: str | None, sheet: str | None) -> list[Grid
     content = _read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         return _workbook_grids(path.name, content, sheet)
+    if content.startswith(b"PAR1"):
+        return [_parquet_grid(path.name, content)]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path.name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
     text, notes = _decode(path.name, content, encoding)
+    del content
     delimiter = _delimiter(text)
     _check_shape(path.name, text, delimiter)
     if delimiter == " ":
@@ -64,14 +66,41 @@ def read_grids(path: Path, encoding: str | None, sheet: str | None) -> list[Grid
     return [_grid(path.name, _text_rows(path.name, text, delimiter), delimiter, notes)]
 
 
-def frame_grid(frame: pd.DataFrame) -> Grid:
+def frame_grid(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
     """Rows are numbered by position from 0. An index counts as a column if it has a name or is not row numbers."""
     if frame.size > MAX_CELLS:
-        raise _too_many_cells("DataFrame")
+        raise _too_many_cells(name)
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
-    rows = itertools.chain([frame.columns], frame.itertuples(index=False, name=None))
-    return _grid("DataFrame", enumerate(([_as_text(cell) for cell in row] for row in rows), start=-1))
+    cells = np.empty((len(frame) + 1, frame.shape[1]), object)
+    for index, (header, column) in enumerate(frame.items()):
+        try:
+            codes, distinct = pd.factorize(column)
+        except TypeError:  # Lists and the like cannot be compared.
+            codes, distinct = pd.factorize(column.astype(str))
+        # A missing cell has the code -1, which picks the blank at the end.
+        cells[1:, index] = np.array([*(_trimmed(_as_text(cell)) for cell in distinct), ""], object)[codes]
+        cells[0, index] = _trimmed(_as_text(header))
+    filled = (cells != "").any(axis=1)
+    return Grid(name, cells if filled.all() else cells[filled], np.flatnonzero(filled) - 1)
+
+
+def _parquet_grid(name: str, content: bytes) -> Grid:
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        about = pyarrow.parquet.read_metadata(pyarrow.BufferReader(content))
+        groups = [about.row_group(index) for index in range(about.num_row_groups)]
+        if sum(group.column(index).num_values for group in groups for index in range(about.num_columns)) > MAX_CELLS:
+            raise _too_many_cells(name)
+        if sum(group.total_byte_size for group in groups) > MAX_BYTES:
+            raise _too_large(name)
+        # As dictionaries, a long text that is repeated on every row is held once.
+        table = pyarrow.parquet.read_table(pyarrow.BufferReader(content), read_dictionary=about.schema.names)
+        return frame_grid(table.to_pandas(), name)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"{name} is not a readable Parquet file ({error}). Save it again, or as CSV.") from None
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -154,8 +183,17 @@ def _delimiter(text: str) -> str:
     return best if agreement(best) else " "
 
 
+def _lines(text: str) -> Iterator[str]:
+    """A piece at a time, since `StringIO` would hold four bytes for each character."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + 2**20) + 1 or len(text)
+        yield from io.StringIO(text[start:stop], newline=None)
+        start = stop
+
+
 def _text_rows(name: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
@@ -224,27 +262,27 @@ def _as_text(cell: object) -> str:
     return str(cell)
 
 
-class _Trimmed(dict[str, str]):
-    """Trims each distinct text once and shares the result, which keeps large files quick and small."""
-
-    def __missing__(self, raw: str) -> str:
-        text = raw if raw.isascii() else unicodedata.normalize("NFKC", raw)
-        text = self[raw] = text.translate(_INVISIBLE).strip()
-        return text
+def _trimmed(text: str) -> str:
+    plain = text.isascii() and text.isprintable()
+    return (text if plain else unicodedata.normalize("NFKC", text).translate(_INVISIBLE)).strip()
 
 
 def _grid(
     name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None, notes: tuple[Note, ...] = ()
 ) -> Grid:
     # One flat list, because a list for each row makes the garbage collector's work grow faster than the file.
-    trim = _Trimmed().__getitem__
+    # Cells with the same text share one object.
+    shared: dict[str, str] = {}
     flat: list[str] = []
     lines, widths, width = [], [], 0
     for line, raw in rows:
         if len(raw) > MAX_COLUMNS:
             raise InputError(f"{name}, row {line} has more than {MAX_COLUMNS:,} columns. Keep only those you need.")
-        if any(raw) and any(row := list(map(trim, raw))):
-            flat += row
+        whole = "".join(raw)
+        if whole and any(row := list(map(str.strip if whole.isascii() and whole.isprintable() else _trimmed, raw))):
+            if len(shared) > 100_000:  # A column of IDs never repeats.
+                shared.clear()
+            flat += map(shared.setdefault, row, row)
             lines.append(line)
             widths.append(len(row))
             width = max(width, len(row))

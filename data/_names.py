@@ -6,9 +6,10 @@ import difflib
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
-STANDARD = ("cases", "deaths", "recovered", "positives", "tests")
+STANDARD = ("cases", "deaths", "recovered", "positives", "tests", "admissions")
+PEOPLE = tuple(name for name in STANDARD if name != "tests")
 
 
 def _listed(text: str) -> tuple[str, ...]:
@@ -16,25 +17,33 @@ def _listed(text: str) -> tuple[str, ...]:
 
 
 # Each list is in order of preference.
-PERIOD_END = _listed("week ending, week end, week ended, week ending date, week end date, end date, period end")
+PERIOD_END = _listed("week ending, week end, week ended, week ending date, week end date, end date, period end, edate")
 PERIOD_START = _listed(
-    "week starting, week start, week beginning, week commencing, week of, week start date, start date, period start"
+    "week starting, week start, week beginning, week commencing, week of, week start date, start date, period start,"
+    "sdate, iso weekstartdate, mmwr weekstartdate"
 )
+WEEK = _listed(
+    "week, year week, epiweek, iso week, mmwr week, epidemiological week, week of year, week number, week no, wk,"
+    "cdc week, calendar week, semana, woche, meldewoche, kw"
+)
+YEAR = _listed("year, iso year, mmwr year, epi year, yr, ano, jahr, meldejahr, season, flu season")
 DATE = (
     "date",
     *PERIOD_END,
     *PERIOD_START,
     *_listed("dates, report date, date reported, date rep, datetime, timestamp, datum, fecha"),
-    *_listed("day, day number, time, t, week, days, month"),
+    *_listed("day, day number, time, t"),
+    *WEEK,
+    *_listed("days, month, year month"),
 )
 PLACE = _listed(
     "location name, region, place, name, location, institution, university, college, school, campus, site, area name,"
-    "area, entity, jurisdiction, county, district, city, town, state, province, province state, country, country region"
+    "area, entity, jurisdiction, county, district, city, town, state, province, province state, country, country region,"
+    "country area territory, country name"
 )
 AS_OF = _listed("as of, as of date, vintage")
-LABEL = _listed("series, variable, indicator, metric, measure, type, case type")
-VALUE = _listed("value, count, number")
-POPULATION = _listed("population, pop, total population, population size")
+LABEL = _listed("series, variable, indicator, metric, measure, type, case type, target")
+VALUE = _listed("value, count, number, observation")
 
 _SYNONYMS = {
     "cases": "cases, case, confirmed, confirmed cases, confirmed case, infections, incidence",
@@ -44,12 +53,21 @@ _SYNONYMS = {
     "positive cases, tested positive",
     "tests": "tests, test, tested, tests administered, tests performed, tests conducted, tests done, tests taken,"
     "tests completed, test results, people tested, samples tested",
+    "admissions": "admissions, admission, admitted, hospital admissions, hospital admission, hospitalizations,"
+    "hospitalisations, hospitalization, hospitalisation, hosp, adm, hosp admissions",
 }
 _SERIES = {frozenset(name.split()): series for series, names in _SYNONYMS.items() for name in _listed(names)}
 _RUNNING = frozenset(_listed("cumulative, cum, cumul, running, accumulated"))
 _NEW = frozenset(_listed("new, daily, weekly, incident, incidence, increase"))
 _TOTAL = frozenset(_listed("total, totals, tot"))
 _FILLER = _RUNNING | _NEW | _TOTAL | frozenset(_listed("n, no, num, number, of, count, counts, reported, covid, 19"))
+_VOCABULARY = sorted({word for words in (*_SERIES, _RUNNING, _NEW, _TOTAL) for word in words}, key=len, reverse=True)
+_WARD = frozenset(_listed("flu, influenza, rsv, confirmed, wk, inc, patients"))
+_CODES = frozenset(
+    _listed("id, uid, code, fips, geoid, zip, iso, iso2, iso3, index, key, lat, latitude, long, longitude")
+)
+_RATES = frozenset(_listed("percent, percentage, pct, perc, rate, per, proportion, positivity, share, ratio, 100k"))
+_PERSONAL = frozenset(_listed("age, sex, gender, outcome"))
 
 
 @functools.lru_cache(maxsize=2**16)
@@ -67,15 +85,28 @@ def squashed(text: str) -> str:
 @functools.lru_cache(maxsize=2**12)
 def _words(header: str) -> frozenset[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z0-9])|(?<=COVID)(?=19)", " ", header.replace("%", " percent "))
-    spaced = re.sub(
-        r"(?i)^(new|total|daily|cumulative)(?=cases|deaths|tests|positive|recover|confirmed)", r"\1 ", spaced
-    )
-    return frozenset(plain(spaced).replace("to date", "cumulative").split())
+    words = plain(spaced).replace("to date", "cumulative").split()
+    return frozenset(part for word in words for part in _unglued(word) or [word])
+
+
+def _unglued(word: str) -> list[str] | None:
+    """`totaltestresults` as its words, if it is wholly made of ones that mean something here."""
+    if not word or len(word) > 40:
+        return None if word else []
+    for first in _VOCABULARY:
+        if word.startswith(first) and (rest := _unglued(word[len(first) :])) is not None:
+            return [first, *rest]
+    return None
 
 
 def standard_series(header: str) -> str | None:
     """The standard series that a header names. Any word beyond the known ones (`per 1000`, `rate`) rules it out."""
     words = _words(header)
+    rest = words - _FILLER - _WARD
+    # Alone, `hospitalized` may be the number who are in hospital.
+    admitted = rest in ({"hospitalized"}, {"hospitalised"}) and says_running(header) is not None
+    if admitted or _SERIES.get(rest) == "admissions":
+        return "admissions"
     return _SERIES.get(words - _FILLER) or _SERIES.get(words - (_FILLER - {"incidence"}))
 
 
@@ -101,6 +132,54 @@ def says_running(header: str) -> bool | None:
 def hints_running(header: str) -> bool:
     """`total_cases` usually is a running total, but `total_tests` is often one day's."""
     return bool(_words(header) & _TOTAL) and standard_series(header) not in ("tests", "positives")
+
+
+def names_weeks(header: str) -> bool:
+    return "week" in squashed(header) or bool(positions([header], WEEK))
+
+
+def starts_period(header: str) -> bool:
+    marks = r"(week|period|month)(start|begin|commenc)|start(date|ofweek|ofperiod)|firstday"
+    return bool(re.search(marks, squashed(header)) or positions([header], PERIOD_START))
+
+
+def ends_period(header: str) -> bool:
+    return bool(re.search(r"(week|period|month)end|enddate", squashed(header)) or positions([header], PERIOD_END))
+
+
+def dates_publication(header: str) -> bool:
+    return bool(_words(header) & {"release", "issue", "updated", "published", "extracted", "season"})
+
+
+def dates_onset(header: str) -> bool:
+    """Whether counts are dated by when people fell ill, which no office's closed days or backlogs can shift."""
+    return bool(re.search("onset|symptom|illness|exposure|erkrankung", squashed(header)))
+
+
+def dates_sample(header: str) -> bool:
+    return bool(re.search("specimen|sampl|collect", squashed(header)))
+
+
+def is_code(header: str) -> bool:
+    """Whether a column names or numbers things, and does not count them."""
+    return bool(_words(header) & _CODES or positions([header], (*PLACE, *DATE, *YEAR, "age", "simulated")))
+
+
+def is_rate(header: str) -> bool:
+    return bool(_words(header) & _RATES) and not re.search(r"\bper (day|week|month)\b", plain(header))
+
+
+def is_population(header: str) -> bool:
+    words = {word for word in _words(header) if not word.isdigit()}
+    return bool(words & {"pop", "population"}) and words <= {"pop", "population", "data", "total", "size"}
+
+
+def like_line_list(headers: Collection[str]) -> bool:
+    """Whether the headers describe people one at a time."""
+    words = [_words(header) for header in headers]
+    numbered = any("id" in own and own <= {"id", "case", "patient", "person", "record"} for own in words)
+    counted = any(map(standard_series, headers)) or positions(headers, VALUE)
+    return not counted and (numbered or sum(bool(own & _PERSONAL) for own in words) >= 2)
 
 
 def positions(headers: Iterable[str], names: Iterable[str]) -> list[int]:

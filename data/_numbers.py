@@ -16,7 +16,7 @@ from ._names import quoted
 
 _MISSING = re.compile(
     r"(?i)[-\u2012-\u2015\u2212.*?]*|#?n[/.]?[adr]\.?|nan|null|none|nil|missing|unknown|not (reported|available)"
-    r"|no (data|report)|suppressed|pending|<na>|\\n"
+    r"|no (data|report)|suppressed|pending|x|<na>|\\n"
 )
 _BOUND = re.compile(r"(<=|\u2264|<)\s*")
 _GAP_IN_DIGITS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
@@ -33,6 +33,20 @@ def is_missing(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     return bool(_readings(text))
+
+
+def rough_numbers(cells: Cells) -> NDArray[np.float64]:
+    """The values of `cells`, to judge their kind by. Bounds and whatever cannot be read are NaN, and stop nothing."""
+
+    def value(text: str) -> float:
+        if text.isascii() and text.isdigit():
+            return float(text)
+        # Of a thousand and a fraction, a count is the thousand.
+        return np.nan if _BOUND.match(text) else max(_readings(text).values(), key=abs, default=np.nan)
+
+    codes, texts = pd.factorize(cells.ravel())
+    values = np.array([value(text) for text in texts])
+    return np.where(abs(values) <= MAX_VALUE, values, np.nan)[codes].reshape(cells.shape)
 
 
 def parse_numbers(
@@ -58,6 +72,8 @@ def parse_numbers(
             values[index] = float(text)
         elif not is_missing(text):
             readings = _readings(text)
+            if not readings and _readings(text.removesuffix("%").strip()):
+                raise refuse(index, "is a percentage. Give the counts behind it; for a share, remove the % signs.")
             if not readings:
                 raise refuse(index, "is not a number. Correct it, or leave the cell blank if it is unknown.")
             censored[index] = _BOUND.match(text) is not None

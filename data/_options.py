@@ -16,6 +16,12 @@ from ._errors import InputError
 from ._names import suggestion
 
 Source: TypeAlias = str | os.PathLike | pd.DataFrame
+_CHOICES = {
+    "date_marks": ("start", "end"),
+    "gaps": ("missing", "carried", "zero"),
+    "decimal": (".", ","),
+    "weeks": ("mmwr", "iso"),
+}
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,12 @@ class ReadOptions:
         date_marks: Whether a row's date starts or ends its period.
         as_of: Read the latest vintage published on or before this date.
         series: What a wide table holds, when neither its rows nor its file name say.
-        gaps: Whether the days between rows of new counts are missing, or carried in the next row.
+        gaps: Whether the days between rows of new counts are missing, carried in the next row, or zero.
         as_reported: Take zeros and spikes at face value.
+        where: A header and the value, or values, of the rows to keep.
+        sum: Headers whose rows are added up.
+        line_list: Each row is one case.
+        weeks: Which numbering of weeks the table uses.
     """
 
     region: str | None = None
@@ -47,27 +57,32 @@ class ReadOptions:
     date_column: str | None = None
     place_column: str | None = None
     series: str | None = None
-    gaps: Literal["missing", "carried"] | None = None
+    gaps: Literal["missing", "carried", "zero"] | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
     as_reported: bool = False
+    where: Mapping[str, Any] = field(default_factory=dict)
+    sum: tuple[str, ...] = ()
+    line_list: bool = False
+    weeks: Literal["mmwr", "iso"] | None = None
 
     def __post_init__(self) -> None:
         for name in ("start", "end", "as_of"):
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(self, name, _day_text(value))
-        for name in ("cumulative", "incident"):
+        for name in ("cumulative", "incident", "sum"):
             value = getattr(self, name)
             object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
         object.__setattr__(self, "columns", dict(self.columns))
+        listed = {key: value if isinstance(value, list | tuple | set) else [value] for key, value in self.where.items()}
+        object.__setattr__(self, "where", {key: tuple(map(str, values)) for key, values in listed.items()})
 
-        choices = {"date_marks": ("start", "end"), "gaps": ("missing", "carried"), "decimal": (".", ",")}
-        for name, (first, second) in choices.items():
-            if getattr(self, name) not in (None, first, second):
-                flag = name.replace("_", "-")
-                raise InputError(f'--{flag} is "{getattr(self, name)}". Pass "{first}" or "{second}".')
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                allowed = " or ".join(f'"{choice}"' for choice in choices)
+                raise InputError(f'--{name.replace("_", "-")} is "{getattr(self, name)}". Pass {allowed}.')
         if self.population is not None and not (math.isfinite(self.population) and self.population > 0):
             raise InputError(f"--population is {self.population:g}. Pass a positive number of people.")
         if both := sorted(set(self.cumulative) & set(self.incident)):
@@ -82,11 +97,13 @@ class Kinds:
         levels: States on the row's date.
         averages: Means or shares over the row's period.
         verbatim: Counts whose zeros and spikes another series explains, so that they are not cleaned.
+        sole: The model's one observed series, which a lone `value` column or a line list then holds.
     """
 
     levels: Collection[str] = ()
     averages: Collection[str] = ()
     verbatim: Collection[str] = ()
+    sole: str | None = None
 
 
 def reading_options(given: Mapping[str, Any], others: Collection[str] = ()) -> ReadOptions:

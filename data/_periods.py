@@ -36,6 +36,10 @@ def usual_spans(day: Days) -> Days:
     return np.append(usual if spans[0] > 1 and usual > 1 else spans[0], spans)
 
 
+def month_lengths(day: Days) -> Days:
+    return np.array([calendar.monthrange(*dt.date.fromordinal(own).timetuple()[:2])[1] for own in day.tolist()])
+
+
 def period_ends(day: Days) -> tuple[Days, Days]:
     """The last day and the length of each period, when each date starts its period."""
     spans = usual_spans(-day[::-1])[::-1]

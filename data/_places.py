@@ -32,11 +32,15 @@ class UnknownPlace(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """`key` is JHU's (county, province, country), for a place in one of its files."""
+    """`key` is JHU's (county, province, country), for a place in one of its files.
+
+    `column` is the header under which it was found, if that is not a usual one for places.
+    """
 
     name: str | None
     rows: NDArray[np.int64]
     key: tuple[str, str, str] | None = None
+    column: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +52,10 @@ class Places:
     columns: tuple[int, ...]
 
 
-def select_place(table: Table, region: str | None, place_column: str | None) -> Place:
-    places = index_places(table, place_column)
+def select_place(table: Table, region: str | None, place_column: str | None, summed: tuple[str, ...]) -> Place:
+    if table.line_list and region is None:
+        return Place(None, np.arange(len(table.cells)))
+    places = index_places(table, place_column, summed)
     if region is None:
         if len(places.main) > 1:
             listed = names.some([names.quoted(name) for name in places.main])
@@ -69,10 +75,14 @@ def select_place(table: Table, region: str | None, place_column: str | None) -> 
             return (exact or found)[0]
     if not table.jhu and not place_column:
         for column in table.other_columns:
+            if table.line_list and names.plain(table.headers[column]) == "name":
+                continue
             cells = table.cells[:, column]
-            for name in pd.unique(cells):
-                if key and names.plain(name) == key and (column in table.find(names.PLACE) or not key.isdigit()):
-                    return Place(name, np.flatnonzero(cells == name))
+            spellings = [name for name in pd.unique(cells) if key and names.plain(name) == key]
+            if spellings and (column in table.find(names.PLACE) or not key.isdigit()):
+                return Place(
+                    spellings[0], np.flatnonzero(pd.Index(cells).isin(spellings)), column=table.headers[column]
+                )
     if not places.main and not table.jhu:
         return Place(region, np.arange(len(table.cells)))
     known = [str(place.name) for found in places.spelled.values() for place in found]
@@ -80,14 +90,15 @@ def select_place(table: Table, region: str | None, place_column: str | None) -> 
 
 
 @functools.lru_cache(maxsize=8)
-def index_places(table: Table, place_column: str | None) -> Places:
-    return _jhu_places(table) if table.jhu and not place_column else _plain_places(table, place_column)
+def index_places(table: Table, place_column: str | None, summed: tuple[str, ...]) -> Places:
+    """Columns that are `summed` are added up, and so do not tell places apart."""
+    return _jhu_places(table) if table.jhu and not place_column else _plain_places(table, place_column, summed)
 
 
 def label_column(table: Table) -> int | None:
     """The column that names the series of each row, in a table that has a row for each."""
     if not table.wide:
-        return next(iter(table.find(names.LABEL)), None) if table.find(names.VALUE) else None
+        return next(iter(table.find(names.LABEL)), None) if table.find(names.VALUE) and not table.line_list else None
     named = [
         column
         for column in table.other_columns
@@ -120,7 +131,7 @@ def _jhu_places(table: Table) -> Places:
     return Places(sorted(main), dict(spelled), tuple(column for column in columns if column is not None))
 
 
-def _plain_places(table: Table, place_column: str | None) -> Places:
+def _plain_places(table: Table, place_column: str | None, summed: tuple[str, ...]) -> Places:
     label = label_column(table)
     candidates = table.find([place_column] if place_column else names.PLACE)
     if place_column and not candidates:
@@ -128,13 +139,15 @@ def _plain_places(table: Table, place_column: str | None) -> Places:
         raise InputError(f'{table.name} has no column "{place_column}" for --place-column. {hint}')
     if table.wide and not candidates:
         candidates = [column for column in table.other_columns[:1] if column not in table.find(names.AS_OF)]
-    candidates = [column for column in candidates if column != label][:6]
+    # In a line list a name is a person's.
+    taken = [label, *table.find(summed), *(table.find(["name"]) if table.line_list and not place_column else ())]
+    candidates = [column for column in candidates if column not in taken][: 1 if table.line_list else 6]
     if not candidates:
         return Places([], {}, ())
 
     # The place is whichever column, or pair such as county and state, best tells apart the rows of one date.
     others: list[np.ndarray] = [] if table.wide else [table.day]
-    others += [table.cells[:, column] for column in [label, *table.find(names.AS_OF)] if column is not None]
+    others += [table.cells[:, column] for column in [label, *table.find([*names.AS_OF, *summed])] if column is not None]
 
     def repeats(columns: tuple[int, ...]) -> int:
         keys = [*others, *(table.cells[:, column] for column in columns)]
@@ -147,7 +160,9 @@ def _plain_places(table: Table, place_column: str | None) -> Places:
         cells = cells + ", " + table.cells[:, columns[1]]
     codes, written = pd.factorize(cells)
     groups, spellings = pd.factorize(np.array([names.plain(name) for name in written], dtype=object))
-    if "" in spellings and len(spellings) == 2:  # Merged cells: the one place is named once, at the top.
+    if (
+        "" in spellings and len(spellings) == 2 and not table.line_list
+    ):  # Merged cells: the one place is named once, at the top.
         name = next(name for name in written if names.plain(name))
         return Places([name], {names.plain(name): [Place(name, np.arange(len(cells)))]}, columns)
     spelled = {
@@ -155,7 +170,7 @@ def _plain_places(table: Table, place_column: str | None) -> Places:
         for group, rows in pd.Series(codes).groupby(groups[codes]).indices.items()
         if spellings[group]
     }
-    if spelled and "" in spellings and not table.wide:
+    if spelled and "" in spellings and not table.wide and not table.line_list:
         row = int(np.argmax(groups[codes] == list(spellings).index("")))
         raise InputError(f"{table.name}, row {table.lines[row]}: {table.headers[columns[0]]} is blank. Name the place.")
     return Places(sorted(str(place.name) for (place,) in spelled.values()), spelled, columns)

@@ -12,6 +12,7 @@ import numpy as np
 from . import _names as names
 from ._catalogue import download_root, mirror_root
 from ._numbers import parse_numbers
+from ._options import ReadOptions
 from ._places import Place, index_places
 from ._table import Table
 
@@ -20,14 +21,14 @@ LOOKUP_TABLE = "UID_ISO_FIPS_LookUp_Table.csv"
 _Lookup = Mapping[tuple[str, ...], float]
 
 
-def from_lookup_table(table: Table, place: Place, path: Path | None, place_column: str | None) -> float | None:
+def from_lookup_table(table: Table, place: Place, path: Path | None, options: ReadOptions) -> float | None:
     """The population in JHU's lookup table, for JHU's files and for other tables of US states or of countries."""
     if place.name is None or not (lookup := _find_lookup(path)):
         return None
     if place.key:
         return _jhu_population(table, place, lookup)
     # "Georgia" and "Jordan" could be many things, so a name is trusted only in the company of its own kind.
-    known = [names.plain(name) for name in index_places(table, place_column).main]
+    known = [names.plain(name) for name in index_places(table, options.place_column, options.sum).main]
     for key in (lambda name: ("", "" if name == "us" else name, "us"), lambda name: ("", "", name)):
         if sum(key(name) in lookup for name in known) >= max(3, 0.7 * len(known)):
             return lookup.get(key(names.plain(place.name)))
@@ -35,7 +36,7 @@ def from_lookup_table(table: Table, place: Place, path: Path | None, place_colum
 
 
 def from_column(table: Table, place: Place, decimal: str | None) -> float | None:
-    for column in table.find(names.POPULATION):
+    for column in (column for column in table.other_columns if names.is_population(table.headers[column])):
         values, _ = parse_numbers(
             table.cells[place.rows, column],
             lambda row: f"{table.name}, row {table.lines[place.rows[row]]}",

@@ -9,17 +9,34 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import _names as names
-from ._checks import check_possible
+from ._checks import possible
 from ._clean import as_series, cleaned, tested_series
-from ._columns import Column, choose_column, list_columns, numeric_columns, read_column, truthy, without_grand_totals
+from ._columns import (
+    Column,
+    Reports,
+    choose_column,
+    list_columns,
+    numeric_columns,
+    published,
+    read_column,
+    truthy,
+    without_grand_totals,
+)
+from ._dates import NO_DAY
 from ._errors import InputError
+from ._line_list import count_cases
 from ._options import Kinds, ReadOptions, Source, parse_day
 from ._places import Place, UnknownPlace, index_places, label_column, select_place
 from ._population import from_column, from_lookup_table
 from ._record import Record
-from ._series import HINDSIGHT, Dataset, Note, Series, day_label
+from ._series import DOUBT, HINDSIGHT, Dataset, Note, Series, day_label
 from ._sources import DEFAULTS, Opened, latest_vintage, open_sources
 from ._table import Table
+
+_NOT_COUNTS = (
+    'Name a column of counts with --column; or fit it with a model file that makes it a "share" or a "mean" under '
+    "[series], with normal or lognormal noise."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +67,7 @@ def read_data(
     Raises:
         InputError: The data is wrong or ambiguous. The message names the row, and the option that settles it.
     """
-    return read_series(sources, options, wanted, Kinds(levels))
+    return read_series(sources, options, wanted, Kinds(levels, sole=wanted[0] if len(wanted) == 1 else None))
 
 
 def read_series(
@@ -61,6 +78,14 @@ def read_series(
     In a `replay` of the past, a table that cannot show what was known by `as_of` is read as it is, with a note.
     """
     opened = open_sources(sources, options)
+    try:
+        return _dataset(opened, options, wanted, kinds, replay)
+    except InputError as error:
+        hint = "".join(table.hint for source in opened for table in source.tables)
+        raise type(error)(f"{error}{hint}") from None
+
+
+def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], kinds: Kinds, replay: bool) -> Dataset:
     tables = [table for source in opened for table in source.tables]
     dated = tables[0].dated
     if other := next((table for table in tables if table.dated != dated), None):
@@ -73,10 +98,12 @@ def read_series(
     record = Record(dated, start)
     vintage = latest_vintage(tables, options, replay)
     parts = [part for source in opened for part in _parts(source, vintage, replay, end, options, record)]
+    if options.line_list:
+        return _counted(parts, options.series or kinds.sole or "cases", kinds, start, end, options, record)
     if not any(len(column.day) for part in parts for column in part.columns) and end is not None:
         raise _empty_window(parts, record)
 
-    columns = _choose(parts, wanted, options)
+    columns = _choose(parts, wanted, options, kinds.sole)
     record.say(*_near_misses(parts, wanted or names.STANDARD, columns))
     for name, column in columns.items():
         if options.as_of is not None and vintage is not None and not _published_by(column.table, vintage, replay):
@@ -87,15 +114,14 @@ def read_series(
     reports = {name: read_column(name, column, options) for name, column in columns.items()}
     if extra:
         with _optional(True, record):
-            found = _choose(parts, [extra], replace(options, cumulative=(), incident=()))
+            found = _choose(parts, [extra], replace(options, cumulative=(), incident=()), None)
             reports |= {name: read_column(name, column, options) for name, column in found.items()}
-    counts = [own for name, own in reports.items() if name not in (*kinds.levels, *kinds.averages)]
     series: dict[str, Series] = {}
     for name, own in reports.items():
-        if names.squashed(own.column.header) != names.squashed(name):
-            record.say(Note("column", f"{name}: read from the column {names.quoted(own.column.header)}.", name))
+        counted = name not in (*kinds.levels, *kinds.averages) and (name in names.STANDARD or not wanted)
+        record.say(*_column_notes(own, counted, options))
         with _optional(name == extra, record):
-            if len(own.day) and (made := as_series(own, counts, end, kinds, options, record)):
+            if len(own.day) and (made := as_series(own, end, kinds, options, record)):
                 series[name] = made
 
     series = cleaned(series, reports, kinds, options, record)
@@ -112,20 +138,60 @@ def read_series(
             record.say(Note("empty", f"{name}: every row is zero or missing.", name))
 
     population = options.population or _population(parts, options, record)
-    check_possible(series, reports, population, record)
+    return _gathered(possible(series, reports, population, record), parts, population, record, extra)
+
+
+def _counted(
+    parts: list[_Part],
+    name: str,
+    kinds: Kinds,
+    start: int | None,
+    end: int | None,
+    options: ReadOptions,
+    record: Record,
+) -> Dataset:
+    """Several line lists are one list in several files."""
+    series = count_cases(name, [(part.table, part.place.rows) for part in parts], end, record)
+    if series is None or not (inside := series.between(start, end)):
+        raise _empty_window(parts, record)
+    if name in (*kinds.levels, *kinds.averages):
+        text = f"{name}: a line list gives new cases, but the model reads {name} as something else. Pass --series."
+        record.say(Note(DOUBT, text, name))
+    return _gathered({name: inside}, parts, options.population, record, None)
+
+
+def _gathered(
+    series: dict[str, Series], parts: list[_Part], population: float | None, record: Record, extra: str | None
+) -> Dataset:
+    """`extra` is a series that was read only to clean the others."""
     return Dataset(
         series,
-        dated,
+        record.dated,
         region=next((part.place.name for part in parts if part.place.name), None),
         population=population,
         notes=tuple(note for note in record.notes() if extra is None or note.series != extra),
-        sources=tuple(source.name for source in opened),
+        sources=tuple(source.name for source in dict.fromkeys(part.source for part in parts)),
+        changed=record.changed(),
         simulated=any(
             truthy(part.table.cells[part.place.rows, column]).any()
             for part in parts
             for column in part.table.find(["simulated"])
         ),
     )
+
+
+def _column_notes(reports: Reports, counted: bool, options: ReadOptions) -> Iterator[Note]:
+    name, column, header = reports.name, reports.column, names.quoted(reports.column.header)
+    if names.squashed(column.header) != names.squashed(name):
+        agrees = f", which agrees with {names.quoted(column.partner.header)}" if column.partner else ""
+        yield Note("column", f"{name}: read from the column {header}{agrees}.", name)
+    if summed := [column.table.headers[index] for index in column.table.find(options.sum)]:
+        totals = "".join(
+            f" {names.quoted(label)} is their total, and stands alone where it is given." for label in column.totals
+        )
+        yield Note("summed", f"{name}: added up over {' and '.join(summed)}.{totals}", name)
+    if counted and names.is_rate(column.header):
+        yield Note(DOUBT, f"{name}: {header} holds percentages or rates, not counts. {_NOT_COUNTS}", name)
 
 
 @contextlib.contextmanager
@@ -147,20 +213,26 @@ def _parts(
         if table.by_county and any(part.table.jhu and not part.table.by_county for part in parts):
             continue  # The global files of this folder have the place.
         try:
-            place = select_place(table, options.region, options.place_column)
+            place = select_place(table, options.region, options.place_column, options.sum)
         except UnknownPlace as error:
             unknown.append(error)
             continue
+        rows = place.rows
         if vintage is not None and _published_by(table, vintage, replay):
-            place = _published(table, place, vintage, record)
+            rows = _published(table, place, vintage, options, record)
         record.say(*table.notes)
-        if options.region and place.name == options.region and not index_places(table, options.place_column).main:
+        if place.column:
+            record.say(
+                Note("region", f"{table.name}: {place.name} was found in the column {names.quoted(place.column)}.")
+            )
+        elif options.region and not index_places(table, options.place_column, options.sum).main:
             record.say(Note("region", f"{table.name} has no place column, so all its rows count as {place.name}."))
-        if table.jhu and len(place.rows) > 1:
+        if table.jhu and len(rows) > 1:
             record.say(Note("summed", f"{place.name} is the sum of its provinces or counties."))
         if table.wide and label_column(table) is None and not (options.series or names.series_in_file_name(table.name)):
             record.say(Note("column", f"{table.name} does not say what it counts; taken as cases. --series overrides."))
-        parts.append(_Part(source, table, place, list_columns(table, place.rows, end, options)))
+        columns = [] if table.line_list else list_columns(table, rows, end, options, place)
+        parts.append(_Part(source, table, replace(place, rows=rows), columns))
     if not parts:
         raise unknown[0]
     return parts
@@ -173,31 +245,19 @@ def _published_by(table: Table, vintage: int, replay: bool) -> bool:
     return not (replay and table.vintage[0] > vintage and np.ptp(table.vintage) == 0)
 
 
-def _published(table: Table, place: Place, vintage: int, record: Record) -> Place:
+def _published(table: Table, place: Place, vintage: int, options: ReadOptions, record: Record) -> np.ndarray:
     assert table.vintage is not None
     own = table.vintage[place.rows]
     if own.min() > vintage:
         raise InputError(
             f"{table.name} has nothing published by {day_label(vintage)}. Pass --as-of {day_label(own.min())} or later."
         )
-    if table.wide:
-        latest = own[own <= vintage].max()
-        rows = place.rows[own == latest]
-    else:
-        # A long table may repeat every day in each vintage, or list only the days that are new or revised.
-        rows, own = place.rows[own <= vintage], own[own <= vintage]
-        label = label_column(table)
-        keys = [(table.day[row], "" if label is None else table.cells[row, label]) for row in rows]
-        newest: dict[tuple[int, str], int] = {}
-        for key, published in zip(keys, own, strict=True):
-            newest[key] = max(published, newest.get(key, 0))
-        rows, latest = rows[own == [newest[key] for key in keys]], own.max()
-    record.say(Note("vintage", f"The data is as published on {day_label(latest)}."))
-    return replace(place, rows=rows)
+    record.say(Note("vintage", f"The data is as published on {day_label(own[own <= vintage].max())}."))
+    return published(table, place.rows, vintage, options.sum)
 
 
-def _choose(parts: list[_Part], wanted: Sequence[str], options: ReadOptions) -> dict[str, Column]:
-    """The column of each series, across all the tables."""
+def _choose(parts: list[_Part], wanted: Sequence[str], options: ReadOptions, sole: str | None) -> dict[str, Column]:
+    """The column of each series, across all the tables. A lone `value` column holds the series `sole`."""
     every = [column for part in parts for column in part.columns]
     source = ", ".join(dict.fromkeys(part.source.name for part in parts))
     taken = {names.squashed(header) for header in options.columns.values()}
@@ -206,13 +266,18 @@ def _choose(parts: list[_Part], wanted: Sequence[str], options: ReadOptions) -> 
         free = [column for column in without_grand_totals(part.columns) if names.squashed(column.header) not in taken]
         for name in wanted or dict.fromkeys([*names.STANDARD, *options.columns, *filter(None, [options.series])]):
             header = options.columns.get(name)
-            if column := choose_column(name, free if header is None else part.columns, header):
+            if column := choose_column(name, free if header is None else part.columns, header, options):
                 if name in chosen:
                     both = f"{chosen[name].table.name} and {part.table.name}"
                     raise InputError(f"{both} both have {name}. Leave one out, or pass --column {name}=HEADER.")
                 chosen[name] = column
     if not wanted and not chosen:
-        chosen = numeric_columns(every)
+        chosen = numeric_columns(every, options)
+    values = [
+        column for column in every if names.positions([column.header], names.VALUE) and column not in chosen.values()
+    ]
+    if sole and sole not in (*chosen, *options.columns) and len(values) == 1:
+        chosen[sole] = values[0]
 
     headers = [column.header for column in every]
     for name, header in options.columns.items():
@@ -230,7 +295,12 @@ def _choose(parts: list[_Part], wanted: Sequence[str], options: ReadOptions) -> 
 
 
 def _near_misses(parts: list[_Part], wanted: Sequence[str], chosen: dict[str, Column]) -> Iterator[Note]:
-    unread = [column.header for part in parts for column in part.columns if column not in chosen.values()]
+    read = {column.header for column in chosen.values()}
+    unread = [column.header for part in parts for column in part.columns if column.header not in read]
+    if not chosen:
+        yield from (Note("unread", part.table.hint.strip()) for part in parts if part.table.hint)
+        if rate := next(filter(names.is_rate, unread), None):
+            yield Note("unread", f"{names.quoted(rate)} holds percentages or rates, not counts. {_NOT_COUNTS}")
     for name in wanted:
         if name not in chosen and (header := names.misspelling(name, unread)):
             text = f"The column {names.quoted(header)} is not read. If it holds {name}, pass --column {name}=HEADER with it."
@@ -243,9 +313,10 @@ def _population(parts: list[_Part], options: ReadOptions, record: Record) -> flo
         for part in parts:
             if part.table.jhu != jhu:
                 continue
+            people = None
             if lookup:
-                people = from_lookup_table(part.table, part.place, part.source.path, options.place_column)
-            else:
+                people = from_lookup_table(part.table, part.place, part.source.path, options)
+            elif not part.table.find(options.sum):  # The parts of a sum may each have their own.
                 try:
                     people = from_column(part.table, part.place, options.decimal)
                 except InputError as error:
@@ -260,6 +331,7 @@ def _population(parts: list[_Part], options: ReadOptions, record: Record) -> flo
 
 def _empty_window(parts: list[_Part], record: Record) -> InputError:
     days = np.concatenate([part.table.day if part.table.wide else part.table.day[part.place.rows] for part in parts])
+    days = days[days != NO_DAY] if (days != NO_DAY).any() else parts[0].table.day[parts[0].table.day != NO_DAY]
     return InputError(
         f"{parts[0].source.name} has no whole row of counts in the period asked for; its dates run from "
         f"{record.label(days.min())} to {record.label(days.max())}. Change --start or --end."

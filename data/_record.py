@@ -34,6 +34,13 @@ class Record:
             for note, days in self._days.items()
         )
 
+    def changed(self) -> dict[tuple[str | None, str], list[int]]:
+        found: dict[tuple[str | None, str], list[int]] = {}
+        for note, days in self._days.items():
+            if days:
+                found.setdefault((note.series, note.kind), []).extend(days)
+        return found
+
     def label(self, day: int) -> str:
         return day_label(day, self.dated)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -120,7 +120,10 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """The series of one place, with a record of what was done to them."""
+    """The series of one place, with a record of what was done to them.
+
+    `changed` holds the days that cleaning touched, by series and the kind of its note. A saved run keeps only the notes.
+    """
 
     series: Mapping[str, Series]
     dated: bool
@@ -129,6 +132,7 @@ class Dataset:
     notes: tuple[Note, ...] = ()
     sources: tuple[str, ...] = ()
     simulated: bool = False
+    changed: Mapping[tuple[str | None, str], list[int]] = field(default_factory=dict, repr=False)
 
     @property
     def totalled(self) -> set[str | None]:

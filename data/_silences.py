@@ -16,13 +16,14 @@ from ._series import Series
 Mask = NDArray[np.bool_]
 
 _LONGEST_CARRY = 14  # Days. A longer silence is a closure, and the report after it is not spread over it.
+_FEW = 10  # Counts in a report. An outbreak of fewer may well end from one report to the next.
 _IMPLAUSIBLE = math.log(1e-3)
 
 
 # The policy on zeros. Joining a zero to the next report loses little if the zero was true, and saves the fit if it was
 # not, but in a quiet series zeros are most of the evidence. So a zero is kept unless it falls in a weekly pattern, or
 # the counts on both sides make it a one-in-a-thousand event. Such zeros at the end, with no report yet to carry them
-# into, are missing.
+# into, are missing, unless they are how an outbreak ended.
 def without_silences(series: Series, record: Record, *, forward: bool) -> Series:
     """`forward` is for weekly totals that are dated by the first day of their week."""
     series = in_weeks(series, weekly_reports(series), record, forward=forward)
@@ -173,11 +174,26 @@ def _implausible(series: Series, start: int, stop: int, carry: bool) -> bool:
         # Among small counts a long lull turns up by chance, so there it must also end in a catch-up.
         if daily < 4 and series.value[stop] < max(6, daily * series.days[start : stop + 1].sum() / 2):
             return False
+    elif series.days[start:stop].sum() >= 7 and not (series.value[stop : stop + 1] >= _FEW).any():
+        return _stops_abruptly(series, start, stop, min(daily, nearest))
     else:
         # An outbreak that dies out ends in any number of zeros, so only the first two count against it.
         daily, rows = min(daily, nearest), min(rows, 2)
     # The chance of zero under a negative binomial whose variance is mean + 0.1 mean^2.
     return -10 * np.log1p(0.1 * daily * series.days[start : start + rows]).sum() < _IMPLAUSIBLE
+
+
+def _stops_abruptly(series: Series, start: int, stop: int, daily: float) -> bool:
+    """Whether a week or more of zeros follows counts that were neither small nor falling, as when reporting stops.
+
+    Otherwise the outbreak has ended, and blanking its zeros would let a fit go on with it.
+    """
+    last, earlier = _rate(series, start - 1, start), _rate(series, start - 3, start - 1)
+    fall = min(1.0, last / earlier) if earlier else 1.0
+    expected = min(daily, last) * series.days[start - 1] * fall ** np.array([1, 2])
+    if stop - start >= 4 and expected[0] < _FEW:
+        return False
+    return bool(-10 * np.log1p(0.1 * expected[: stop - start]).sum() < _IMPLAUSIBLE)
 
 
 def _rate(series: Series, start: int, stop: int) -> float:

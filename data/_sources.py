@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +17,10 @@ from ._errors import InputError
 from ._grid import frame_grid
 from ._options import ReadOptions, Source, parse_day
 from ._places import index_places
-from ._table import Table, find_table, read_table
+from ._rows import rows_where
+from ._table import Table, find_table, layout_of, read_table
 
-_SUFFIXES = (".csv", ".tsv", ".xlsx", ".csv.gz", ".tsv.gz")
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".csv.gz", ".tsv.gz", ".parquet")
 DEFAULTS = ReadOptions()
 
 
@@ -36,13 +37,27 @@ def open_sources(sources: Source | Sequence[Source], options: ReadOptions) -> li
     listed = [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
     if not listed:
         raise InputError("No data was given. Name a file, a folder of JHU files, or an entry of `epiband data list`.")
-    return [_open(source, options) for source in listed]
+    opened = [_open(source, options) for source in listed]
+    tables = [table for source in opened for table in source.tables]
+    for flag, headers in (("--where", options.where), ("--sum", options.sum)):
+        for header in headers:
+            if not any(table.find([header]) for table in tables):
+                hint = names.suggestion(
+                    header, [table.headers[column] for table in tables for column in table.other_columns]
+                )
+                raise InputError(f"{tables[0].name} has no column {names.quoted(header)} for {flag}. {hint}")
+    if not options.where:
+        return opened
+    conditions = tuple(options.where.items())
+    return [
+        replace(source, tables=tuple(rows_where(table, conditions) for table in source.tables)) for source in opened
+    ]
 
 
 def list_regions(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[str]:
     """The places in the data, sorted: countries in JHU's global files, states in its county files."""
     tables = [table for source in open_sources(sources, options) for table in source.tables]
-    return sorted({name for table in tables for name in index_places(table, options.place_column).main})
+    return sorted({name for table in tables for name in index_places(table, options.place_column, options.sum).main})
 
 
 def list_vintages(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[dt.date]:
@@ -64,7 +79,7 @@ def latest_vintage(tables: Sequence[Table], options: ReadOptions, replay: bool) 
 
 def _open(source: Source, options: ReadOptions) -> Opened:
     if isinstance(source, pd.DataFrame):
-        return Opened("DataFrame", (find_table(frame_grid(source), options.date_column, options.date_format),))
+        return Opened("DataFrame", (find_table(frame_grid(source), layout_of(options)),))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Data must be a path, a catalogue name or a DataFrame, not {type(source).__name__}.")
     name = os.fspath(source)

@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _names as names
-from ._dates import NO_DAY, looks_like_date, looks_like_day, parse_days
+from ._dates import NO_DAY, looks_like_date, parse_days
 from ._errors import InputError
 from ._grid import Cells, Grid, read_grids
+from ._headers import find_header
 from ._numbers import is_number
 from ._options import ReadOptions
 from ._series import Note
+from ._times import Layout, Span, Times, label_times, row_times
 
-_HEADER_SEARCH = 100
 _TOTALS_ROW = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|overall|average|mean)\b")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A long table has a day for each row; a wide one has a day for each of `date_columns`."""
+    """A long table has a day for each row; a wide one has a day for each of `date_columns`.
+
+    Attributes:
+        span: What each row or column covers, if its label says.
+        line_list: Each row is one case. Only then may a row have `NO_DAY`.
+        hint: A sentence to end an error with, if the table looks like a line list and was not read as one.
+    """
 
     name: str
     headers: tuple[str, ...]
@@ -38,6 +44,9 @@ class Table:
     wide: bool
     delimiter: str | None
     notes: tuple[Note, ...]
+    span: Span | None
+    line_list: bool
+    hint: str
 
     @functools.cached_property
     def other_columns(self) -> list[int]:
@@ -73,29 +82,36 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     """The table in a file. Files are parsed once and kept until they change, since a backtest rereads them often."""
     status = path.stat()
     stamp = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    return _read(path.absolute(), stamp, options.encoding, options.sheet, options.date_column, options.date_format)
+    return _read(path.absolute(), stamp, options.encoding, options.sheet, layout_of(options))
+
+
+def layout_of(options: ReadOptions) -> Layout:
+    return Layout(options.date_column, options.date_format, options.weeks, options.line_list)
 
 
 @functools.lru_cache(maxsize=8)
-def _read(
-    path: Path,
-    stamp: tuple[int, ...],
-    encoding: str | None,
-    sheet: str | None,
-    date_column: str | None,
-    date_format: str | None,
-) -> Table:
+def _read(path: Path, stamp: tuple[int, ...], encoding: str | None, sheet: str | None, layout: Layout) -> Table:
     grids = read_grids(path, encoding, sheet)
-    usable = [grid for grid in grids if _header(grid, date_column, date_format)] if len(grids) > 1 else grids
+    usable = [grid for grid in grids if find_header(grid, layout)] if len(grids) > 1 else grids
     if len(usable) > 1:
         raise InputError(f"There are tables in {names.some([grid.name for grid in usable])}. Pass --sheet NAME.")
-    return find_table((usable or grids)[0], date_column, date_format)
+    return find_table((usable or grids)[0], layout)
 
 
-def find_table(grid: Grid, date_column: str | None, date_format: str | None) -> Table:
+def find_table(grid: Grid, layout: Layout) -> Table:
+    listed = not layout.line_list and any(names.like_line_list(row[:200]) for row in grid.cells[:3])
+    hint = f" {grid.name} looks like a line list, with a row for each case: --line-list counts them." * listed
+    try:
+        return _table(grid, layout, hint)
+    except InputError as error:
+        raise InputError(f"{error}{hint}") from None
+
+
+def _table(grid: Grid, layout: Layout, hint: str) -> Table:
+    date_column, date_format = layout.date_column, layout.date_format
     if not grid.cells.size:
         raise InputError(f"{grid.name} is empty. It needs a header row, then a row for each date.")
-    found = _header(grid, date_column, date_format)
+    found = find_header(grid, layout)
     if not found:
         first = names.some([names.quoted(cell) for cell in grid.cells[0] if cell], 8)
         sought = f"no column {names.quoted(date_column)}" if date_column else "no header with a date or day column"
@@ -112,18 +128,24 @@ def find_table(grid: Grid, date_column: str | None, date_format: str | None) -> 
     if wide:
         texts = [headers[column] for column in columns]
         if _is_jhu(headers) and all(looks_like_date(text, "%m/%d/%y") for text in texts):
-            date_format = "%m/%d/%y"
-        day, dated = parse_days(texts, lambda _: f"{grid.name}, row {grid.lines[top]}", date_format)
+            layout = replace(layout, date_format="%m/%d/%y")
+        times = label_times(
+            np.array(texts, object), "", headers, lambda _: f"{grid.name}, row {grid.lines[top]}", layout
+        )
+        day = times.day
         if (day == NO_DAY).any():
             bad = names.quoted(texts[int(np.argmax(day == NO_DAY))])
             raise InputError(f"{grid.name}, row {grid.lines[top]}: {bad} is not a date. Correct that header.")
         keep = np.array([any(row[columns[0] : columns[-1] + 1]) for row in cells])
     else:
-        day, dated, notes_on_days = _row_days(grid.name, headers, cells, lines, columns[0], date_format)
-        notes += notes_on_days
-        keep = day != NO_DAY
-        _check_undated_rows(grid.name, cells, lines, columns[0], keep, date_format)
+        times = row_times(headers, cells, columns[0], lambda row: f"{grid.name}, row {lines[row]}", layout)
+        day, keep = times.day, times.day != NO_DAY
+        if layout.line_list and keep.sum() > (cells[:, columns[0]] != "").sum() / 2:
+            keep[:] = True
+        _check_undated_rows(grid.name, cells, lines, columns[0], keep, date_format, times)
         day = day[keep]
+    if times.remark:
+        notes.append(Note("period", f"{grid.name}: {times.remark}."))
     if not keep.any():
         raise InputError(f"{grid.name} has no counts below its header in row {grid.lines[top]}. Add the data.")
     if not keep.all():
@@ -142,85 +164,36 @@ def find_table(grid: Grid, date_column: str | None, date_format: str | None) -> 
             f"{grid.name}, row {lines[spilled[0]]}: there are more values than headers. "
             f"Name every column, and put quotation marks around numbers that contain {grid.delimiter!r}."
         )
-    return Table(grid.name, headers, cells, lines, day, dated, tuple(columns), wide, grid.delimiter, tuple(notes))
+    dates = (*columns, *times.beside)
+    return Table(
+        grid.name,
+        headers,
+        cells,
+        lines,
+        day,
+        times.dated,
+        dates,
+        wide,
+        grid.delimiter,
+        tuple(notes),
+        times.span,
+        layout.line_list,
+        hint,
+    )
 
 
 def _is_jhu(headers: Sequence[str]) -> bool:
     return all(names.positions(headers[:20], [header]) for header in ("province state", "country region"))
 
 
-def _header(grid: Grid, date_column: str | None, date_format: str | None) -> tuple[int, list[int]] | None:
-    """The header's row, and its date column or columns."""
-    rows = grid.cells[:_HEADER_SEARCH]
-    for top, row in enumerate(rows):
-        if date_column:
-            columns = names.positions(row, [date_column])[:1]
-        else:
-            columns = _date_headers(row, date_format) or _date_column(row, rows[top + 1 : top + 6], date_format)
-            if len(columns) > 1 and not _date_headers(row, date_format):
-                choices = names.some([names.quoted(row[column]) for column in columns])
-                raise InputError(f"{grid.name} has dates in {choices}. Pass --date-column with one of them.")
-        if columns:
-            return top, columns
-    return None
-
-
-def _date_column(row: Cells, below: Cells, date_format: str | None) -> list[int]:
-    """The columns that could be the date, if `row` is the header of a long table and not a title."""
-    if any(map(looks_like_date, row)) or (len(below) and _date_headers(below[0], date_format)):
-        return []
-    named = names.positions(row, names.DATE) if (row != "").sum() > 1 else []
-    filled = [column for column in named if any(looks_like_day(cell, date_format) for cell in below[:, column])]
-    preamble = itertools.takewhile(lambda later: not any(map(is_number, later)), below)
-    if not len(below) or (not filled and any(names.positions(later, names.DATE) for later in preamble)):
-        return [] if len(below) else named[:1]
-
-    # Any header will do above a column of dates: `specimen_date`, another language, or an index with no name.
-    dates = []
-    if not any(map(is_number, row)) and (row != "").sum() >= (below[0] != "").sum() / 2:
-        dates = [
-            column
-            for column, cell in enumerate(below[0])
-            if looks_like_date(cell, date_format) or ("date" in row[column].casefold() and looks_like_day(cell))
-            if len(below) == 1 or any(looks_like_day(later, date_format) for later in below[1:, column])
-        ]
-    vintages = names.positions(row, names.AS_OF)
-    others = [column for column in dates if column not in vintages]
-    return [column for column in filled if column in dates][:1] or others or filled[:1] or dates or named[:1]
-
-
-def _date_headers(row: Cells, date_format: str | None) -> list[int]:
-    """The columns of a wide header, which ends in a run of dates; a few columns such as a total may follow."""
-    dates = [column for column, cell in enumerate(row) if looks_like_date(cell, date_format) or looks_like_date(cell)]
-    if not dates and not is_number(row[0]):  # Excel's serial numbers, which only their even steps tell from counts.
-        serials = [column for column, cell in enumerate(row) if re.fullmatch(r"[34]\d{4}(\.0)?", cell)]
-        steps = set(np.diff([float(row[column]) for column in serials]))
-        dates = serials if len(serials) > 2 and steps in ({1}, {7}) else []
-    if len(dates) < 2 or len(dates) < 0.75 * (dates[-1] - dates[0] + 1) or any(map(is_number, row[dates[-1] + 1 :])):
-        return []
-    if len(dates) == 2 and (row != "").sum() != dates[-1] + 1:
-        return []
-    return [column for column in range(dates[0], dates[-1] + 1) if re.search(r"\d", row[column])]
-
-
-def _row_days(
-    name: str, headers: Sequence[str], cells: Cells, lines: NDArray[np.int64], column: int, date_format: str | None
-) -> tuple[NDArray[np.int64], bool, list[Note]]:
-    texts = cells[:, column]
-    parts = names.positions(headers, ["year", "month", "day"])
-    if len(parts) == 3 and column in parts and not any(map(looks_like_date, texts[:5])):
-        texts = cells[:, parts[0]] + "-" + cells[:, parts[1]] + "-" + cells[:, parts[2]]
-    day, dated = parse_days(texts, lambda row: f"{name}, row {lines[row]}", date_format)
-    if not dated and names.plain(headers[column]) == "week":
-        note = Note("period", f"{name} numbers its weeks: week 1 is taken as days 1 to 7.")
-        return np.where(day == NO_DAY, NO_DAY, 7 * day), False, [note]
-    if not dated and names.plain(headers[column]) == "month":
-        raise InputError(f"{name} numbers its months, which differ in length. Write them as YYYY-MM.")
-    return day, dated, []
-
-
 def _check_undated_rows(
-    name: str, cells: Cells, lines: NDArray[np.int64], column: int, dated: NDArray[np.bool_], date_format: str | None
+    name: str,
+    cells: Cells,
+    lines: NDArray[np.int64],
+    column: int,
+    dated: NDArray[np.bool_],
+    date_format: str | None,
+    times: Times,
 ) -> None:
     """Totals and notes may be skipped, but a row of counts whose date is mistyped must not be."""
     last = np.flatnonzero(dated).max(initial=-1)
@@ -232,6 +205,11 @@ def _check_undated_rows(
                 continue
             if row > last and (not re.match(r"\W?\d|\w+\.? \d+,? \d+$", text) if text else row == last + 1):
                 continue
+        if times.span == "week":
+            raise InputError(
+                f"{name}, row {lines[row]}: {names.quoted(text)} is not a week of its year. Correct it, or check "
+                f"their numbering: {times.remark}."
+            )
         expected = f"a date in the --date-format {date_format!r}" if date_format else "a date or a whole day number"
         raise InputError(
             f"{name}, row {lines[row]}: {names.quoted(text)} is not {expected}. "

@@ -1,12 +1,10 @@
-"""Running totals: telling them from new counts, differencing them, and mending those that fall."""
+"""Running totals: differencing them, and mending those that fall."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._errors import InputError
 from ._periods import blanked, carried
@@ -14,45 +12,6 @@ from ._record import Record
 from ._series import Series
 
 _REACH = 7  # Days within which a wrong total is put right.
-
-
-def looks_running(values: NDArray[np.float64]) -> bool | None:
-    """True for running totals, False for new counts, None if the numbers alone cannot tell.
-
-    Never falling is not enough: daily counts do not fall either while an outbreak grows fast. So the falls seen are
-    set against those that counting noise would cause if these were new counts with the same trend.
-    """
-    values = values[~np.isnan(values)]
-    if (values < 0).any():
-        return False
-    values = np.trim_zeros(values, "b") if _drops_to_zero_for_good(values) else values
-    change = np.diff(values)
-    rises, falls = int((change > 0).sum()), int((change < 0).sum())
-    if rises == 0 or falls > rises / 2 or values[-1] < np.median(values) / 2:
-        return False
-
-    level = (values[1:] + values[:-1]) / 2
-    trend = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(change, 2, mode="edge"), 5), axis=1)
-    noise = np.sqrt(2 * (level + (0.04 * level) ** 2))
-    chances = [0.5 * math.erfc((t + 0.5) / (s * math.sqrt(2))) for t, s in zip(trend, noise, strict=True) if s > 0]
-    expected = sum(chances)
-    if falls and (falls >= expected / 3 or (falls > 1 and falls > rises / 3)):
-        return False
-    if rises < 3:
-        return False if expected < 2 else None
-
-    # Rounded output of a formula has no noise to go by, and counts as totals only once it has levelled off.
-    bends = np.diff(change) ** 2
-    noisy = np.mean(bends / np.maximum(np.abs(change[1:]) + np.abs(change[:-1]), 1)) > 0.4 and bends.max() > 1
-    levelled = trend[-1] <= trend.max() / 2
-    smoother_than_counts = len(bends) >= 8 and np.mean(bends / np.maximum(6 * values[1:-1], 1)) < 0.15
-    too_few_falls = expected >= 5 + 3 * falls
-    return True if (too_few_falls or smoother_than_counts) and (noisy or levelled) else None
-
-
-def _drops_to_zero_for_good(values: NDArray[np.float64]) -> bool:
-    positive = values[values > 0]
-    return len(positive) >= 5 and values[-1] == 0 and positive[-1] >= max(10, positive.max())
 
 
 def differenced(totals: Series, record: Record) -> Series:
@@ -87,7 +46,7 @@ def differenced(totals: Series, record: Record) -> Series:
 #    keeps the curve's shape, and that day's own count is unknown.
 # Either way the final total is the source's, and whole numbers stay whole.
 def without_falls(series: Series, record: Record, source: str) -> Series:
-    name = series.name
+    name, excused = series.name, False
     while len(falls := np.flatnonzero(series.value < 0)):
         row = int(falls[0])
         day = series.day[row : row + 1]
@@ -98,6 +57,15 @@ def without_falls(series: Series, record: Record, source: str) -> Series:
             text = f"{name}: the total falls on {{days}} around a passing error; one count covers the days involved."
         else:
             earlier = series.before + series.value[:row][series.exact[:row]].sum()
+            if earlier + series.value[row] < -1e-9 and not excused:
+                series, excused = blanked(series, np.arange(len(series)) == row), True
+                record.on(
+                    day,
+                    "impossible",
+                    name,
+                    f"{name}: the count on {{days}} takes the total below zero, and is set aside.",
+                )
+                continue
             if earlier + series.value[row] < -1e-9:
                 raise InputError(
                     f"{source}: {name} on {record.label(day[0])} takes the total below zero. "

@@ -105,7 +105,21 @@ class Problem:
             return rows
         rows = rows[: int(np.flatnonzero(~np.isnan(series.value))[-1]) + 1]
         first = np.arange(rows.last[-1] + 1, self.days + horizon + 1, series.period)
-        return Periods(np.r_[rows.first, first], np.r_[rows.last, first + series.period - 1])
+        last = first + series.period - 1
+        if (
+            self.data.dated
+            and series.period >= 28
+            and all(self._starts_month(day) for day in (*rows.first[-3:], rows.last[-1] + 1))
+        ):
+            starts = np.array(list(filter(self._starts_month, range(rows.last[-1] + 1, self.days + horizon + 32))))
+            first, last = (
+                starts[:-1][starts[:-1] <= self.days + horizon],
+                starts[1:][starts[:-1] <= self.days + horizon] - 1,
+            )
+        return Periods(np.r_[rows.first, first], np.r_[rows.last, last])
+
+    def _starts_month(self, day: int) -> bool:
+        return dt.date.fromordinal(self.origin + int(day)).day == 1
 
     def rows(self, horizon: int) -> dict[str, Periods]:
         return {name: self.periods(name, horizon) for name in self.observed}

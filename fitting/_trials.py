@@ -43,7 +43,7 @@ def with_trials_checked(model: Model, data: Dataset, name: str) -> Dataset:
     for wrong, text in (
         (trials % 1 > 0, f"its trials, {source}, are not a whole number. Correct that row"),
         (
-            series.exact & ((series.value > most) | ((series.value % 1 > 0) & (not series.average))),
+            series.exact & series.usable & ((series.value > most) | ((series.value % 1 > 0) & (not series.average))),
             f"{source} counts its trials, so it must be {form} under [series]",
         ),
         (

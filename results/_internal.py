@@ -13,7 +13,7 @@ from ._network_run import approximate_run
 from ._outlook import BASELINE, INFECTIONS, OUTLOOK_FOLDER, Future
 from ._record import Record, marker_bytes, versions
 from ._simulation import SIMULATION_FOLDER
-from ._storage import RUN_FOLDER, run_files, save_comparison
+from ._storage import RUN_FOLDER, run_files, save_comparison, save_data_figure
 from ._tables import BANDS, CUMULATIVE, band_frame, projection_frame, trajectories
 
 __all__ = [
@@ -52,6 +52,7 @@ __all__ = [
     "replace_files",
     "run_files",
     "save_comparison",
+    "save_data_figure",
     "table_bytes",
     "trajectories",
     "versions",

@@ -59,6 +59,13 @@ def save_comparison(run: Run, folder: Path) -> None:
     replace_files(folder, _presentation(run))
 
 
+def save_data_figure(data: Dataset, file: Path) -> None:
+    from ._data_figure import data_figure
+    from ._style import png
+
+    replace_files(file.parent, {file.name: png(data_figure(data))})
+
+
 def _presentation(run: Run) -> dict[str, bytes]:
     from ._report import report
     from ._style import png

@@ -39,9 +39,15 @@ def command_line(verb: str, options: Mapping[str, Any]) -> str:
         elif isinstance(value, bool):
             words += [flag] * value
         elif isinstance(value, Mapping):
-            words += [word for key, item in value.items() for word in (flag, f"{key}={item}")]
+            words += [
+                word for key, items in value.items() for item in _listed(items) for word in (flag, f"{key}={item}")
+            ]
         elif value is not None:
-            for item in value if isinstance(value, list) else [value]:
+            for item in _listed(value):
                 text = f"{item:.15g}" if isinstance(item, float) else str(item)
                 words += [text] if name == "data" else [flag, text]
     return shlex.join(words)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

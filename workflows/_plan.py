@@ -28,7 +28,7 @@ from ..results import Run
 from ..results._internal import PathLike, Request, least_squares_run, posterior_run
 from ._command import command_line, plain
 from ._network import connected_problem, edges_for, fit_network
-from ._preparation import COMMUNITY, Community, Sources, community_of, gather, problem_of, reported_totals
+from ._preparation import Community, Sources, community_of, gather, problem_of, reported_totals
 
 METHODS = ("posterior", "least-squares", "least-squares+noise")
 DEFAULT_MODEL = "seird-drift"
@@ -158,12 +158,8 @@ class Plan:
         """The problem as it stood two weeks before. The data are read again, so that cleaning sees no later day."""
         if not self.holdout:
             return None
-        # Which columns are running totals is a fact about the file, and fewer rows must not decide it otherwise.
-        data = problem.data
-        counts = {name for name, series in data.series.items() if series.summed} - {COMMUNITY}
-        kinds = {"cumulative": tuple(counts & data.totalled), "incident": tuple(counts - data.totalled)}
         try:
-            return self.reading_with(end=data.label(problem.last_report - HOLDOUT_DAYS), **kinds).problem()
+            return self.reading_with(end=problem.data.label(problem.last_report - HOLDOUT_DAYS)).problem()
         except InputError as error:
             return TOO_SHORT if problem.days < 2 * HOLDOUT_DAYS else str(error)
 

@@ -74,16 +74,18 @@ def read_for(
 ) -> Dataset:
     """The series that `model` can use, each as its file says.
 
-    Where the file is silent on a series that only feeds an input, it is taken as it stands unless it is a standard
-    count. `select_window` warns if that guess matters. An option that calls such a series a count is always believed.
+    Where the file is silent on a series that only feeds an input, it is taken as it stands, unless the first release
+    knew its name as a count. `select_window` warns if that guess matters. An option that calls such a series a count is
+    always believed.
     """
-    guessed = {name: "total" if name in STANDARD_SERIES else "level" for name in model.series}
+    guessed = {name: "total" if name in STANDARD_SERIES and name != "admissions" else "level" for name in model.series}
     stated = {*reading.cumulative, *reading.incident} - {*model.observations, *model.trial_series.values()}
     meanings = guessed | model.meanings | dict.fromkeys(stated, "total")
     kinds = Kinds(
         levels=[name for name, meaning in meanings.items() if meaning == "level"],
         averages=[name for name, meaning in meanings.items() if meaning in ("mean", "share")],
         verbatim=[*(name for name, o in model.observations.items() if o.trials), *model.trial_series.values()],
+        sole=next(iter(model.observations)) if len(model.observations) == 1 else None,
     )
     wanted = list(model.observations if only_observed else model.series)
     if only_observed:
@@ -139,7 +141,7 @@ def _counts_people(model: Model, name: str) -> bool:
 def _check_population(problem: Problem) -> None:
     size = problem.fixed.get(POPULATION, np.inf)
     for name, series in problem.observed.items():
-        if _counts_people(problem.model, name) and (over := series.exact & (series.value > size)).any():
+        if _counts_people(problem.model, name) and (over := series.exact & series.usable & (series.value > size)).any():
             row = int(over.argmax())
             raise InputError(
                 f"{name} is {series.value[row]:,.0f} on {problem.data.label(series.day[row])}, more than the model's "

@@ -1,6 +1,7 @@
 """How long reading takes. Run as `python tests/benchmarks/reading.py`; the real files need EPIBAND_DATA."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -30,9 +31,46 @@ def long_table_seconds(folder, places):
     return min(seconds(read_data, path, ReadOptions(region="Town 1")) for path in paths)
 
 
+def line_list(path, rows=1_000_000):
+    """Simulated cases with ten columns, four of which never repeat."""
+    rng = np.random.default_rng(0)
+    onset = (
+        pd.Series(pd.date_range("2021-01-01", periods=400).strftime("%Y-%m-%d"))
+        .sample(rows, replace=True, random_state=0)
+        .to_numpy()
+    )
+    columns = {
+        "case_id": np.arange(rows),
+        "name": [f"person {n}" for n in range(rows)],
+        "onset": onset,
+        "reported": onset,
+    }
+    columns |= {"age": rng.integers(99, size=rows), "sex": rng.choice(["f", "m"], rows), "outcome": "recovered"}
+    columns |= {
+        "county": rng.integers(80, size=rows),
+        "lat": rng.random(rows).round(6),
+        "long": rng.random(rows).round(6),
+    }
+    pd.DataFrame(columns).to_csv(path, index=False)
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         small, large = (long_table_seconds(folder, places) for places in (100, 1000))
+        line_list(path := Path(folder, "cases.csv"))
+        command = [
+            Path(sys.executable).with_name("epiband"),
+            "data",
+            "show",
+            path,
+            "--line-list",
+            "--date-column",
+            "onset",
+        ]
+        took = seconds(subprocess.run, command, check=True, capture_output=True)
+    print(
+        f"a line list of a million rows: {took:.1f} s, {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024:.0f} MB"
+    )
     print(f"50,000 rows: {small:.2f} s; 500,000 rows: {large:.2f} s ({large / small:.1f} times as long)")
     if not (mirror := os.environ.get("EPIBAND_DATA")):
         return

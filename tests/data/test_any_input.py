@@ -82,7 +82,8 @@ def test_cleaning_new_counts_keeps_their_sum(read, table, counts, options):
         with contextlib.suppress(InputError):
             dataset = read(text, **options)
             assert_sound(dataset)
-            assert next(iter(dataset.series.values())).total == sum(count or 0 for count in counts)
+            if not any("takes the total below zero" in note.text for note in dataset.notes):
+                assert next(iter(dataset.series.values())).total == sum(count or 0 for count in counts)
 
 
 @seeded

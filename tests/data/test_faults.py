@@ -204,10 +204,10 @@ def test_recovered_is_missing_once_it_stops(read, table):
 
 
 def test_impossible_counts_name_their_rows(read, table):
-    with pytest.raises(InputError, match=r"row 3 \(2021-03-02\): more positives than tests"):
-        read(table(positives=[2, 50, 1], tests=[60, 40, 50]))
+    with pytest.raises(InputError, match=r"row 3, 4 \(2021-03-02 to 2021-03-03\): more positives than tests"):
+        read(table(positives=[2, 50, 31], tests=[60, 40, 20]))
     with pytest.raises(InputError, match=r"row 3 \(2021-03-02\).*above the population of 100"):
-        read(table(cases=[20, 500, 10]), population=100)
+        read(table(cases=[60, 120, 10]), population=100)
     assert read(table(tests=[200, 500, 100]), population=100).series["tests"].total == 800
 
 
@@ -223,7 +223,7 @@ def test_all_zeros_and_too_few_rows_can_be_shown_but_not_fitted(read, table):
 
 def test_counts_before_the_start_go_into_before_and_out_of_the_notes(read, table):
     dataset = read(table(cases=[4, "", 6, 3, 5]), start="2021-03-04")
-    assert (dataset.series["cases"].before, dataset.series["cases"].total, dataset.notes) == (10, 18, ())
+    assert (dataset.series["cases"].before, dataset.series["cases"].total, told(dataset, "missing")) == (10, 18, "")
     with pytest.raises(InputError, match="dates run from 2021-03-01 to 2021-03-05"):
         read(table(cases=[4, "", 6, 3, 5]), end="2020-01-01")
 

@@ -1,9 +1,12 @@
 """The public files, against totals that pandas takes from them directly."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
-from epiband.data import CATALOGUE, ReadOptions, at_hand, describe, list_regions, read_data
+from epiband.data import CATALOGUE, ReadOptions, at_hand, describe, list_regions, read_data, to_frame
 
 
 def test_the_mirror_matches_every_pin(mirror):
@@ -69,3 +72,35 @@ def test_vintages_default_to_the_latest_that_all_series_share(mirror):
     dataset = read_data(mirror / "jhu/as-of", ReadOptions(region="Georgia"))
     assert {dataset.label(series.day[-1]) for series in dataset.series.values()} == {"2020-12-27"}
     assert 10e6 < dataset.population < 11e6  # The state, not the country.
+
+
+@pytest.mark.parametrize("name", ["flu_tristan_1971", "measles_hagelloch_1861", "zika_yap_2007"])
+def test_outbreaks_lose_no_case_and_no_zero_to_cleaning(mirror, name):
+    table, dataset = pd.read_csv(mirror / f"outbreaks/{name}.csv"), read_data(mirror / f"outbreaks/{name}.csv")
+    every = read_data(mirror / f"outbreaks/{name}.csv", wanted=list(table)[1:])
+    assert len(every.series) == table.shape[1] - 1
+    for key, series in (*dataset.series.items(), *every.series.items()):
+        assert list(series.value) == list(table[key if key in table else "death"])
+        assert series.usable.all()
+
+
+def test_flu_admissions_need_only_a_region(mirror):
+    file = mirror / "flu/admissions_as_of.csv.gz"
+    table = pd.read_csv(file).query("location_name == 'Vermont'").sort_values("as_of").groupby("date").tail(1)
+    series = read_data(file, ReadOptions(region="Vermont")).series["admissions"]
+    assert (series.total, series.period) == (table.admissions.sum(), 7)
+
+
+def test_age_groups_add_up_to_their_published_total(mirror):
+    file = mirror / "ages/germany_daily.csv.gz"
+    summed, total = (
+        read_data(file, ReadOptions(**given)) for given in ({"sum": "age_group"}, {"where": {"age_group": "00+"}})
+    )
+    pd.testing.assert_frame_equal(to_frame(summed), to_frame(total))
+
+
+def test_early_cuts_of_awkward_countries_are_never_misread(mirror):
+    """`make early-cuts` does this for every country."""
+    outcomes = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/early_cuts.py"))["outcomes"]
+    found = outcomes(mirror, ["Austria", "Iceland", "Serbia", "Liberia", "Italy"])
+    assert set(found.outcome) == {"right", "asked"}

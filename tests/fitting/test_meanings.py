@@ -129,7 +129,7 @@ def test_a_bad_declaration_is_refused(arguments, message):
     ("columns", "message"),
     [
         ({}, "no values for n, which counts the trials"),
-        ({"n": [9, 8, 9, 9, 9, 9]}, "y is 9 on 2021-03-08"),
+        ({"n": [30, 8, 20, 9, 30, 9]}, "y is 9 on 2021-03-08"),
         ({"n": [9] * 6, "y": [0.3, 0.1, 0.4, 0.2, 0.3, 0.1]}, 'make it a "share"'),
         ({"n": [9] * 6, "y": ["<0", 1, 4, 2, 3, 1]}, 'row 0, column "y": no count is below 0'),
     ],

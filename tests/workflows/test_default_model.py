@@ -125,3 +125,14 @@ def test_moving_heavy_tailed_steps_on_their_own_scale_leaves_the_posterior_as_it
     assert target(x)[0] == pytest.approx(expected, rel=1e-7)
     differences = [(target(x + 1e-6 * e)[0] - target(x - 1e-6 * e)[0]) / 2e-6 for e in np.eye(len(x))]
     np.testing.assert_allclose(target(x)[1], differences, rtol=1e-4, atol=1e-5)
+
+
+def test_monthly_counts_are_fitted_and_projected_by_calendar_month():
+    months = pd.period_range("2022-01", periods=12, freq="M")
+    cases = np.random.default_rng(0).poisson(100 * months.days_in_month)
+    run = fit(
+        pd.DataFrame({"month": months.strftime("%Y-%m"), "cases": cases, "simulated": True}), population=1e6, horizon=59
+    )
+    ahead = run.projection.query("series == 'cases' and date > '2022-12-31'")
+    assert list(ahead.date) == ["2023-01-31", "2023-02-28"]
+    assert (ahead["q2.5"] < [3100, 2800]).all() and (ahead["q97.5"] > [3100, 2800]).all()

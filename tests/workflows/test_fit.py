@@ -146,3 +146,15 @@ def test_a_cached_fit_says_nothing_of_preparing_and_compare_can_be_quiet(epiband
 )
 def test_every_command_has_its_help(epiband, command):
     assert "Usage" in epiband(*command.split(), "--help").stdout
+
+
+def test_a_line_list_is_fitted_and_none_of_its_rows_reaches_the_run(epiband, tmp_path):
+    dates = boarding_school().date.repeat(boarding_school().in_bed)
+    pd.DataFrame({"name": [f"Secret {n}" for n in range(len(dates))], "house": "A", "seen": dates}).to_csv(
+        tmp_path / "list.csv", index=False
+    )
+    options = ["--line-list", "--where", "house=A", "--model", "sir", "--horizon", 7, "--out", "r"]
+    assert "a line list gives new cases" in epiband("fit", "list.csv", *options, cwd=tmp_path).stderr
+    assert list(pd.read_csv(tmp_path / "r/data.csv").value) == list(boarding_school().in_bed)
+    assert not any(b"Secret" in file.read_bytes() for file in (tmp_path / "r").iterdir())
+    assert "--where house=A --line-list" in json.loads((tmp_path / "r/run.json").read_text())["command"]

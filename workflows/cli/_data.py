@@ -1,10 +1,12 @@
 """`epiband data`."""
 
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from . import _options as options
 from ._data_options import Data, with_data_options
 
 if TYPE_CHECKING:
@@ -22,11 +24,17 @@ def show(
     level: Annotated[
         list[str] | None, typer.Option(metavar="SERIES", help="This series is a head count, not new events.")
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.png", help="Also draw what was read, with each change marked.")
+    ] = None,
+    force: options.Force = False,
 ) -> None:
     """Print what epiband understands of the data, and each change that it makes."""
-    from ...data import describe, read_data
+    from ...data import InputError, describe, read_data
     from ...data._internal import to_csv
 
+    if plot and (plot.suffix.lower() != ".png" or (plot.exists() and not force)):
+        raise InputError(f"--plot {plot}: name a new .png file, or pass --force to replace one.")
     dataset = read_data(data, reading, levels=level or ())
     if csv:
         sys.stdout.write(to_csv(dataset))
@@ -34,6 +42,13 @@ def show(
             print(f"note: {note.text}", file=sys.stderr)
     else:
         print(describe(dataset))
+    for text in dataset.doubts:
+        print(f"warning: {text}", file=sys.stderr)
+    if plot:
+        from ...results._internal import save_data_figure
+
+        save_data_figure(dataset, plot)
+        print(f"Saved {plot}", file=sys.stderr)
 
 
 @app.command("list")

@@ -41,6 +41,9 @@ _OPTIONS = (
     option("start", _TEXT, "DATE", "The first date to use (a day number in an undated table)."),
     option("end", _TEXT, "DATE", "The last date to use. Nothing after it affects the result."),
     option("column", _TEXTS, "SERIES=HEADER", "Read a series from this column. Repeatable."),
+    option("where", _TEXTS, "HEADER=VALUE", "Keep only the rows with this value. Repeatable."),
+    option("sum", _TEXTS, "HEADER", "Add up the rows that differ in this column, such as age groups. Repeatable."),
+    option("line_list", bool, None, "Each row is one case: count them by date.", default=False),
     option("cumulative", _TEXTS, "SERIES", "This series is running totals. Repeatable."),
     option("incident", _TEXTS, "SERIES", "This series is new counts. Repeatable."),
     option("as_of", _TEXT, "DATE", "In data with an as_of column, read what was published by this date."),
@@ -48,9 +51,10 @@ _OPTIONS = (
     option("date_column", _TEXT, "HEADER", "The column of dates or day numbers."),
     option("date_format", _TEXT, "FORMAT", "How dates are written, such as %d/%m/%Y."),
     option("date_marks", _TEXT, "start|end", "Whether a row's date starts or ends its period."),
-    option("gaps", _TEXT, "missing|carried", "Whether days between rows are missing, or counted in the next row."),
+    option("gaps", _TEXT, "missing|carried|zero", "Whether days without a row are unknown, in the next row, or zero."),
+    option("weeks", _TEXT, "mmwr|iso", "Whether numbered weeks end on Saturday, as in the US, or on Sunday."),
     option("place_column", _TEXT, "HEADER", "The column of place names."),
-    option("series", _TEXT, "SERIES", "What a table with dates as headers counts, if its name does not say."),
+    option("series", _TEXT, "SERIES", "What a line list, or a table with dates as headers, counts."),
     option("decimal", _TEXT, ".|,", "The decimal mark."),
     option("encoding", _TEXT, "NAME", "The text encoding, such as cp1250."),
     option("sheet", _TEXT, "NAME", "The sheet of a workbook."),
@@ -73,7 +77,11 @@ def with_data_options(command: Command | None = None, /, *, omit: Collection[str
     def collect(given: dict[str, Any]) -> object:
         from ...data import ReadOptions
 
-        return ReadOptions(columns=pairs(given.pop("column", []), "--column"), **given)
+        where: dict[str, list[str]] = {}
+        for text in given.pop("where", []):
+            ((header, value),) = pairs([text], "--where").items()
+            where.setdefault(header, []).append(value)
+        return ReadOptions(columns=pairs(given.pop("column", []), "--column"), where=where, **given)
 
     return with_options(command, [entry for entry in _OPTIONS if entry.name not in omit], "reading", collect)
 
