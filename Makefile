@@ -29,7 +29,7 @@ lint: $(READY)
 	cd .typecheck && $(BIN)/mypy --config-file ../pyproject.toml -p epiband
 
 # Long studies. docs/ holds their results.
-.PHONY: early-cuts skill false-alarms calibrate countries scaling timings bench
+.PHONY: edits early-cuts skill false-alarms calibrate countries scaling timings bench
 
 skill: $(READY)
 	$(BIN)/python tests/benchmarks/skill.py $(ARGS)
@@ -53,6 +53,9 @@ countries: $(READY)
 
 scaling: $(READY)
 	$(BIN)/python tests/benchmarks/scaling.py
+
+edits: $(READY)
+	$(BIN)/python tests/benchmarks/edits.py $(ARGS)
 
 timings: $(READY)
 	$(BIN)/python tests/benchmarks/commands.py

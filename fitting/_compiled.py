@@ -1,23 +1,25 @@
-"""The compiled likelihood of a model."""
+"""The compiled likelihood and posterior density. Only the three functions that they call belong to a model."""
 
 from __future__ import annotations
 
-import ctypes
+import contextlib
 import functools
-import threading
+import subprocess
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..data._internal import SILENT, Array, Progress, cache_root
 from ..models import Model
-from ..models._internal import integrator, one_at_a_time, specialised, walk_kernels
+from ..models._internal import c_function, integrator, is_compiled, specialised, walk_kernels
+from ._cores import available_cores
 
 KERNELS = Path(__file__).parent / "kernels"
-_LOCK = threading.Lock()
-_LINKED: dict[str, Any] = {}
+_MODEL_FUNCTIONS = ("forward", "backward", "settle")
 
 
 @functools.cache
@@ -25,42 +27,56 @@ def noise_kernels() -> ModuleType:
     return specialised(KERNELS / "noise.py")
 
 
-@functools.lru_cache(maxsize=64)
-def likelihood_kernel(model: Model) -> ModuleType:
-    """`kernels/likelihood.py` bound to the model, and not yet compiled."""
-    return specialised(
-        KERNELS / "likelihood.py", integrator=integrator(model), walks=walk_kernels(), noise=noise_kernels()
-    )
+@functools.cache
+def likelihood_kernel() -> ModuleType:
+    calls = specialised(KERNELS / "calls.py")
+    return specialised(KERNELS / "likelihood.py", calls=calls, walks=walk_kernels(), noise=noise_kernels())
 
 
-def likelihood_function(model: Model) -> Any:
-    """The likelihood as a C function, which compiled code can from now on also call under its kernel's name."""
-    kernel = likelihood_kernel(model)
-    with _LOCK:
-        if kernel.__name__ not in _LINKED:
-            import numba
-
-            with one_at_a_time(kernel):
-                link(kernel, numba.cfunc(kernel.SIGNATURE, cache=True, error_model="numpy")(kernel.evaluate))
-    return _LINKED[kernel.__name__]
+@functools.cache
+def target_kernel() -> ModuleType:
+    return specialised(KERNELS / "target.py", calls=specialised(KERNELS / "calls.py"))
 
 
-def link(kernel: ModuleType, function: Any) -> None:
-    """Make the C function stand for the kernel's likelihood, for as long as the process lives."""
-    import llvmlite.binding
+def addresses(model: Model, progress: Progress = SILENT) -> Array:
+    """Where the likelihood is in this process, then the model's functions. Each is compiled if the cache lacks it."""
+    with _likelihood_elsewhere():
+        own, shared = [(integrator(model), name) for name in _MODEL_FUNCTIONS], (likelihood_kernel(), "evaluate")
+        cached = all(is_compiled(*function) for function in (*own, shared))
+        with (SILENT if cached else progress).stage("Preparing the model (slow only the first time)"):
+            found = [c_function(*function).address for function in own]
+            c_function(target_kernel(), "density")
+            return np.array([c_function(*shared).address, *found], float)
 
-    _LINKED[kernel.__name__] = function
-    llvmlite.binding.add_symbol(kernel.__name__, function.address)
+
+@contextlib.contextmanager
+def _likelihood_elsewhere() -> Iterator[None]:
+    """After installing, have a second core compile the likelihood meanwhile. If that fails, only time is lost."""
+    kernel, helper = likelihood_kernel(), None
+    if (
+        not is_compiled(kernel, "evaluate")
+        and available_cores() > 1
+        and Path(str(kernel.__file__)).is_relative_to(cache_root())
+    ):
+        code = f"from {__name__} import *; c_function(likelihood_kernel(), 'evaluate')"
+        with contextlib.suppress(OSError):
+            # -P keeps the user's own scripts in the working folder from being imported in place of libraries.
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-c", code], stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
+    try:
+        yield
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
 
 
-def pointer(array: NDArray[np.float64]) -> Any:
-    return array.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
-
-
-def log_likelihood(model: Model, point: Any, packed: Any) -> tuple[float, NDArray[np.float64], int]:
+def log_likelihood(model: Model, point: Any, packed: Any) -> tuple[float, Array, int]:
     """The log likelihood, its gradient and the solver's code, at estimated parameters followed by steps."""
     point, packed = np.ascontiguousarray(point, float), np.ascontiguousarray(packed, float)
-    result = np.zeros(len(point) + 1)
-    evaluate = likelihood_function(model).ctypes
-    code = evaluate(pointer(point), len(point), pointer(packed), len(packed), pointer(result))
+    functions, result = addresses(model)[1:], np.zeros(len(point) + 1)
+    code = c_function(likelihood_kernel(), "evaluate").ctypes(
+        point.ctypes.data, len(point), packed.ctypes.data, len(packed), functions.ctypes.data, result.ctypes.data
+    )
     return float(result[-1]), result[:-1], code

@@ -1,4 +1,7 @@
-"""Whether the chains agree, by the rank-normalised R-hat and bulk ESS of Vehtari et al., doi:10.1214/20-BA1221."""
+"""Whether the chains agree, by the rank-normalised R-hat and bulk ESS of Vehtari et al., doi:10.1214/20-BA1221.
+
+They equal ArviZ's, as a test shows. Importing that would take several times as long as sampling a small model.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ..data._internal import Array
-from ._compat import rhat_and_ess
 
 GOOD_R_HAT, GOOD_ESS, GOOD_DIVERGENT = 1.01, 400, 0.005
 BAD_R_HAT, BAD_ESS, BAD_DIVERGENT = 1.05, 100, 0.05
@@ -56,8 +58,38 @@ def mixing(chains: Array) -> tuple[float, float]:
     """R-hat and bulk ESS of one quantity's (chains, draws); NaN if it never moves or is not finite."""
     if not np.isfinite(chains).all() or np.ptp(chains) == 0:
         return np.nan, np.nan
+    half = chains.shape[1] // 2
+    split = np.vstack([chains[:, :half], chains[:, -half:]])
     with np.errstate(all="ignore"):
-        return rhat_and_ess(chains)
+        bulk, tails = _normal_scores(split), _normal_scores(abs(split - np.median(split)))
+        return max(_r_hat(bulk), _r_hat(tails)), _effective_size(bulk)
+
+
+def _normal_scores(values: Array) -> Array:
+    from scipy.special import ndtri
+
+    _, which, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - (counts - 1) / 2
+    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[which].reshape(values.shape)
+
+
+def _r_hat(chains: Array) -> float:
+    within = chains.var(axis=1, ddof=1).mean()
+    return float(np.sqrt(chains.mean(axis=1).var(ddof=1) / within + 1 - 1 / chains.shape[1]))
+
+
+def _effective_size(chains: Array) -> float:
+    """Autocorrelations are summed in pairs, for as long as those are positive, and are not allowed to rise (Geyer)."""
+    length, means = chains.shape[1], chains.mean(axis=1)
+    spectrum = abs(np.fft.rfft(chains - means[:, None], 2 * length)) ** 2
+    covariance = np.fft.irfft(spectrum.mean(axis=0))[:length] / length
+    correlation = 1 - (covariance[0] * length / (length - 1) - covariance) / (covariance[0] + means.var(ddof=1))
+    correlation[0] = 1
+    pairs = correlation[: 2 * ((length - 1) // 2)].reshape(-1, 2).sum(axis=1)
+    last = int(np.argmax(np.r_[pairs[:-1] <= 0, True]))
+    rest = correlation[2 * last] if pairs[last] >= 0 else max(correlation[2 * last], 0)
+    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + rest
+    return float(chains.size / max(time, 1 / np.log10(chains.size)))
 
 
 def convergence(names: Sequence[str], points: Array, diverging: Any) -> Convergence:

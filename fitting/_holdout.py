@@ -47,11 +47,11 @@ class HeldOut:
     wis: float
     baseline_wis: float
 
-    @property
-    def missed(self) -> bool:
-        return self.chance < MISS_CHANCE and abs(self.actual - self.median) > (MISS_FACTOR - 1) * min(
-            abs(self.actual), abs(self.median)
-        )
+    def missed(self, series: int) -> bool:
+        """Among many `series`, one or another is often far out by chance, so the bar rises with their number."""
+        return self.chance * max(series / 2, 1) < MISS_CHANCE and abs(self.actual - self.median) > (
+            MISS_FACTOR - 1
+        ) * min(abs(self.actual), abs(self.median))
 
 
 def held_out(
@@ -114,7 +114,7 @@ def holdout_findings(problem: Problem, held: Sequence[HeldOut] | str) -> Iterato
             against = f'its error (WIS) was {own / baseline:.2f} times that of "the same as last week"'
         else:
             against = '"the same as last week" was exactly right'
-        if missed := [week for week in weeks if week.missed]:
+        if missed := [week for week in weeks if week.missed(len({week.series for week in held}))]:
             latest = missed[-1]
             forecast = "{:,.4g} ({:,.4g} to {:,.4g})" if abs(latest.median) < 1000 else "{:,.0f} ({:,.0f} to {:,.0f})"
             span = "on" if latest.days == 1 else f"in the {latest.days} days to"

@@ -2,7 +2,7 @@
 
 from ._abc import Approximation, approximation_findings, particle_mixing, sample_outbreaks
 from ._baseline import persistence
-from ._compat import as_inference_data, pair_plot, trace_plot
+from ._compat import as_inference_data
 from ._convergence import mixing
 from ._cores import available_cores
 from ._holdout import HOLDOUT_DAYS, TOO_SHORT, HeldOut, held_out, holdout_findings
@@ -54,7 +54,6 @@ __all__ = [
     "mixing",
     "original",
     "original_applies",
-    "pair_plot",
     "particle_mixing",
     "persistence",
     "precompile",
@@ -68,7 +67,6 @@ __all__ = [
     "select_window",
     "strain_findings",
     "thinning",
-    "trace_plot",
     "verdict_of",
     "weekday_effects",
 ]

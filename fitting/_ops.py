@@ -11,19 +11,19 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from numba import types
 from pymc.logprob.transforms import Transform
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.link.numba.dispatch.basic import numba_funcify
 
 from ..models import Model, parse_model
-from ..models._internal import integrator
+from ..models._internal import c_function, integrator
 from ._compat import gradient_rule
-from ._compiled import likelihood_function, likelihood_kernel, log_likelihood
+from ._compiled import addresses, likelihood_kernel
 
 _parsed = functools.lru_cache(maxsize=64)(parse_model)
+call = likelihood_kernel().call
 
 
 class SoftplusTransform(Transform):
@@ -46,14 +46,22 @@ class SoftplusTransform(Transform):
 
 
 class _ModelOp(Op):
-    """Holds the model as text, so that it pickles. PyTensor caches machine code by `__props__` alone, so they must
-    name the kernel, whose name is a hash of the equations and of the solver's source."""
+    """Holds the model as text, so that it pickles. Two are equal if they have the same equations and tolerance."""
 
     __props__ = ("kernel", "tolerance")
 
     def __init__(self, model: Model) -> None:
         self.text, self.tolerance = model.text, model.tolerance
         self.kernel = integrator(model).__name__
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        results = _native(self)(*(np.ascontiguousarray(given) for given in inputs))
+        for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+            output[0] = result
+
+    def function(self) -> Any:
+        """The Op as a function that Numba can compile. It calls C functions whose addresses it holds."""
+        raise NotImplementedError
 
     @property
     def model(self) -> Model:
@@ -72,10 +80,21 @@ class SolveOp(_ModelOp):
         values = pt.specify_shape(values, (None, len(self.model.equations.columns)))
         return Apply(self, [values], [pt.dmatrix(), pt.dmatrix()])
 
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        out = np.empty((len(inputs[0]) + 1, len(self.model.equations.outputs)))
-        code, tape = integrator(self.model).solve(np.array(inputs[0], order="C"), self.tolerance, out)
-        outputs[0][0], outputs[1][0] = np.full_like(out, np.nan) if code else out, tape
+    def function(self) -> Any:
+        kernel, tolerance = integrator(self.model), self.tolerance
+        forward, width, row = float(c_function(kernel, "forward").address), kernel.STATES + kernel.FLOWS, kernel.TAPE
+
+        def solve(values: Any) -> Any:
+            values, days = np.ascontiguousarray(values), values.shape[0]
+            out, tape, steps = np.empty((days + 1, width)), np.empty((0, row)), 4 * days + 32
+            while steps > len(tape):
+                tape = np.empty((steps, row))
+                steps = call(forward, (values, days, tolerance, out, tape, steps, out, 0))
+            if steps < 0:
+                out.fill(np.nan)
+            return out, tape[: max(steps, 0)]
+
+        return solve
 
     def pull(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         return [AdjointOp(self.model)(inputs[0], outputs[1], cotangents[0])]
@@ -87,25 +106,40 @@ class AdjointOp(_ModelOp):
     def make_node(self, values: Any, tape: Any, out_bar: Any) -> Apply:
         return Apply(self, [values, tape, pt.as_tensor(out_bar).astype("float64")], [values.type()])
 
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        outputs[0][0] = np.zeros(inputs[0].shape)
-        integrator(self.model).adjoint(*(np.array(array, order="C") for array in inputs), outputs[0][0])
+    def function(self) -> Any:
+        backward = float(c_function(integrator(self.model), "backward").address)
+
+        def adjoint(values: Any, tape: Any, out_bar: Any) -> Any:
+            out_bar, values_bar = np.ascontiguousarray(out_bar), np.zeros(values.shape)
+            given = (np.ascontiguousarray(values), len(values), out_bar, np.ascontiguousarray(tape), len(tape))
+            call(backward, (*given, out_bar, 0, out_bar, values_bar))
+            return values_bar
+
+        return adjoint
 
 
 @gradient_rule
 class LikelihoodOp(_ModelOp):
     """A point and `Problem.packed` -> the log likelihood, its gradient and the solver's code."""
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        self.kernel = likelihood_kernel(model).__name__
-
     def make_node(self, point: Any, packed: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(point), pt.as_tensor(packed)], [pt.dscalar(), pt.dvector(), pt.lscalar()])
+        return Apply(
+            self,
+            [pt.as_tensor(point).astype("float64"), pt.as_tensor(packed).astype("float64")],
+            [pt.dscalar(), pt.dvector(), pt.lscalar()],
+        )
 
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        for output, value in zip(outputs, log_likelihood(self.model, *inputs), strict=True):
-            output[0] = np.asarray(value)
+    def function(self) -> Any:
+        evaluate, forward, backward, settle = addresses(self.model).tolist()
+
+        def likelihood(point: Any, packed: Any) -> Any:
+            size, result, model = len(point), np.zeros(len(point) + 1), np.array([forward, backward, settle])
+            code = call(
+                evaluate, (np.ascontiguousarray(point), size, np.ascontiguousarray(packed), len(packed), model, result)
+            )
+            return np.asarray(result[size]), result[:size], np.asarray(code)
+
+        return likelihood
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[True, True, False], [False, False, False]]
@@ -116,45 +150,11 @@ class LikelihoodOp(_ModelOp):
         return [cotangents[0] * outputs[1], DisconnectedType()()]
 
 
-@register_funcify_default_op_cache_key(SolveOp)
-def _native_solve(op: SolveOp, node: Apply, **_: Any) -> Any:
-    solve, tolerance, width = integrator(op.model).solve, op.tolerance, len(op.model.equations.outputs)
-
-    @numba_njit
-    def solve_op(values: Any) -> Any:
-        out = np.empty((values.shape[0] + 1, width))
-        code, tape = solve(values.copy(), tolerance, out)
-        if code != 0:
-            out.fill(np.nan)
-        return out, tape
-
-    return solve_op
+@functools.lru_cache(maxsize=64)
+def _native(op: _ModelOp) -> Any:
+    return numba.njit(op.function())
 
 
-@register_funcify_default_op_cache_key(AdjointOp)
-def _native_adjoint(op: AdjointOp, node: Apply, **_: Any) -> Any:
-    adjoint = integrator(op.model).adjoint
-
-    @numba_njit
-    def adjoint_op(values: Any, tape: Any, out_bar: Any) -> Any:
-        values_bar = np.zeros(values.shape)
-        adjoint(values.copy(), tape.copy(), out_bar.copy(), values_bar)
-        return values_bar
-
-    return adjoint_op
-
-
-@register_funcify_default_op_cache_key(LikelihoodOp)
-def _native_likelihood(op: LikelihoodOp, node: Apply, **_: Any) -> Any:
-    likelihood_function(op.model)
-    signature = numba.int64(types.voidptr, numba.int64, types.voidptr, numba.int64, types.voidptr)
-    evaluate = types.ExternalFunction(likelihood_kernel(op.model).__name__, signature)
-
-    @numba_njit
-    def likelihood_op(point: Any, packed: Any) -> Any:
-        point, packed, size = np.ascontiguousarray(point), np.ascontiguousarray(packed), len(point)
-        result = np.zeros(size + 1)
-        code = evaluate(point.ctypes, size, packed.ctypes, len(packed), result.ctypes)
-        return np.asarray(result[size]), result[:size], np.asarray(code)
-
-    return likelihood_op
+# Addresses hold only in this process, so PyTensor must not cache these on disk. It does not, if they are given no key.
+for _kind in (SolveOp, AdjointOp, LikelihoodOp):
+    numba_funcify.register(_kind)(lambda op, **_: _native(op))

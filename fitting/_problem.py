@@ -185,7 +185,7 @@ class Problem:
         return Draws(dict(zip(self.model.priors, points.T, strict=False)), dict(zip(self.steps, blocks, strict=False)))
 
     def prior_points(self, count: int, rng: np.random.Generator) -> Array:
-        columns = [prior.distribution.rvs(count, random_state=rng) for prior in self.model.priors.values()]
+        columns = [prior.distribution.draw(count, rng) for prior in self.model.priors.values()]
         return np.column_stack([*columns, rng.standard_normal((count, sum(self.steps.values())))])
 
     @cached_property
@@ -237,8 +237,10 @@ class Problem:
             (estimated.index(name), 0) if name in estimated else (-1, self.fixed[name])
             for name in self.model.parameters
         ]
+        equations = self.model.equations
+        sized = (equations.settings, equations.starts, equations.outputs, equations.addends)
         tables = [
-            np.array([[self.model.tolerance, WEEKDAY_SD, len(estimated)]]),
+            np.array([[self.model.tolerance, WEEKDAY_SD, len(estimated), *map(len, sized)]]),
             np.array(parameters, float).reshape(-1, 2),
             schedule.given({name: daily.past for name, daily in self.inputs.items()}),
             schedule.spans,

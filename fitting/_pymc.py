@@ -34,41 +34,10 @@ def pymc_model(problem: Problem) -> Any:
                 # Some versions of PyMC give it no transform.
                 arguments["default_transform"] = pm.distributions.transforms.logodds
             parameters.append(getattr(pm, prior.family)(name, **arguments))
-        # A length that is data, not a constant, lets one compiled density serve windows of any size.
         steps = pm.Normal("_steps", shape=(pm.Data("_step_count", np.int64(sum(problem.steps.values()))),))
         point = pt.concatenate([pt.stack(parameters), steps]) if parameters else steps
         pm.Potential("_likelihood", LikelihoodOp(problem.model)(point, pm.Data("_data", problem.packed))[0])
     return model
-
-
-def native_log_density(problem: Problem) -> Any:
-    """Compile `pymc_model` to a Numba function: (unconstrained point, data) -> (terms, gradient, solver's code).
-
-    The density is the sum of the terms. Summing them in the graph would join all priors into one loop, too large for
-    PyTensor to fuse, and every small operation would then be compiled apart.
-    """
-    arviz()
-    import pytensor
-    import pytensor.tensor as pt
-    from pytensor.graph import graph_replace, rewrite_graph
-    from pytensor.graph.traversal import ancestors
-
-    from ._ops import LikelihoodOp
-
-    # Folding constants would otherwise start a C++ compiler, and only the finished function is worth caching.
-    with pytensor.config.change_flags(floatX="float64", cxx="", numba__cache=False):
-        model = pymc_model(problem)
-        terms = [term.sum() for term in model.logp(sum=False)]
-        terms = rewrite_graph(terms, include=["local_remove_check_parameter", "canonicalize", "stabilize"])
-        *scalars, steps = pt.grad(pt.add(*terms), model.value_vars)
-        gradient = pt.concatenate([pt.stack(scalars), steps]) if scalars else steps
-        nodes = (variable.owner for variable in ancestors(terms) if variable.owner)
-        code = next(node for node in nodes if isinstance(node.op, LikelihoodOp)).outputs[2]
-        point, data = pt.dvector(), pt.dvector()
-        pieces = [*(point[index] for index in range(len(scalars))), point[len(scalars) :]]
-        replacements = {**dict(zip(model.value_vars, pieces, strict=True)), model["_data"]: data}
-        outputs = graph_replace([pt.stack(terms), gradient, code], replacements)
-        return pytensor.function([point, data], outputs, mode="NUMBA").vm.jit_fn
 
 
 def solve_ode(model: ModelSource, days: int, /, **values: Any) -> dict[str, Any]:

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..data import InputError
 from ..data._internal import SILENT, Array, Progress
-from ._compat import nutpie_model
 from ._convergence import BAD_R_HAT, Convergence, convergence
 from ._cores import available_cores
+from ._nutpie import columns, launch
 from ._problem import Draws, Problem
 from ._search import STARTS, Mode, find_modes
 from ._target import Frame, Target
@@ -146,19 +146,23 @@ def _run_chains(
     # Each chain is its own call to nutpie, which is how it gets a chosen start and counters of its own.
     seeds = rng.integers(1, 2**31, sampler.chains)
     spaces = [target.workspace(frame) for _ in starts]
+    settings = {"draws": sampler.draws, "tune": sampler.tune, "target_accept": sampler.target_accept}
     running: dict[int, Any] = {}
     finished: dict[int, Any] = {}
+    cores = sampler.cores or available_cores()
     total = sampler.chains * (sampler.tune + sampler.draws)
     with progress.stage(f"Sampling {sampler.chains} chains", total) as advance:
         try:
             while len(finished) < sampler.chains:
                 chain = len(finished) + len(running)
-                if chain < sampler.chains and len(running) < (sampler.cores or available_cores()):
-                    running[chain] = _launch(target, spaces[chain], starts[chain], int(seeds[chain]), sampler)
+                if chain < sampler.chains and len(running) < cores:
+                    running[chain] = launch(
+                        target.density, target.record, spaces[chain], starts[chain], seed=int(seeds[chain]), **settings
+                    )
                     continue
                 for chain in list(running):
                     try:
-                        finished[chain] = running[chain].wait(timeout=0.01).get_arrow_trace()
+                        finished[chain] = columns(running[chain].wait(timeout=0.01), sampler.tune, list(_STATISTICS))
                     except TimeoutError:
                         continue
                     del running[chain]
@@ -167,46 +171,12 @@ def _run_chains(
             for unfinished in running.values():
                 unfinished.cancel()
 
-    traces = [[part[0].slice(sampler.tune) for part in finished[chain]] for chain in range(sampler.chains)]
-    u = np.array([_column(draws, "u").reshape(sampler.draws, target.size) for draws, _ in traces])
+    traces = [finished[chain] for chain in range(sampler.chains)]
+    u = np.array([trace["u"].reshape(sampler.draws, target.size) for trace in traces])
     return Posterior(
         problem=target.problem,
         points=target.constrain(frame.point(u)),
-        statistics={new: np.array([_column(stats, old) for _, stats in traces]) for old, new in _STATISTICS.items()},
+        statistics={new: np.array([trace[old] for trace in traces]) for old, new in _STATISTICS.items()},
         gradients=int(sum(space[target.kernel.GRADIENTS] for space in spaces)),
         failed_solves=int(sum(space[target.kernel.FAILURES] for space in spaces)),
-    )
-
-
-def _column(batch: Any, name: str) -> Any:
-    import pyarrow
-
-    column = pyarrow.array(batch.column(name))
-    return (column.flatten() if hasattr(column, "flatten") else column).to_numpy(zero_copy_only=False)
-
-
-def _launch(target: Target, space: Array, start: Array, seed: int, sampler: Sampler) -> Any:
-    size = target.size
-    compiled = nutpie_model(
-        compiled_logp_func=target.density,
-        compiled_expand_func=target.record,
-        initial_point_func=lambda _: start,
-        user_data=space,
-        n_expanded=size,
-        shape_info=(["u"], [slice(0, size)], [(size,)]),
-        _n_dim=size,
-    )
-    import nutpie
-
-    return nutpie.sample(
-        compiled,
-        draws=sampler.draws,
-        tune=sampler.tune,
-        chains=1,
-        cores=1,
-        seed=seed,
-        target_accept=sampler.target_accept,
-        progress_bar=False,
-        blocking=False,
-        return_raw_trace=True,
     )

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import ctypes
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
 from ..data._internal import Array, Progress
-from ._compiled import pointer
-from ._density import compiled_density
+from ..models._internal import Form, c_function
+from ._compiled import addresses, target_kernel
 from ._prediction import predict
 from ._problem import Problem
 from ._transforms import step_tails, transforms
@@ -30,7 +30,7 @@ class Frame:
 
 
 class Target:
-    """Building one compiles the model the first time that its equations and priors are met, and loads it after."""
+    """Building one compiles the model the first time that its equations are met, and loads it after."""
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self.problem = problem
@@ -38,16 +38,33 @@ class Target:
         self._transforms = list(transforms(problem.model).values())
         self.tails = step_tails(problem)
         self._stretched = self.tails > 0
-        self.kernel, self.density, self.record = compiled_density(problem, progress)
+        self._addresses = addresses(problem.model, progress)
+        self.kernel = target_kernel()
+        self.density, self.record = (c_function(self.kernel, name) for name in ("density", "record"))
         self._space = self.workspace(Frame(np.zeros(self.size), np.eye(self.size)))
         self._x, self._gradient, self._value = np.empty(self.size), np.empty(self.size), np.empty(1)
-        pointers = map(pointer, (self._x, self._gradient, self._value))
-        self._arguments = (self.size, *pointers, ctypes.c_void_p(self._space.ctypes.data))
+        self._arguments = (
+            self.size,
+            *(array.ctypes.data for array in (self._x, self._gradient, self._value, self._space)),
+        )
 
     def workspace(self, frame: Frame) -> Array:
-        header = np.zeros(self.kernel.HEADER)
-        header[self.kernel.DATA_SIZE] = len(self.problem.packed)
-        return np.concatenate([header, frame.centre, frame.root.ravel(), self.tails, self.problem.packed])
+        """All that the density reads, in the order that `kernels/target.py` gives."""
+        priors = np.zeros((len(self._transforms), self.kernel.PRIOR_SIZE))
+        for row, transform, prior in zip(priors, self._transforms, self.problem.model.priors.values(), strict=True):
+            known = prior.distribution
+            numbers = (
+                transform.lower,
+                transform.upper,
+                transform.knee or 0,
+                get_args(Form).index(known.form),
+                known.constant,
+            )
+            row[: len(numbers) + len(known.arguments)] = *numbers, *known.arguments
+        header = [0, 0, 0, len(priors), len(self.problem.packed), *self._addresses]
+        return np.concatenate(
+            [header, frame.centre, frame.root.ravel(), self.tails, priors.ravel(), self.problem.packed]
+        )
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The log density and its gradient; minus infinity where the solve fails."""

@@ -20,12 +20,13 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from ..data._internal import cache_root, check_writable
+from ._limits import MAX_CACHE_BYTES
 
 _LOCK = threading.RLock()
 
@@ -40,7 +41,11 @@ def compiled_module(key: str, write: Callable[[], str], **bound: Any) -> ModuleT
     with _LOCK:
         if name not in sys.modules:
             path = _folder() / name / f"{name}.py"
-            source = _stored(path) or _store(path, write())
+            if (source := _stored(path)) is None:
+                _make_room(_folder())
+                source = _store(path, write())
+            with contextlib.suppress(OSError):
+                os.utime(path.parent)  # It was used now.
             _discard_damaged(path.parent)
             module = importlib.util.module_from_spec(importlib.util.spec_from_file_location(name, path))  # type: ignore[arg-type]
             vars(module).update(bound)
@@ -59,16 +64,31 @@ def specialised(template: Path, **modules: ModuleType) -> ModuleType:
     return compiled_module(digest(source, *(module.__name__ for module in modules.values())), lambda: source, **modules)
 
 
-@contextlib.contextmanager
-def one_at_a_time(module: ModuleType) -> Iterator[None]:
-    """Wait for any other process that is compiling this module's functions, so as to load its work, not repeat it."""
-    from filelock import FileLock
+def c_function(module: ModuleType, name: str) -> Any:
+    """The module's function of that name as a C function, with the signature that its `SIGNATURES` gives.
 
-    with contextlib.ExitStack() as held:
-        # Where files cannot be locked, both processes compile, which costs only time.
-        with contextlib.suppress(OSError, NotImplementedError):
-            held.enter_context(FileLock(Path(str(module.__file__)).with_name("compiling.lock")))
-        yield
+    If another process is compiling it, this waits and loads that work instead of repeating it.
+    """
+    import numba
+
+    with _LOCK, contextlib.ExitStack() as held:
+        if name not in (kept := vars(module).setdefault("_c_functions", {})):
+            if not is_compiled(module, name):
+                from filelock import FileLock
+
+                # Where files cannot be locked, both processes compile, which costs only time.
+                with contextlib.suppress(OSError, NotImplementedError):
+                    held.enter_context(FileLock(Path(str(module.__file__)).with_name(f"{name}.lock")))
+            options = {"cache": True, "error_model": "numpy", "fastmath": getattr(module, "FASTMATH", False)}
+            kept[name] = numba.cfunc(module.SIGNATURES[name], **options)(getattr(module, name))
+        return kept[name]
+
+
+def is_compiled(module: ModuleType, name: str) -> bool:
+    """Whether `c_function` will find it in memory or in the cache."""
+    return name in vars(module).get("_c_functions", ()) or any(
+        Path(str(module.__file__)).parent.glob(f"*/*.{name}-*.nbc")
+    )
 
 
 def _numba_version() -> str:
@@ -92,6 +112,16 @@ def _writable(folder: Path) -> Path:
         temporary = Path(tempfile.mkdtemp(prefix="epiband-"))
         atexit.register(shutil.rmtree, temporary, ignore_errors=True)
         return temporary
+
+
+def _make_room(folder: Path) -> None:
+    """Delete the modules that were used longest ago, until the rest fit. One used today may be in use, and stays."""
+    with contextlib.suppress(OSError):
+        entries = sorted((entry.stat().st_mtime, entry) for entry in folder.glob("epiband_*"))
+        sizes = [sum(file.stat().st_size for file in entry.rglob("*") if file.is_file()) for _, entry in entries]
+        for index, (used, entry) in enumerate(entries):
+            if sum(sizes[index:]) > MAX_CACHE_BYTES and used < time.time() - 86_400:
+                shutil.rmtree(entry, ignore_errors=True)
 
 
 def _stored(path: Path) -> str | None:

@@ -1,9 +1,10 @@
 """What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
 
 from ._building import suggestion
-from ._cache import compiled_module, digest, one_at_a_time, specialised
+from ._cache import c_function, digest, is_compiled, specialised
 from ._compiled import integrator, walk_kernels
 from ._contacts import Contacts
+from ._distributions import Form
 from ._expressions import Expression, parse_number
 from ._limits import MAX_DAYS, MAX_HORIZON
 from ._loading import ModelSource
@@ -20,6 +21,7 @@ __all__ = [
     "POPULATION",
     "Contacts",
     "Expression",
+    "Form",
     "ModelSource",
     "Noise",
     "Observation",
@@ -27,12 +29,12 @@ __all__ = [
     "Schedule",
     "Solution",
     "adds_up",
+    "c_function",
     "check_daily",
-    "compiled_module",
     "default_input",
     "digest",
     "integrator",
-    "one_at_a_time",
+    "is_compiled",
     "outbreaks",
     "parse_number",
     "parse_scenario",

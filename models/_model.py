@@ -74,7 +74,7 @@ class Parameter:
     def typical(self) -> float:
         """The value to simulate with: the stated one, else the prior's median."""
         if self.value is None and self.prior is not None:
-            return float(self.prior.distribution.median())
+            return float(self.prior.distribution.ppf(0.5))
         return float("nan") if self.value is None else self.value
 
     @property

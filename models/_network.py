@@ -167,5 +167,5 @@ def _check(name: str, parameter: Parameter) -> None:
         if name in (POPULATION, "family", "num_days"):
             raise InputError(f"{key}: cannot be estimated in a network model. Give it a value.")
         distribution = parameter.prior.distribution
-        if distribution.cdf(lower) + distribution.sf(upper) > 0.01:
+        if distribution.cdf(lower) + 1 - distribution.cdf(upper) > 0.01:
             raise InputError(f"{key}: its prior gives over 1% to values outside {lower:g} to {upper:g}. Narrow it.")

@@ -6,10 +6,9 @@ import ast
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 from ..data import InputError
+from . import _distributions as known
 from ._expressions import from_tree, syntax_tree
 
 _REQUIRED = math.nan
@@ -17,33 +16,29 @@ _REQUIRED = math.nan
 
 @dataclass(frozen=True)
 class _Family:
-    """`defaults` lists PyMC's arguments in PyMC's order; `scipy` builds the same distribution from `scipy.stats`."""
+    """`defaults` lists PyMC's arguments in PyMC's order, and `build` takes them."""
 
     defaults: Mapping[str, float]
     support: tuple[float, float]
-    scipy: Callable[..., Any]
+    build: Callable[..., known.Distribution]
 
 
 _REAL, _POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
-_SHAPES = {"alpha": _REQUIRED, "beta": _REQUIRED}
+_CENTRED, _SHAPES = {"mu": 0.0, "sigma": 1.0}, {"alpha": _REQUIRED, "beta": _REQUIRED}
 _FAMILIES = {
-    "Normal": _Family({"mu": 0, "sigma": 1}, _REAL, lambda s, mu, sigma: s.norm(mu, sigma)),
-    "LogNormal": _Family({"mu": 0, "sigma": 1}, _POSITIVE, lambda s, mu, sigma: s.lognorm(sigma, 0, math.exp(mu))),
-    "HalfNormal": _Family({"sigma": 1}, _POSITIVE, lambda s, sigma: s.halfnorm(0, sigma)),
-    "TruncatedNormal": _Family(
-        {"mu": 0, "sigma": 1, "lower": -math.inf, "upper": math.inf},
-        _REAL,
-        lambda s, mu, sigma, lower, upper: s.truncnorm((lower - mu) / sigma, (upper - mu) / sigma, mu, sigma),
-    ),
-    "Exponential": _Family({"lam": 1}, _POSITIVE, lambda s, lam: s.expon(0, 1 / lam)),
-    "Gamma": _Family(_SHAPES, _POSITIVE, lambda s, alpha, beta: s.gamma(alpha, 0, 1 / beta)),
-    "InverseGamma": _Family(_SHAPES, _POSITIVE, lambda s, alpha, beta: s.invgamma(alpha, 0, beta)),
-    "Weibull": _Family(_SHAPES, _POSITIVE, lambda s, alpha, beta: s.weibull_min(alpha, 0, beta)),
-    "Beta": _Family(_SHAPES, (0.0, 1.0), lambda s, alpha, beta: s.beta(alpha, beta)),
-    "LogitNormal": _Family({"mu": 0, "sigma": 1}, (0.0, 1.0), lambda s, mu, sigma: s.johnsonsb(-mu / sigma, 1 / sigma)),
-    "Uniform": _Family({"lower": 0, "upper": 1}, _REAL, lambda s, lower, upper: s.uniform(lower, upper - lower)),
-    "StudentT": _Family({"nu": _REQUIRED, "mu": 0, "sigma": 1}, _REAL, lambda s, nu, mu, sigma: s.t(nu, mu, sigma)),
-    "HalfCauchy": _Family({"beta": _REQUIRED}, _POSITIVE, lambda s, beta: s.halfcauchy(0, beta)),
+    "Normal": _Family(_CENTRED, _REAL, known.normal),
+    "LogNormal": _Family(_CENTRED, _POSITIVE, known.lognormal),
+    "HalfNormal": _Family({"sigma": 1}, _POSITIVE, lambda sigma: known.normal(0, sigma, 0)),
+    "TruncatedNormal": _Family({**_CENTRED, "lower": -math.inf, "upper": math.inf}, _REAL, known.normal),
+    "Exponential": _Family({"lam": 1}, _POSITIVE, lambda lam: known.gamma(1, lam)),
+    "Gamma": _Family(_SHAPES, _POSITIVE, known.gamma),
+    "InverseGamma": _Family(_SHAPES, _POSITIVE, known.inverse_gamma),
+    "Weibull": _Family(_SHAPES, _POSITIVE, known.weibull),
+    "Beta": _Family(_SHAPES, (0.0, 1.0), known.beta),
+    "LogitNormal": _Family(_CENTRED, (0.0, 1.0), known.logit_normal),
+    "Uniform": _Family({"lower": 0, "upper": 1}, _REAL, known.uniform),
+    "StudentT": _Family({"nu": _REQUIRED, **_CENTRED}, _REAL, known.student),
+    "HalfCauchy": _Family({"beta": _REQUIRED}, _POSITIVE, known.half_cauchy),
 }
 _MUST_BE_POSITIVE = {"sigma", "lam", "alpha", "beta", "nu"}
 
@@ -60,13 +55,10 @@ class Prior:
         given, (lower, upper) = dict(self.arguments), _FAMILIES[self.family].support
         return given.get("lower", lower), given.get("upper", upper)
 
-    @cached_property
-    def distribution(self) -> Any:
-        """The same distribution, frozen, from `scipy.stats`."""
-        from scipy import stats
-
+    @property
+    def distribution(self) -> known.Distribution:
         family = _FAMILIES[self.family]
-        return family.scipy(stats, **{**family.defaults, **dict(self.arguments)})
+        return family.build(**{**family.defaults, **dict(self.arguments)})
 
     def __str__(self) -> str:
         return f"{self.family}({', '.join(f'{name}={value:.6g}' for name, value in self.arguments)})"

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data._internal import Array
+from ._cache import c_function
 from ._compiled import integrator
 from ._expressions import Expression
 from ._model import Model
@@ -103,6 +104,14 @@ def solve(model: Model, values: Array, tolerance: float | None = None) -> Soluti
     if values.ndim != 3 or values.shape[1] < 1 or values.shape[2] != len(model.equations.columns):
         raise ValueError(f"values must be (draws, days, {len(model.equations.columns)}), not {values.shape}")
     out = np.empty((len(values), values.shape[1] + 1, len(model.equations.outputs)))
-    outcomes = np.empty(len(values), np.int64)
-    integrator(model).solve_each(values, tolerance or model.tolerance, out, outcomes)
-    return Solution(model, values, out, outcomes)
+    forward, days, tolerance = (
+        c_function(integrator(model), "forward").ctypes,
+        values.shape[1],
+        tolerance or model.tolerance,
+    )
+    starts = (array.ctypes.data + array[:1].nbytes * np.arange(len(values)) for array in (values, out))
+    steps = [
+        forward(given, days, tolerance, into, 0, 0, 0, 0)
+        for given, into in zip(*map(np.ndarray.tolist, starts), strict=True)
+    ]
+    return Solution(model, values, out, np.maximum(-np.array(steps, np.int64), 0))

@@ -31,7 +31,7 @@ from ..fitting._internal import (
 )
 from ._headlines import growth, weeks_ahead
 from ._identification import Reliance
-from ._netcdf import posterior_tree
+from ._netcdf import posterior_file
 from ._record import DataRecord, Diagnostics, Record
 from ._run import Run
 from ._tables import constants, coverage, peak_frame, peak_paths, projection_frame, summary_frame
@@ -167,7 +167,7 @@ def posterior_run(posterior: Posterior, request: Request, held: Sequence[HeldOut
         "holdout": () if isinstance(held, str) else tuple(held),
     }
     rng = np.random.default_rng([request.seed, 3])
-    tree = posterior_tree(posterior, derived, prediction, reports, request.horizon, every, rng)
+    tree = posterior_file(posterior, derived, prediction, reports, request.horizon, every, rng)
     return finished_run(prediction, reports, request, findings, summary, "posterior", diagnostics, tree)
 
 

@@ -1,25 +1,29 @@
-"""Figures for judging a fit: residuals, priors against posteriors, and ArviZ's traces and pairs."""
+"""Figures for judging a fit: residuals, priors against posteriors, traces and pairs."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations, cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..fitting._internal import pair_plot, trace_plot
 from . import _style as style
 from ._netcdf import read_arrays
 
 if TYPE_CHECKING:
     from ._run import Run
 
+# Of each chain, in a figure.
+MOST_POINTS = 1000
+
 
 @style.styled
 def residual_figure(run: Run) -> Figure:
     """Each report's distance from the median, in units of the band on its side, so that the 95% band is at 2."""
-    figure, axes = style.panels(len(run.fitted_series), 1, size=(8, 2.1))
+    count = len(run.fitted_series)
+    figure, axes = style.panels(count, 3, size=(4.2, 1.9)) if count > 6 else style.panels(count, 1, size=(8, 2.1))
     for ax, name in zip(axes, run.fitted_series, strict=True):
         rows = run.projection[run.projection.series == name].dropna(subset="observed")
         error = rows.observed - rows.q50
@@ -45,7 +49,7 @@ def prior_figure(run: Run, names: Sequence[str]) -> Figure:
         heights, edges = np.histogram(draws, 30, (low, high + 1e-12), density=True)
         ax.stairs(heights, edges, fill=True, color=style.PALETTE[0], alpha=0.6, label="posterior")
         grid = np.linspace(left, right, 200)
-        ax.plot(grid, prior.pdf(grid), color=style.INK, lw=1.2, label="prior")
+        ax.plot(grid, np.gradient(prior.cdf(grid), grid), color=style.INK, lw=1.2, label="prior")
         ax.set(title=name, yticks=[], ylim=(0, 1.3 * heights.max()))
         ax.spines["left"].set_visible(False)
         style.short_numbers(ax.xaxis, 3)
@@ -55,11 +59,45 @@ def prior_figure(run: Run, names: Sequence[str]) -> Figure:
 
 @style.styled
 def trace_figure(run: Run, names: Sequence[str]) -> Figure:
-    return trace_plot(read_arrays(run.groups, "posterior", names), style.PALETTE)
+    """Each chain's draws in order. Chains that overlap agree."""
+    assert run.groups is not None
+    figure, axes = style.panels(len(names), 2, size=(4.8, 2.0))
+    for ax, (name, chains) in zip(axes, read_arrays(run.groups, "posterior", names).items(), strict=True):
+        every = -(-chains.shape[1] // MOST_POINTS)
+        for index, (chain, colour) in enumerate(zip(chains, cycle(style.PALETTE))):
+            label = f"chain {index + 1}" if index < len(style.PALETTE) else None
+            ax.plot(np.arange(0, len(chain), every), chain[::every], color=colour, lw=0.5, alpha=0.7, label=label)
+        ax.set(title=name, xlabel="draw", xlim=(0, chains.shape[1]))
+        style.short_numbers(ax.yaxis, 4)
+    style.legend(figure)
+    return figure
 
 
 @style.styled
 def pair_figure(run: Run, names: Sequence[str]) -> Figure:
-    draws = read_arrays(run.groups, "posterior", names)
-    diverging = read_arrays(run.groups, "sample_stats", ["diverging"]).get("diverging", np.zeros_like(draws[names[0]]))
-    return pair_plot(draws, np.asarray(diverging, bool))
+    """The draws of each pair of parameters, with the divergent ones marked."""
+    assert run.groups is not None
+    draws, pairs = run.draws.parameters, list(combinations(names, 2))
+    diverging = read_arrays(run.groups, "sample_stats", ["diverging"]).get("diverging", np.zeros(0)).ravel().nonzero()
+    every = -(-len(run.draws) // (4 * MOST_POINTS))
+    figure, axes = style.panels(len(pairs), 3, size=(3.2, 2.7))
+    for ax, (one, other) in zip(axes, pairs, strict=True):
+        ax.plot(
+            draws[one][::every],
+            draws[other][::every],
+            ".",
+            color=style.PALETTE[0],
+            ms=2.5,
+            mew=0,
+            alpha=0.4,
+            label="draw",
+        )
+        if len(diverging[0]):
+            ax.plot(
+                draws[one][diverging], draws[other][diverging], "o", color=style.PALETTE[1], ms=3, label="divergent"
+            )
+        ax.set(xlabel=one, ylabel=other)
+        for axis in (ax.xaxis, ax.yaxis):
+            style.short_numbers(axis, 3)
+    style.legend(figure)
+    return figure

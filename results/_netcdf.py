@@ -1,4 +1,8 @@
-"""`posterior.nc`: ArviZ's groups, as an `xarray.DataTree` that either version of ArviZ can open."""
+"""`posterior.nc`: ArviZ's groups, which either version of ArviZ can open.
+
+The file is made in memory, since HDF5 does not survive a full disk, and without xarray. That is slow to import, and
+while a Dask client is open it asks the cluster for a lock named after the file.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +17,6 @@ from ..fitting._internal import Draws, Posterior, Prediction, Problem, weekday_e
 
 WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 PRIOR_DRAWS = 2000
-# An `xarray.DataTree`, or the bytes of its file.
-Groups = Any
 
 
 def _variables(problem: Problem, draws: Draws, chains: int) -> dict[str, Any]:
@@ -28,21 +30,21 @@ def _variables(problem: Problem, draws: Draws, chains: int) -> dict[str, Any]:
     return variables
 
 
-def group(variables: Mapping[str, Any], coords: Mapping[str, Any] | None = None, every: int = 1) -> Any:
-    """A group of (chain, draw) arrays, or of (dimensions, array) pairs, that holds one draw in `every`."""
-    import xarray as xr
-
-    dataset = xr.Dataset({k: v if isinstance(v, tuple) else (("chain", "draw"), v) for k, v in variables.items()})
-    known = {name: values for name, values in (coords or {}).items() if name in dataset.dims}
-    steps = {
-        name: np.arange(dataset.sizes[name]) * step
-        for name, step in (("chain", 1), ("draw", every))
-        if name in dataset.dims
+def _write_group(written: Any, variables: Mapping[str, Any], coords: Mapping[str, Any], every: int = 1) -> None:
+    """`variables` are (chain, draw) arrays, or pairs of dimensions and an array. They hold one draw in `every`."""
+    arrays = {
+        name: value if isinstance(value, tuple) else (("chain", "draw"), value) for name, value in variables.items()
     }
-    return dataset.assign_coords(known | steps)
+    written.dimensions = sizes = {
+        d: size for dims, array in arrays.values() for d, size in zip(dims, array.shape, strict=True)
+    }
+    counted = {name: np.arange(sizes[name]) * step for name, step in (("chain", 1), ("draw", every)) if name in sizes}
+    labels = {name: ((name,), np.asarray(values)) for name, values in {**coords, **counted}.items() if name in sizes}
+    for name, (dimensions, values) in (labels | arrays).items():
+        _write_variable(written, name, dimensions, values)
 
 
-def posterior_tree(
+def posterior_file(
     posterior: Posterior,
     derived: Mapping[str, Array],
     prediction: Prediction,
@@ -51,12 +53,12 @@ def posterior_tree(
     every: int,
     rng: np.random.Generator,
     exact: bool = True,
-) -> Any:
+) -> bytes:
     """`prediction` and `reports` are of one draw in `every`. Rows are labelled by the model's day on which they end.
 
     A posterior that is not `exact` has no log likelihood.
     """
-    import xarray as xr
+    import h5netcdf
 
     problem, chains = posterior.problem, len(posterior.points)
     coords: dict[str, Any] = {"_weekday": WEEKDAYS}
@@ -76,16 +78,20 @@ def posterior_tree(
             coords[f"{name}_projected_day"] = last[later]
             ahead[name] = by_chain(f"{name}_projected_day", reports[name][:, later].astype(np.float32))
     prior = problem.draws(problem.prior_points(PRIOR_DRAWS, rng))
-    groups = {
-        "posterior": group(_variables(problem, posterior.draws, chains) | dict(derived), coords),
-        "prior": group(_variables(problem, prior, 1), coords),
-        "sample_stats": group(posterior.statistics),
-        "observed_data": group(observed, coords),
-        "posterior_predictive": group(predictive, coords, every),
-    }
-    if exact:
-        groups["log_likelihood"] = group(likelihood, coords, every)
-    return xr.DataTree.from_dict(groups | ({"predictions": group(ahead, coords, every)} if ahead else {}))
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        for name, variables, step in (
+            ("posterior", _variables(problem, posterior.draws, chains) | dict(derived), 1),
+            ("prior", _variables(problem, prior, 1), 1),
+            ("sample_stats", posterior.statistics, 1),
+            ("observed_data", observed, 1),
+            ("posterior_predictive", predictive, every),
+            ("log_likelihood", likelihood, every),
+            ("predictions", ahead, every),
+        ):
+            if variables:
+                _write_group(file.create_group(name), variables, coords, step)
+    return buffer.getvalue()
 
 
 def _untied(log_likelihood: Array) -> Array:
@@ -97,23 +103,6 @@ def _untied(log_likelihood: Array) -> Array:
     if not (alike := np.ptp(log_likelihood, axis=0) < 0.01).any():
         return log_likelihood.astype(np.float32)
     return log_likelihood - np.outer(np.linspace(0, 1e-9, len(log_likelihood)), alike)
-
-
-def tree_bytes(groups: Groups) -> bytes:
-    if isinstance(groups, bytes):
-        return groups
-    import h5netcdf
-
-    # HDF5 does not survive a full disk, so it writes to memory. xarray's own writer cannot do that in older versions,
-    # nor while a Dask client is open, when it asks the cluster for a lock named after the file.
-    buffer = io.BytesIO()
-    with h5netcdf.File(buffer, "w") as file:
-        for name, dataset in groups.children.items():
-            written = file.create_group(name)
-            written.dimensions = dict(dataset.sizes)
-            for key, variable in dataset.variables.items():
-                _write_variable(written, key, variable.dims, variable.to_numpy())
-    return buffer.getvalue()
 
 
 def _write_variable(written: Any, name: str, dimensions: tuple[str, ...], values: np.ndarray) -> None:
@@ -128,26 +117,22 @@ def _write_variable(written: Any, name: str, dimensions: tuple[str, ...], values
         written.create_variable(name, dimensions, data=values)
 
 
-def opened_tree(groups: Groups) -> Any:
-    if not isinstance(groups, bytes):
-        return groups
+def opened_tree(groups: bytes) -> Any:
     import xarray as xr
 
     with xr.open_datatree(io.BytesIO(groups), engine="h5netcdf") as tree:
         return tree.load()
 
 
-def read_arrays(groups: Groups, name: str, variables: Iterable[str]) -> dict[str, Array]:
-    """Those of `variables` that a group holds. A file is read without xarray, which takes a second to import."""
-    if not isinstance(groups, bytes):
-        return {key: groups[name][key].to_numpy() for key in variables if key in groups[name]}
+def read_arrays(groups: bytes, name: str, variables: Iterable[str]) -> dict[str, Array]:
+    """Those of `variables` that a group holds."""
     import h5py
 
     with h5py.File(io.BytesIO(groups)) as file:
         return {key: file[name][key][()] for key in variables if key in file[name]}
 
 
-def draws_from(groups: Groups, problem: Problem) -> Draws:
+def draws_from(groups: bytes, problem: Problem) -> Draws:
     """The posterior's draws, chain after chain."""
     arrays = read_arrays(groups, "posterior", [*problem.model.priors, *problem.steps])
     parameters = {name: arrays[name].ravel() for name in problem.model.priors}

@@ -17,7 +17,7 @@ from ..fitting._internal import (
     thinning,
 )
 from ._assembly import Request, finished_run, judge, predictive_reports
-from ._netcdf import posterior_tree
+from ._netcdf import posterior_file
 from ._run import Run
 from ._tables import summary_frame
 
@@ -36,7 +36,7 @@ def approximate_run(problem: NetworkProblem, posterior: Posterior, state: Approx
     findings = [*approximation_findings(state, r_hat, ess), *judge(prediction, reports, request.seed)]
     diagnostics = {"max_r_hat": r_hat, "min_ess_bulk": ess, "draws": shape[0] * shape[1], "approximation": state}
     rng = np.random.default_rng([request.seed, 3])
-    tree = posterior_tree(posterior, {}, prediction, reports, request.horizon, every, rng, exact=False)
+    tree = posterior_file(posterior, {}, prediction, reports, request.horizon, every, rng, exact=False)
     summary = summary_frame(posterior.draws.parameters, mixed)
     run = finished_run(prediction, reports, request, findings, summary, METHOD, diagnostics, tree)
     return replace(run, contacts=problem.model.contacts)

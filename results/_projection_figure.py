@@ -18,6 +18,8 @@ from ._words import MARKS
 if TYPE_CHECKING:
     from ._run import Run
 
+# More series than this are drawn smaller, and without their running totals.
+MOST_WITH_TOTALS = 6
 LATENT = {"Reff": ("Effective reproduction number", "infections per infection"), "infectious": ("Infectious", "people")}
 
 
@@ -52,10 +54,14 @@ def draw_reports(ax: Axes, series: Series, rows: pd.DataFrame, scale: Array) -> 
 @style.styled
 def projection_figure(run: Run) -> Figure:
     frames = dict(list(run.projection.groupby("series", sort=False)))
-    shown = [label for name in run.fitted_series for label in (name, CUMULATIVE + name) if label in frames]
+    many = len(run.fitted_series) > MOST_WITH_TOTALS
+    prefixes = [""] if many else ["", CUMULATIVE]
+    shown = [prefix + name for name in run.fitted_series for prefix in prefixes if prefix + name in frames]
     shown += [name for name in LATENT if name in frames]
     method = f", {run.record.method}" if run.groups is None else ""
-    figure, axes = style.panels(len(shown), 2, run.title + method + MARKS[run.verdict])
+    figure, axes = style.panels(
+        len(shown), 3 if many else 2, run.title + method + MARKS[run.verdict], (4.2, 2.4) if many else (5.4, 2.9)
+    )
     colour = style.METHOD_COLOURS.get(run.record.method, style.PALETTE[0])
     # A network's outbreaks differ widely by chance, and their spread is the result.
     whole = run.contacts is not None

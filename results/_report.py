@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+import base64
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..models import NetworkModel
+from ..models._internal import digest
 from . import _check_figures as checks
 from . import _words as words
+from ._drawing import pictures
 from ._html import render
 from ._identification import identification
 from ._model_views import diagram, equations_text
 from ._network_figures import network_figure
-from ._style import png
 
 if TYPE_CHECKING:
     from ._run import Run
@@ -34,25 +38,49 @@ def _parameter_table(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def report(run: Run, figures: Mapping[str, bytes]) -> str:
-    """`figures` are the run's own PNG files by name, which are already drawn."""
-    images = {**figures, "residuals": png(checks.residual_figure(run)), "diagram": png(diagram(run.model))}
+def _images_in(page: Path, mark: str) -> dict[str, bytes]:
+    """The figures of an earlier report, if it bears this mark and is whole."""
+    try:
+        text = page.read_text(encoding="utf-8")
+        found = (
+            re.findall(r'<img data-name="([\w.]+)"[^>]* src="data:image/png;base64,([^"]*)"', text)
+            if mark in text
+            else []
+        )
+        return {name: base64.b64decode(content, validate=True) for name, content in found if name != "comparison.png"}
+    except (OSError, ValueError):
+        return {}
+
+
+def report(run: Run, earlier: Path | None) -> tuple[str, dict[str, bytes]]:
+    """The page, and its figures by name. Those named as files are saved beside it too."""
+    drawings: dict[str, Callable[[], Any]] = {"projection.png": run.plot}
+    drawings["residuals"] = lambda: checks.residual_figure(run)
+    if run.comparison:
+        drawings["comparison.png"] = run.plot_comparison
     findings: list[str] = []
     if run.groups is not None and run.model.priors:
         names, learnt = list(run.model.priors), identification(run.model, run.draws)
         findings = learnt.sentences()
         slowest = run.summary[run.summary.parameter.isin(names)].nsmallest(MOST_TRACES, "ess_bulk").parameter
-        images["priors"] = png(checks.prior_figure(run, names[:MOST_PRIORS]))
         if run.record.diagnostics.approximation is None:
             traced = [name for name in names if name in set(slowest)] or names[:1]
-            images["traces"] = png(checks.trace_figure(run, traced))
+            drawings["traces"] = lambda: checks.trace_figure(run, traced)
+        drawings["priors"] = lambda: checks.prior_figure(run, names[:MOST_PRIORS])
         if len(names) > 1:
-            images["pairs"] = png(checks.pair_figure(run, [n for n in names if n in learnt.entangled[:MOST_PAIRS]]))
-    if run.contacts is not None:
-        images["network"] = png(network_figure(run.contacts))
-    return render(
+            drawings["pairs"] = lambda: checks.pair_figure(
+                run, [n for n in names if n in learnt.entangled[:MOST_PAIRS]]
+            )
+    drawings["diagram"] = lambda: diagram(run.model)
+    if contacts := run.contacts:
+        drawings["network"] = lambda: network_figure(contacts)
+    mark = digest(run.record.checksums, run.title, run.verdict)
+    images = _images_in(earlier, mark) if earlier else {}
+    images |= pictures({name: draw for name, draw in drawings.items() if name not in images})
+    page = render(
         "report.html",
         run=run,
+        mark=mark,
         words=words,
         images=images,
         identification=findings,
@@ -64,3 +92,4 @@ def report(run: Run, figures: Mapping[str, bytes]) -> str:
         ),
         equations=equations_text(run.model.well_mixed if isinstance(run.model, NetworkModel) else run.model),
     )
+    return page, {name: images[name] for name in drawings}

@@ -26,7 +26,7 @@ from ..models import Model, NetworkModel, parse_model
 from ..models._internal import Contacts
 from ._comparison import Comparison
 from ._folders import PathLike
-from ._netcdf import Groups, draws_from, opened_tree
+from ._netcdf import draws_from, opened_tree
 from ._notebook import notebook_view
 from ._record import Record
 
@@ -42,7 +42,7 @@ class Run:
         model_text: The model's file, amendments included.
         data: Exactly what was fitted.
         summary, projection, peaks: The CSV files of those names.
-        groups: What `posterior.nc` holds; None for least squares. Read it through `idata`.
+        groups: The bytes of `posterior.nc`; None for least squares. Read it through `idata`.
         totals: Running totals as reported, by day, kept for models that the `original` method applies to.
         comparison: What `compare` found, if it has been run.
         folder: Where the run was saved or opened from, if anywhere.
@@ -55,7 +55,7 @@ class Run:
     summary: pd.DataFrame
     projection: pd.DataFrame
     peaks: pd.DataFrame
-    groups: Groups = field(default=None, repr=False)
+    groups: bytes | None = field(default=None, repr=False)
     totals: pd.DataFrame | None = None
     comparison: Comparison | None = None
     folder: Path | None = None
@@ -126,7 +126,7 @@ class Run:
 
         return save_run(self, out, force)
 
-    def _posterior_groups(self) -> Any:
+    def _posterior_groups(self) -> bytes:
         if self.groups is None:
             raise InputError(
                 f"{self.folder or 'This run'} is a least-squares fit and has no posterior. Fit without --method."

@@ -18,7 +18,6 @@ from ..models._internal import POPULATION, Contacts
 from ._comparison import COMPARISON_FILES, Comparison
 from ._csv import read_table, table_bytes
 from ._folders import FolderKind, PathLike, replace_files
-from ._netcdf import tree_bytes
 from ._record import FORMAT, DataRecord, Record
 from ._run import Run
 
@@ -49,14 +48,18 @@ def run_files(run: Run) -> dict[str, bytes]:
             pd.DataFrame({"source": source, "target": target, "type": np.array(CONTACT_TYPES)[kind]})
         )
     if run.groups is not None:
-        files["posterior.nc"] = tree_bytes(run.groups)
+        files["posterior.nc"] = run.groups
     record = run.record.model_copy(update={"checksums": {name: _checksum(name, files[name]) for name in files}})
-    return files | _presentation(run) | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}
+    return (
+        files
+        | _presentation(replace(run, record=record))
+        | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}
+    )
 
 
 def save_comparison(run: Run, folder: Path) -> None:
     """Add the run's comparison to its folder, and bring the report up to date."""
-    replace_files(folder, _presentation(run))
+    replace_files(folder, _presentation(run, folder / "report.html"))
 
 
 def save_data_figure(data: Dataset, file: Path) -> None:
@@ -66,14 +69,13 @@ def save_data_figure(data: Dataset, file: Path) -> None:
     replace_files(file.parent, {file.name: png(data_figure(data))})
 
 
-def _presentation(run: Run) -> dict[str, bytes]:
+def _presentation(run: Run, earlier: Path | None = None) -> dict[str, bytes]:
+    """`earlier` is a report of the same run, whose figures need not be drawn again."""
     from ._report import report
-    from ._style import png
 
-    files = {"projection.png": png(run.plot())}
-    if run.comparison:
-        files |= {"comparison.png": png(run.plot_comparison()), **run.comparison.files()}
-    return files | {"report.html": report(run, files).encode()}
+    page, images = report(run, earlier)
+    files = {name: image for name, image in images.items() if name.endswith(".png")}
+    return files | (run.comparison.files() if run.comparison else {}) | {"report.html": page.encode()}
 
 
 def open_run(folder: PathLike | Run) -> Run:

@@ -1,7 +1,6 @@
 """The log likelihood and its gradient in one pass: walks, solve, noise, and then each of their adjoints.
 
-It is a C function, which PyTensor's generated code calls by name. Calling it as a Numba function would make LLVM
-optimise the whole solver again at every layer that PyTensor wraps around it.
+It is compiled once, and calls the three functions of a model's integrator by their addresses.
 """
 
 import math
@@ -11,15 +10,18 @@ import numba
 import numpy as np
 from numba import types
 
-integrator: Any = globals()["integrator"]
+call: Any = globals()["calls"].call
 walks: Any = globals()["walks"]
 noise: Any = globals()["noise"]
-equations = integrator.equations
 
-# The tables that `Problem.packed` lays end to end, after a header of (offset, rows, columns) for each.
-OPTIONS, PARAMETERS, GIVEN, SPANS, WALKS, SERIES, ROWS = range(7)
-VECTOR = types.CPointer(types.float64)
-SIGNATURE = types.int64(VECTOR, types.int64, VECTOR, types.int64, VECTOR)
+# The tables that `Problem.packed` lays end to end, after a header of (offset, rows, columns) for each. As Python's own
+# integers, each would have `_table` compiled again.
+OPTIONS, PARAMETERS, GIVEN, SPANS, WALKS, SERIES, ROWS = np.arange(7)
+TOLERANCE, WEEKDAY_SD, ESTIMATED, SETTINGS, STATES, OUTPUTS, ADDENDS = range(7)
+FORWARD, BACKWARD, SETTLE = range(3)
+SIGNATURES = {
+    "evaluate": types.int64(types.voidptr, types.int64, types.voidptr, types.int64, types.voidptr, types.voidptr)
+}
 
 
 @numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -28,30 +30,31 @@ def _table(data: Any, index: int) -> Any:
     return data[start : start + rows * columns].reshape((rows, columns))
 
 
-def evaluate(x_pointer: Any, size: int, data_pointer: Any, data_size: int, result_pointer: Any) -> int:
+def evaluate(x_at: Any, size: int, data_at: Any, data_size: int, model_at: Any, result_at: Any) -> int:
     """`x` holds the estimated parameters, then the standard normal steps. `result`, all zeros on entry, receives the
     gradient and then the log likelihood. Returns the solver's code."""
-    x, result = numba.carray(x_pointer, size), numba.carray(result_pointer, size + 1)
-    data = numba.carray(data_pointer, data_size)
-    options, parameters, given = _table(data, OPTIONS), _table(data, PARAMETERS), _table(data, GIVEN)
+    x, result = numba.carray(x_at, size, np.float64), numba.carray(result_at, size + 1, np.float64)
+    data, model = numba.carray(data_at, data_size, np.float64), numba.carray(model_at, 3, np.float64)
+    options, parameters, given = _table(data, OPTIONS)[0], _table(data, PARAMETERS), _table(data, GIVEN)
     spans, drifts, series, rows = _table(data, SPANS), _table(data, WALKS), _table(data, SERIES), _table(data, ROWS)
-    tolerance, weekday_sd, estimated, days = options[0, 0], options[0, 1], int(options[0, 2]), given.shape[0]
+    weekday_sd, estimated, days = options[WEEKDAY_SD], int(options[ESTIMATED]), given.shape[0]
     z, z_bar = x[estimated:], result[estimated:size]
 
     theta = np.empty(parameters.shape[0])
     for i in range(theta.shape[0]):
         theta[i] = parameters[i, 1] if parameters[i, 0] < 0 else x[int(parameters[i, 0])]
-    settings, values = np.empty(equations.SETTINGS), np.empty((days, equations.COLUMNS))
-    equations.settings(theta, settings)
+    settings, values = np.empty(int(options[SETTINGS])), np.empty((days, given.shape[1]))
+    call(model[SETTLE], (theta, settings, theta, 0))
     path = walks.expand(settings, z, given, spans, drifts, values)
-    out = np.empty((days + 1, equations.STATES + equations.FLOWS))
-    code, tape = integrator.solve(values, tolerance, out)
-    if code != 0:
+    out, means = np.empty((days + 1, int(options[OUTPUTS]))), np.empty((days + 1, int(options[ADDENDS])))
+    # A solve that outruns its tape is made again, with one of the right length.
+    room, steps, tape = 0, 4 * days + 32, values
+    while steps > room:
+        room, tape = steps, np.empty((steps, 3 + 6 * int(options[STATES])))
+        steps = call(model[FORWARD], (values, days, options[TOLERANCE], out, tape, room, means, 1))
+    if steps < 0:
         result[size] = -math.inf
-        return code
-    means = np.empty((days + 1, equations.ADDENDS))
-    for e in range(days + 1):
-        equations.observe(float(e), out, e, values, max(e - 1, 0), means)
+        return -steps
 
     # Weekday effects are indexed by day number modulo 7, and average 1.
     rhythm, rhythm_bar = np.empty((series.shape[0], 7)), np.zeros((series.shape[0], 7))
@@ -63,7 +66,7 @@ def evaluate(x_pointer: Any, size: int, data_pointer: Any, data_size: int, resul
         for k in range(7):
             rhythm[s, k] *= 7.0 / total
 
-    settings_bar, means_bar = np.zeros(equations.SETTINGS), np.zeros((days + 1, equations.ADDENDS))
+    settings_bar, means_bar = np.zeros(settings.shape[0]), np.zeros(means.shape)
     for row in range(rows.shape[0]):
         s, first, last = int(rows[row, noise.SERIES]), int(rows[row, noise.FIRST]), int(rows[row, noise.LAST])
         # A row is a total, or that over its days, or that over the total of another column.
@@ -92,18 +95,11 @@ def evaluate(x_pointer: Any, size: int, data_pointer: Any, data_size: int, resul
                 total += rhythm_bar[s, k] * rhythm[s, k] / 7.0
             for k in range(7):
                 z_bar[offset + k] += weekday_sd * rhythm[s, k] * (rhythm_bar[s, k] - total)
-    out_bar, values_bar = np.zeros((days + 1, out.shape[1])), np.zeros((days, equations.COLUMNS))
-    for e in range(days + 1):
-        # No flow has moved by day 0, where a formula that divides by one would turn a gradient of zero into NaN.
-        used = e > 0
-        for s in range(equations.ADDENDS):
-            used |= means_bar[e, s] != 0.0
-        if used:
-            equations.observe_back(float(e), out, e, values, max(e - 1, 0), means_bar, out_bar, values_bar)
-    integrator.adjoint(values, tape, out_bar, values_bar)
+    out_bar, values_bar = np.zeros(out.shape), np.zeros(values.shape)
+    call(model[BACKWARD], (values, days, out, tape, steps, means_bar, 1, out_bar, values_bar))
     walks.expand_back(settings, z, spans, drifts, values, path, values_bar, settings_bar, z_bar)
     theta_bar = np.zeros(theta.shape[0])
-    equations.settings_back(theta, settings_bar, theta_bar)
+    call(model[SETTLE], (theta, settings_bar, theta_bar, 1))
     for i in range(theta.shape[0]):
         if parameters[i, 0] >= 0:
             result[int(parameters[i, 0])] = theta_bar[i]

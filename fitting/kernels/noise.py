@@ -11,6 +11,8 @@ import numba
 import numpy as np
 
 kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+# For functions that only compiled code calls.
+inner = numba.njit(cache=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 POISSON, NEGATIVE_BINOMIAL, NORMAL, LOGNORMAL, BINOMIAL, BETA_BINOMIAL = range(6)
 # CONSTANT is the part of a count's log probability that depends on the data alone.
@@ -20,7 +22,7 @@ LEAST_MEAN, LEAST_DISPERSION = 1e-10, 1e-12
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
-@kernel
+@inner
 def _stirling(x: float) -> tuple[float, float]:
     """What Stirling's formula leaves of lgamma(x), and what log(x) leaves of digamma(x); within 1e-12 from 10 up."""
     a = 1.0 / x
@@ -31,7 +33,7 @@ def _stirling(x: float) -> tuple[float, float]:
     )
 
 
-@kernel
+@inner
 def _rising(r: float, y: float) -> tuple[float, float]:
     """lgamma(r + y) - lgamma(r), and its derivative in r.
 
@@ -52,7 +54,7 @@ def _rising(r: float, y: float) -> tuple[float, float]:
     return value + (math.log(product) if product != 1.0 else 0.0), growth + high_slope - low_slope + slope
 
 
-@kernel
+@inner
 def _count(y: float, constant: float, mean: float, dispersion: float) -> tuple[float, float, float]:
     if dispersion < LEAST_DISPERSION:
         return y * math.log(mean) - mean + constant, y / mean - 1.0, 0.0
@@ -63,7 +65,7 @@ def _count(y: float, constant: float, mean: float, dispersion: float) -> tuple[f
     return value, (y - mean) * r * inverse / mean, -r * r * (slope - spread + (mean - y) * inverse)
 
 
-@kernel
+@inner
 def _log_below(y: float, mass: float, mean: float, dispersion: float) -> float:
     """The log probability of a count under `y`, where `mass` is that of `y` itself.
 
@@ -92,7 +94,7 @@ def _log_below(y: float, mass: float, mean: float, dispersion: float) -> float:
     return math.log1p(-math.exp(tail)) if opposite else tail
 
 
-@kernel
+@inner
 def _count_below(y: float, constant: float, mean: float, dispersion: float) -> tuple[float, float, float]:
     """The derivative in the dispersion has no closed form, and is a central difference."""
     mass, _, mass_by_dispersion = _count(y, constant, mean, dispersion)
@@ -104,7 +106,7 @@ def _count_below(y: float, constant: float, mean: float, dispersion: float) -> t
     return value, -math.exp(mass - value) * y / mean, by_dispersion
 
 
-@kernel
+@inner
 def _successes(y: float, n: float, constant: float, chance: float, dispersion: float) -> tuple[float, float, float]:
     """`y` of `n`, where the chance is drawn from a beta distribution whose shapes add up to 1 / dispersion."""
     if dispersion < LEAST_DISPERSION:
@@ -117,7 +119,7 @@ def _successes(y: float, n: float, constant: float, chance: float, dispersion: f
     return hits + misses - both + constant, r * (by_hits - by_misses), -r * r * by_r
 
 
-@kernel
+@inner
 def _successes_below(y: float, n: float, chance: float, dispersion: float) -> tuple[float, float, float]:
     top, total, by_chance, by_dispersion, constant, k = -math.inf, 0.0, 0.0, 0.0, 0.0, 0.0
     while k < y and k <= n:
@@ -130,7 +132,7 @@ def _successes_below(y: float, n: float, chance: float, dispersion: float) -> tu
     return top + math.log(total), by_chance / total, by_dispersion / total
 
 
-@kernel
+@inner
 def _component(rows: Any, row: int, family: int, mean: float, variance: float) -> tuple[float, float, float]:
     """The log probability and its derivatives in `mean` and `variance` (for counts, the dispersion)."""
     y, censored, constant, n = rows[row, VALUE], rows[row, CENSORED] != 0.0, rows[row, CONSTANT], rows[row, TRIALS]
@@ -178,10 +180,10 @@ def mixture(family: int, averaged: bool, scale: Any, share: Any, spread: float, 
     return chance, variance, wild - variance, np.exp((usual - variance) / 2), total / whole * np.exp((usual - wild) / 2)
 
 
-_mixture = kernel(mixture)
+_mixture = inner(mixture)
 
 
-@kernel
+@inner
 def _mixed(rows: Any, row: int, family: int, mean: float, shape: Any) -> tuple[float, float, Any]:
     """The log probability, its derivative in the mean, and those in the five values of `mixture`."""
     chance, variance, extra, shift, wild_shift = shape
@@ -203,7 +205,7 @@ def _mixed(rows: Any, row: int, family: int, mean: float, shape: Any) -> tuple[f
     )
 
 
-@kernel
+@inner
 def report(rows: Any, row: int, series: Any, settings: Any, mean: float) -> tuple[float, float, float, float]:
     """The log probability of a row, and its derivatives in the mean, the noise's scale and the share of outliers."""
     s, parts = int(rows[row, SERIES]), rows[row, PARTS]
@@ -212,10 +214,10 @@ def report(rows: Any, row: int, series: Any, settings: Any, mean: float) -> tupl
     outside = (family != NORMAL and mean < -1e-4) or (family >= BINOMIAL and mean > 1.0001)
     if scale < 0.0 or not 0.0 <= share < 1.0 or outside:
         return -math.inf, 0.0, 0.0, 0.0
-    if family != NORMAL:
-        mean = max(mean, 0.0) + LEAST_MEAN
     if family >= BINOMIAL:
-        mean = min(mean, 1.0 - LEAST_MEAN)
+        mean = min(max(mean, LEAST_MEAN), 1.0 - LEAST_MEAN)
+    elif family != NORMAL:
+        mean = max(mean, 0.0) + LEAST_MEAN
     # Nearly every row is of the usual length or has no outliers, and then `mixture` comes to this.
     plain = parts <= 1.0 or (share == 0.0 and family != LOGNORMAL)
     weight = parts if family == NORMAL and not averaged else 1.0 / parts

@@ -9,6 +9,9 @@ crosses a day in one step; a higher order could not take longer steps and a lowe
 The adjoint replays the accepted steps backwards from a tape, with their sizes held fixed. That is the exact gradient
 of the numbers the solver returned, and costs the same however many parameters vary.
 
+These are the only functions that are compiled for each model. They are C functions that allocate nothing, which is
+the quickest kind to compile.
+
 Dormand and Prince (1980), doi:10.1016/0771-050X(80)90013-3.
 """
 
@@ -20,9 +23,18 @@ import numpy as np
 
 equations: Any = globals()["equations"]
 tuples: Any = globals()["tuples"]
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 
-STATES, FLOWS = equations.STATES, equations.FLOWS
+STATES, FLOWS, COLUMNS, ADDENDS = equations.STATES, equations.FLOWS, equations.COLUMNS, equations.ADDENDS
+# A row of the tape holds an accepted step's day, start and size, then its six stage states.
+TAPE = 3 + 6 * STATES
+POINTER, WHOLE = numba.types.voidptr, numba.int64
+SIGNATURES = {
+    "forward": WHOLE(POINTER, WHOLE, numba.float64, POINTER, POINTER, WHOLE, POINTER, WHOLE),
+    "backward": WHOLE(POINTER, WHOLE, POINTER, POINTER, WHOLE, POINTER, WHOLE, POINTER, POINTER),
+    "settle": WHOLE(POINTER, POINTER, POINTER, WHOLE),
+}
+# Numba would compile a function again for a literal 0.
+FIRST = np.int64(0)
 SOLVED, NEGATIVE_START, NOT_FINITE, TOO_MANY_STEPS = 0, 1, 2, 3
 
 # Error is relative down to this size, which is far below one person and below one in a billion for models in shares.
@@ -44,23 +56,24 @@ rates, rates_back = equations.rates, equations.rates_back
 advance, advance_back = equations.advance, equations.advance_back
 
 
-@kernel
-def solve(values: Any, tolerance: float, out: Any) -> tuple[int, Any]:
-    """Fill `out` (days + 1, states + flows) from `values` (days, columns).
+def forward(
+    values_at: Any, days: int, tolerance: float, out_at: Any, tape_at: Any, room: int, means_at: Any, observed: int
+) -> int:
+    """Fill `out` (days + 1, states + flows) from `values` (days, columns), and `means` (days + 1, addends) if `observed`.
 
-    Returns a result code and the tape: for each accepted step its day, start, size and six stage states.
-    After a failure, `out` is NaN from the day that failed.
+    Returns the number of steps, of which the tape holds the first `room`. After a failure it returns minus its code,
+    and `out` is NaN from the day that failed.
     """
-    days = values.shape[0]
-    tape = np.empty((2 * days + 16, 3 + 6 * STATES))
-    y = equations.start(values, 0)
+    values, tape = numba.carray(values_at, (days, COLUMNS), np.float64), numba.carray(tape_at, (room, TAPE), np.float64)
+    out = numba.carray(out_at, (days + 1, STATES + FLOWS), np.float64)
+    y = equations.start(values, FIRST)
     store(out, 0, 0, y)
     store(out, 0, STATES, equations.NO_FLOWS)
     code = SOLVED
     for i in range(STATES):
         if not out[0, i] >= 0.0:
             code = NEGATIVE_START
-    steps, attempts, proposed, d = 0, 0, 1.0, 0
+    steps, attempts, proposed, d = 0, 0, 1.0, FIRST
     while d < days and code == SOLVED:
         c = equations.coefficients(values, d, y)
         total = equations.NO_FLOWS
@@ -95,10 +108,9 @@ def solve(values: Any, tolerance: float, out: Any) -> tuple[int, Any]:
                 worst(slip, combine((1.0 / h,), (moved,)), FLOOR),
             )
             if error <= tolerance:
-                if steps == tape.shape[0]:
-                    tape = _doubled(tape)
-                store(tape, steps, 0, (float(d), t, h))
-                store(tape, steps, 3, (y, y2, y3, y4, y5, y6))
+                if steps < room:
+                    store(tape, steps, 0, (float(d), t, h))
+                    store(tape, steps, 3, (y, y2, y3, y4, y5, y6))
                 steps += 1
                 y, r1, t, left = y7, r7, t + h, left - h
                 total = combine((1.0, 1.0), (total, moved))
@@ -113,25 +125,48 @@ def solve(values: Any, tolerance: float, out: Any) -> tuple[int, Any]:
         for e in range(d + 1, days + 1):
             for i in range(STATES + FLOWS):
                 out[e, i] = np.nan
-    return code, tape[:steps]
+        return -code
+    means = numba.carray(means_at, (days + 1, ADDENDS), np.float64)
+    for e in range(observed * (days + 1)):
+        equations.observe(float(e), out, e, values, max(e - 1, 0), means)
+    return steps
 
 
-@kernel
-def _doubled(tape: Any) -> Any:
-    larger = np.empty((2 * tape.shape[0], tape.shape[1]))
-    for row in range(tape.shape[0]):
-        for column in range(tape.shape[1]):
-            larger[row, column] = tape[row, column]
-    return larger
-
-
-@kernel
-def adjoint(values: Any, tape: Any, out_bar: Any, values_bar: Any) -> None:
-    """Add to `values_bar` the gradient of sum(out_bar * out), where `out` and `tape` came from `solve(values)`."""
+def backward(
+    values_at: Any,
+    days: int,
+    out_at: Any,
+    tape_at: Any,
+    steps: int,
+    means_bar_at: Any,
+    observed: int,
+    out_bar_at: Any,
+    values_bar_at: Any,
+) -> int:
+    """Add to `values_bar` the gradient of sum(out_bar * out), and of sum(means_bar * means) if `observed`."""
+    values, tape = (
+        numba.carray(values_at, (days, COLUMNS), np.float64),
+        numba.carray(tape_at, (steps, TAPE), np.float64),
+    )
+    out, out_bar = (
+        numba.carray(out_at, (days + 1, STATES + FLOWS), np.float64),
+        numba.carray(out_bar_at, (days + 1, STATES + FLOWS), np.float64),
+    )
+    means_bar, values_bar = (
+        numba.carray(means_bar_at, (days + 1, ADDENDS), np.float64),
+        numba.carray(values_bar_at, (days, COLUMNS), np.float64),
+    )
+    for e in range(observed * (days + 1)):
+        # No flow has moved by day 0, where a formula that divides by one would turn a gradient of zero into NaN.
+        used = e > 0
+        for s in range(ADDENDS):
+            used |= means_bar[e, s] != 0.0
+        if used:
+            equations.observe_back(float(e), out, e, values, max(e - 1, 0), means_bar, out_bar, values_bar)
     none = equations.NO_STATES
     y_bar = none
-    step = tape.shape[0] - 1
-    for d in range(values.shape[0] - 1, -1, -1):
+    step = steps - 1
+    for d in range(days - 1, -1, -1):
         y_bar = combine((1.0, 1.0), (y_bar, load(out_bar, d + 1, 0, none)))
         total_bar = load(out_bar, d + 1, STATES, equations.NO_FLOWS)
         if step < 0 or tape[step, 0] != d:
@@ -162,11 +197,19 @@ def adjoint(values: Any, tape: Any, out_bar: Any, values_bar: Any) -> None:
             c_bar = combine(ones, (c_bar, c6, c5, c4, c3, c2, c1))
             step -= 1
         y_bar = combine((1.0, 1.0), (y_bar, equations.coefficients_back(values, d, y0, c_bar, values_bar)))
-    equations.start_back(values, 0, combine((1.0, 1.0), (y_bar, load(out_bar, 0, 0, none))), values_bar)
+    equations.start_back(values, FIRST, combine((1.0, 1.0), (y_bar, load(out_bar, 0, 0, none))), values_bar)
+    return 0
 
 
-@kernel
-def solve_each(values: Any, tolerance: float, out: Any, codes: Any) -> None:
-    """`solve` along a leading axis of draws."""
-    for draw in range(values.shape[0]):
-        codes[draw] = solve(values[draw], tolerance, out[draw])[0]
+def settle(theta_at: Any, settings_at: Any, theta_bar_at: Any, back: int) -> int:
+    """Fill `settings` from the parameters. Going `back`, take `settings` as their gradient and add to `theta_bar`."""
+    # The settings begin with the parameters, so there are at least as many.
+    theta, settings = (
+        numba.carray(theta_at, equations.SETTINGS, np.float64),
+        numba.carray(settings_at, equations.SETTINGS, np.float64),
+    )
+    if back:
+        equations.settings_back(theta, settings, numba.carray(theta_bar_at, equations.SETTINGS, np.float64))
+    else:
+        equations.settings(theta, settings)
+    return 0

@@ -10,12 +10,14 @@ import numba
 import numpy as np
 
 kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+# For functions that only compiled code calls.
+inner = numba.njit(cache=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 LOG, LOGIT, LINEAR = 0, 1, 2
 COLUMN, SCALE, EVERY, PHASE, OFFSET, KNOTS, SD, START_SD, PERSISTENCE, MOMENTUM, TAILS = range(11)
 
 
-@kernel
+@inner
 def _stretched(z: float, tails: float) -> tuple[float, float, float]:
     """sinh(tails * z) / tails, and its derivatives in both.
 
@@ -29,7 +31,7 @@ def _stretched(z: float, tails: float) -> tuple[float, float, float]:
     return value, slope, (z * slope - value) / tails
 
 
-@kernel
+@inner
 def expand(settings: Any, z: Any, given: Any, spans: Any, walks: Any, values: Any) -> Any:
     """Fill `values` (days, columns). Returns each knot's level and step, for `expand_back`."""
     days = values.shape[0]
@@ -63,7 +65,7 @@ def expand(settings: Any, z: Any, given: Any, spans: Any, walks: Any, values: An
     return path
 
 
-@kernel
+@inner
 def expand_back(
     settings: Any,
     z: Any,

@@ -5,9 +5,10 @@ import tracemalloc
 
 import numpy as np
 from epiband.data import Dataset, Series
-from epiband.fitting._compiled import likelihood_function, pointer
+from epiband.fitting._compiled import addresses, likelihood_kernel
 from epiband.fitting._internal import Problem
 from epiband.models import parse_model
+from epiband.models._internal import c_function
 
 
 def ring(days, compartments, drifting):
@@ -26,9 +27,16 @@ def ring(days, compartments, drifting):
 
 
 def measure(problem):
-    point, evaluate = problem.prior_points(1, np.random.default_rng(0))[0], likelihood_function(problem.model)
-    result = np.zeros(len(point) + 1)
-    arguments = (pointer(point), len(point), pointer(problem.packed), len(problem.packed), pointer(result))
+    point, evaluate = problem.prior_points(1, np.random.default_rng(0))[0], c_function(likelihood_kernel(), "evaluate")
+    result, model = np.zeros(len(point) + 1), addresses(problem.model)[1:]
+    arguments = (
+        point.ctypes.data,
+        len(point),
+        problem.packed.ctypes.data,
+        len(problem.packed),
+        model.ctypes.data,
+        result.ctypes.data,
+    )
     assert evaluate.ctypes(*arguments) == 0
     seconds = min(timeit.repeat(lambda: evaluate.ctypes(*arguments), number=50, repeat=15)) / 50
     tracemalloc.start()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from epiband.data import Dataset, Series
@@ -189,9 +190,15 @@ def test_rows_are_totals_means_and_ratios_of_totals(problem):
     assert third == pytest.approx({"part": share, "sick": ill[:7].mean() / 1000, "exits": exits[:7].sum()})
 
 
+@pytest.fixture(scope="module")
+def count_below():
+    inner = noise_kernels()._count_below
+    return numba.njit(lambda y, constant, mean, dispersion: inner(y, constant, mean, dispersion))
+
+
 @pytest.mark.parametrize("dispersion", [0, 1e-9, 1e-4, 0.1, 3, 50])
 @pytest.mark.parametrize("bound", [1, 5, 300, 1e6, 1e9])
-def test_the_chance_of_a_count_below_any_bound_equals_scipys(bound, dispersion):
+def test_the_chance_of_a_count_below_any_bound_equals_scipys(count_below, bound, dispersion):
     def expected(mean):
         if dispersion * mean > 1:
             return np.log(special.betainc(1 / dispersion, bound, 1 / (1 + dispersion * mean)))
@@ -201,9 +208,7 @@ def test_the_chance_of_a_count_below_any_bound_equals_scipys(bound, dispersion):
 
     sd = np.sqrt(bound + dispersion * bound**2)
     for mean in (bound / 50, bound, bound + sd / 3, bound + 6 * sd):
-        value, by_mean, _ = noise_kernels()._count_below(
-            float(bound), -special.gammaln(bound + 1), mean, float(dispersion)
-        )
+        value, by_mean, _ = count_below(float(bound), -special.gammaln(bound + 1), mean, float(dispersion))
         step = 1e-4 * min(sd, mean)
         # Logarithms of factorials of a billion leave about six digits.
         assert value == pytest.approx(expected(mean), rel=1e-9 + 2e-14 * bound, abs=1e-12 + 1e-14 * bound)

@@ -1,15 +1,17 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
-from epiband.data import ReadOptions, read_data
+from epiband.data import InputError, ReadOptions, read_data
 from epiband.data._internal import Progress
-from epiband.fitting import pymc_model
-from epiband.fitting._compiled import log_likelihood
-from epiband.fitting._internal import Problem
+from epiband.fitting import _nutpie, pymc_model
+from epiband.fitting._compat import arviz
+from epiband.fitting._internal import Problem, mixing, sample
 from epiband.fitting._target import Target
 from epiband.fitting._transforms import transforms
 from epiband.models import amend, load_model, parse_model
 from epiband.workflows._examples import boarding_school
-from scipy import stats
+from scipy import signal, stats
 
 pytestmark = pytest.mark.xdist_group("pymc")
 
@@ -37,7 +39,7 @@ def data():
 
 
 @pytest.mark.parametrize("prior", [*PRIORS, "log"])
-def test_priors_and_transforms_mean_what_they_do_in_pymc(data, prior):
+def test_the_sampled_density_is_the_pymc_models_under_every_prior(data, prior):
     import pymc as pm
 
     sir = load_model("sir")
@@ -45,14 +47,31 @@ def test_priors_and_transforms_mean_what_they_do_in_pymc(data, prior):
         model = parse_model(sir.text.replace("value = 0.54,", 'sampled = "log",'))
     else:
         model = amend(sir, priors={"gamma": prior})
-    theirs, ours = pymc_model(Problem(model, data)), transforms(model)["gamma"]
-    variable, values = theirs["gamma"], np.array([0.3, 0.6])
-    density = pm.logp(variable, values).eval(mode="FAST_COMPILE")
-    np.testing.assert_allclose(density, model.priors["gamma"].distribution.logpdf(values), rtol=0, atol=1e-7)
-    transform = theirs.rvs_to_transforms[variable]
-    x = transform.forward(values, *variable.owner.inputs).eval(mode="FAST_COMPILE") if transform else values
-    np.testing.assert_allclose(ours.unconstrain(values), x)
-    np.testing.assert_allclose(ours.constrain(x), values)
+    problem = Problem(model, data)
+    theirs, target, ours = pymc_model(problem), Target(problem, Progress()), model.priors["gamma"].distribution
+    logp = theirs.compile_logp(mode="FAST_COMPILE")
+    for gamma in (0.3, 0.6):
+        x = target.unconstrain(np.array([1.6, gamma, 0.2]))
+        assert target.constrain(x)[1] == pytest.approx(gamma)
+        point = {variable.name: value for variable, value in zip(theirs.value_vars, [*x, []], strict=True)}
+        assert target(x)[0] == pytest.approx(logp(point), rel=1e-7)
+        differences = [(target(x + 1e-5 * e)[0] - target(x - 1e-5 * e)[0]) / 2e-5 for e in np.eye(3)]
+        np.testing.assert_allclose(target(x)[1], differences, rtol=1e-4)
+
+    grid = np.linspace(0.3, 0.6, 2001)
+    mass = np.trapezoid(np.exp(pm.logp(theirs["gamma"], grid).eval(mode="FAST_COMPILE")), grid)
+    assert np.diff(ours.cdf(grid[[0, -1]])) == pytest.approx(mass, rel=1e-6)
+    np.testing.assert_allclose(ours.ppf(ours.cdf(grid)), grid, rtol=1e-7)
+    assert ours.cdf(np.array(model.priors["gamma"].bounds)) == pytest.approx([0, 1])
+
+
+def test_a_prior_cut_far_out_in_its_tail_keeps_its_digits():
+    for lower, upper in ((50, np.inf), (-np.inf, -50), (-41, -40)):
+        bounds = ", ".join(
+            f"{name}={bound}" for name, bound in (("lower", lower), ("upper", upper)) if np.isfinite(bound)
+        )
+        ours = amend("sir", priors={"gamma": f"TruncatedNormal(0, 1, {bounds})"}).priors["gamma"].distribution
+        np.testing.assert_allclose(ours.ppf([0.1, 0.9]), stats.truncnorm(lower, upper).ppf([0.1, 0.9]), rtol=1e-10)
 
 
 def test_rates_with_normal_priors_are_sampled_on_a_linear_scale_unless_the_file_says_otherwise():
@@ -64,64 +83,49 @@ def test_rates_with_normal_priors_are_sampled_on_a_linear_scale_unless_the_file_
     assert [name for name, transform in transforms(parse_model(text)).items() if transform.knee] == ["beta"]
 
 
-def test_the_compiled_density_is_prior_times_likelihood_times_jacobian(data):
-    problem = Problem(load_model("sir"), data)
-    target, point = Target(problem, Progress()), np.array([1.6, 0.5, 0.2])
-    prior = sum(p.distribution.logpdf(value) for p, value in zip(problem.model.priors.values(), point, strict=True))
-    x = target.unconstrain(point)
-    jacobian = (target.constrain(x + 1e-5) - target.constrain(x - 1e-5)) / 2e-5
-    expected = prior + log_likelihood(problem.model, point, problem.packed)[0] + np.log(jacobian).sum()
-    assert target(x)[0] == pytest.approx(expected, rel=1e-7)
-    differences = [(target(x + 1e-5 * e)[0] - target(x - 1e-5 * e)[0]) / 2e-5 for e in np.eye(3)]
-    np.testing.assert_allclose(target(x)[1], differences, rtol=1e-4)
-    assert pymc_model(problem).compile_logp(mode="FAST_COMPILE")(
-        {variable.name: value for variable, value in zip(pymc_model(problem).value_vars, [*x, []], strict=True)}
-    ) == pytest.approx(expected, rel=1e-7)
-
-
 def test_a_failed_solve_is_rejected_and_counted(data):
     target = Target(Problem(load_model("sir"), data), Progress())
     assert target(target.unconstrain(np.array([1.6, 1e7, 0.2])))[0] == -np.inf
     assert target._space[target.kernel.FAILURES] == 1
 
 
-def test_a_later_fit_with_other_data_loads_the_density_without_pymc(data, python):
-    Target(Problem(load_model("sir"), data), Progress())
-    code = (
-        "import sys; from epiband.workflows import fit; from epiband.workflows._examples import boarding_school;"
-        "print(fit(boarding_school()[:9], 'sir', population=900).verdict, 'pytensor' in sys.modules)"
-    )
-    assert python(code).split() == ["ok", "False"]
-
-
-@pytest.mark.parametrize("other_process_fails", [False, True])
-def test_a_first_fit_compiles_the_density_in_another_process_or_failing_that_itself(
-    other_process_fails, python, tmp_path
-):
-    (tmp_path / "pymc.py").write_text("raise SystemExit('a script of the user was imported')")
+def test_other_data_priors_and_fixed_values_compile_nothing_and_import_nothing_heavy(school, python, tmp_path):
     code = f"""
-import sys; sys.path.remove("")
-import numpy as np
-from epiband.data import Dataset, Series
-from epiband.fitting import _density, _target
-from epiband.data._internal import Progress
-from epiband.fitting._internal import Problem
-from epiband.models import parse_model
-_density.available_cores = lambda: 2
-if {other_process_fails}:
-    _density.__name__ = "missing"
-model = parse_model('''
-compartments.X = 100
-parameters.k.prior = "LogNormal(mu=0, sigma=1)"
-flows.out = {{ from = "X", rate = "k * X" }}
-observations.cases = {{ of = "out", noise = "poisson" }}
-''')
-one, no = np.array([1]), np.array([False])
-data = Dataset({{"cases": Series("cases", one, one, np.array([60.0]), no, no)}}, dated=False, simulated=True)
-print(_target.Target(Problem(model, data), Progress())(np.zeros(1))[0], "pymc" in sys.modules)
+import sys
+from numba.core import event
+from epiband.workflows import compare, fit
+from epiband.workflows._examples import boarding_school
+with event.install_recorder("numba:run_pass") as compiled:
+    options = {{"population": 900, "prior": {{"beta": "Gamma(4, 2)"}}, "set": {{"gamma": 0.5}}, "out": {str(tmp_path / "run")!r}}}
+    print(compare(fit(boarding_school()[:9], "sir", **options)).verdict, len(compiled.buffer))
+print(*{{"pytensor", "arviz", "xarray", "scipy.stats", "sympy"}} & set(sys.modules))
 """
-    value, compiled_here = python(
-        code, env={"EPIBAND_CACHE": str(tmp_path / "cache"), "PYTENSOR_FLAGS": "floatX=float32"}, cwd=tmp_path
-    ).split()
-    assert float(value) == pytest.approx(stats.norm.logpdf(0) + stats.poisson.logpmf(60, 100 * (1 - np.exp(-1))), 1e-4)
-    assert compiled_here == str(other_process_fails)
+    assert python(code).split() == ["ok", "0"]
+
+
+def test_a_fit_needs_nothing_private_of_numba_or_pytensors_settings_and_leaves_nutpie_whole(school, python):
+    code = """
+from numba.core.environment import Environment
+del Environment.can_cache
+from epiband.workflows import example
+run = example("boarding-school")
+import nutpie, sys
+stand_ins = [value for value in vars(sys.modules["nutpie.sample"]).values() if type(value).__name__ == "_Deferred"]
+print(run.verdict, all(module.__version__ == __import__(module.__name__).__version__ for module in stand_ins))
+from epiband.fitting import pymc_model
+print({variable.dtype for variable in pymc_model(run.problem).value_vars})
+"""
+    assert python(code, env={"PYTENSOR_FLAGS": "floatX=float32"}).split() == ["ok", "True", "{'float64'}"]
+
+
+def test_a_change_inside_nutpie_names_the_version_to_install(data, monkeypatch):
+    monkeypatch.delattr(_nutpie.nutpie().compile_pymc, "CompiledPyMCModel")
+    with pytest.raises(InputError, match=f"pip install '{_nutpie.SUPPORTED}'"):
+        sample(Problem(load_model("sir"), data))
+    assert f'"{_nutpie.SUPPORTED}"' in (Path(__file__).parents[2] / "pyproject.toml").read_text()
+
+
+@pytest.mark.parametrize(("draws", "memory"), [(1000, 0), (501, 0.9), (20, 0.5), (300, -0.6), (200, 0.999)])
+def test_r_hat_and_the_effective_size_equal_arvizs(draws, memory):
+    chains = signal.lfilter([1], [1, -memory], np.random.default_rng(draws).normal(size=(4, draws))).round(1)
+    assert mixing(chains) == pytest.approx((float(arviz().rhat(chains)), float(arviz().ess(chains))), rel=1e-9)

@@ -1,5 +1,7 @@
 import math
+import os
 import pickle
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -54,3 +56,13 @@ def test_a_file_that_a_running_process_replaced_is_not_taken_for_damaged(tmp_pat
     file.write_bytes(pickle.dumps("damage that still unpickles"))
     _cache._discard_damaged(tmp_path)
     assert not file.exists()
+
+
+def test_the_cache_makes_room_by_dropping_what_was_used_longest_ago(tmp_path, monkeypatch):
+    monkeypatch.setattr(_cache, "MAX_CACHE_BYTES", 2500)
+    for days in (0, 0.5, 2, 30, 400):
+        (entry := tmp_path / f"epiband_{days}").mkdir()
+        (entry / "code").write_bytes(bytes(800))
+        os.utime(entry, (time.time() - 86_400 * days,) * 2)
+    _cache._make_room(tmp_path)
+    assert {entry.name for entry in tmp_path.iterdir()} == {"epiband_0", "epiband_0.5", "epiband_2"}

@@ -79,4 +79,5 @@ def test_priors_take_positions_keywords_and_moments():
     assert parse_prior("LogNormal(log(2), 0.5)") == parse_prior("pm.LogNormal(sigma=1/2, mu=log(2))")
     for family in ("Gamma", "Beta"):
         distribution = parse_prior(f"{family}(mu=0.3, sigma=0.1)").distribution
-        assert (distribution.mean(), distribution.std()) == pytest.approx((0.3, 0.1))
+        spread = distribution.ppf((np.arange(20_000) + 0.5) / 20_000)
+        assert (spread.mean(), spread.std()) == pytest.approx((0.3, 0.1), rel=1e-3)

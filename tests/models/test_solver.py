@@ -114,7 +114,7 @@ def test_no_text_of_the_users_reaches_generated_code():
 @pytest.mark.parametrize("name", sorted(set(builtin_models()) - {"network-seirs"}))
 def test_no_built_in_model_takes_a_compartment_below_zero_under_its_priors(name):
     model, rng = load_model(name), np.random.default_rng(0)
-    values = model.typical_values() | {key: prior.distribution.rvs(500, rng) for key, prior in model.priors.items()}
+    values = model.typical_values() | {key: prior.distribution.draw(500, rng) for key, prior in model.priors.items()}
     schedule, inputs = Schedule(model, 200), {key: default_input(model, key) for key in model.inputs}
     steps = {key: rng.standard_normal((500, count)) for key, count in schedule.knots.items()}
     solution = solve(model, schedule.values(values, inputs, steps))

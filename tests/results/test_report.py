@@ -1,10 +1,11 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from epiband.fitting._internal import Draws
 from epiband.models import load_model
-from epiband.results import open_run
+from epiband.results import _report, open_run
 from epiband.results._identification import identification
 from epiband.workflows import compare, fit
 from epiband.workflows._examples import boarding_school
@@ -55,3 +56,15 @@ def test_a_band_that_is_cut_says_how_far_it_reaches(school):
 def test_the_comparisons_title_carries_the_warning(school):
     warned = replace(school, record=school.record.model_copy(update={"verdict": "warning"}))
     assert "(with warnings)" in warned.plot_comparison().get_suptitle()
+
+
+def test_compare_draws_only_its_own_figure_unless_the_report_is_of_another_run(school, tmp_path, monkeypatch):
+    folder = replace(school, comparison=None).save(tmp_path / "run").folder
+    drawn, pictures = [], _report.pictures
+    monkeypatch.setattr(_report, "pictures", lambda drawings: drawn.append(list(drawings)) or pictures(drawings))
+    compare(folder)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    (folder / "report.html").write_text(re.sub(r'name="run" content="\w+"', "", page), encoding="utf-8")
+    compare(folder)
+    assert (drawn[0], len(drawn[1])) == (["comparison.png"], 7)
+    assert (folder / "report.html").read_text(encoding="utf-8") == page

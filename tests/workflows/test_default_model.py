@@ -5,14 +5,13 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.data._internal import Progress
-from epiband.fitting._compiled import log_likelihood
+from epiband.fitting import pymc_model
 from epiband.fitting._target import Target
 from epiband.models import load_model, parse_model
 from epiband.results import open_run
 from epiband.workflows import fit
 from epiband.workflows._examples import boarding_school
 from epiband.workflows._plan import Plan
-from scipy import stats
 
 pytestmark = pytest.mark.xdist_group("seird-drift")
 DAYS = np.arange(98)
@@ -86,7 +85,8 @@ def test_deaths_are_projected_down_a_wave_whether_they_follow_soon_or_late(delay
     def wave(days):
         return 50 + 3000 * np.exp(-0.5 * ((days - 70) / 14) ** 2)
 
-    run = fit(counts(wave(DAYS), share * wave(DAYS - delay)), **PLACE)
+    # With the short delay the median is 29% high, so its Monte Carlo error must be well under 1%.
+    run = fit(counts(wave(DAYS), share * wave(DAYS - delay)), draws=2500, holdout=False, **PLACE)
     week = next(span for span in run.record.ahead if span.series == "deaths")
     assert week.median == pytest.approx(share * wave(np.arange(98, 105) - delay).sum(), rel=0.3)
     wait = run.summary.set_index("parameter").q50["ill_for"]
@@ -115,13 +115,15 @@ def test_a_takeoff_share_without_a_takeoff_start_is_refused():
 def test_moving_heavy_tailed_steps_on_their_own_scale_leaves_the_posterior_as_it_is(growing):
     problem = growing.problem
     target, point = Target(problem, Progress()), problem.prior_points(1, np.random.default_rng(1))[0]
-    priors, x = list(problem.model.priors.values()), target.unconstrain(point)
+    x, model = target.unconstrain(point), pymc_model(problem)
     assert not np.allclose(x[-3:], point[-3:])
     np.testing.assert_allclose(target.constrain(x), point)
-    prior = sum(p.distribution.logpdf(value) for p, value in zip(priors, point, strict=False))
-    prior += stats.norm.logpdf(point[len(priors) :]).sum()
+    count = len(problem.model.priors)
+    values = {
+        variable.name: value for variable, value in zip(model.value_vars, [*x[:count], point[count:]], strict=True)
+    }
     jacobian = (target.constrain(x + 1e-5) - target.constrain(x - 1e-5)) / 2e-5
-    expected = prior + log_likelihood(problem.model, point, problem.packed)[0] + np.log(jacobian).sum()
+    expected = model.compile_logp(mode="FAST_COMPILE")(values) + np.log(jacobian[count:]).sum()
     assert target(x)[0] == pytest.approx(expected, rel=1e-7)
     differences = [(target(x + 1e-6 * e)[0] - target(x - 1e-6 * e)[0]) / 2e-6 for e in np.eye(len(x))]
     np.testing.assert_allclose(target(x)[1], differences, rtol=1e-4, atol=1e-5)

@@ -1,5 +1,6 @@
 """What the peers share: the posterior of a specification in any array library, the clock, and the result's file."""
 
+import itertools
 import json
 import os
 import signal
@@ -10,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from scipy.special import gammaln
 
 SPECIFICATION, RESULT, LIMIT, SEED = Path(sys.argv[1]), Path(sys.argv[2]), float(sys.argv[3]), int(sys.argv[4])
 spec = json.loads(SPECIFICATION.read_text())
@@ -19,6 +21,8 @@ STARTS = [
     for point in spec["points"]
 ]
 TIMES = np.arange(spec["period"], spec["length"] + 1, spec["period"], dtype=float)
+# A fixed-step solver is accurate enough when its log likelihood is this near epiband's.
+SAME_LIKELIHOOD = 0.01
 # What goes in the result: `seconds`, and where the tool can tell, `iterations` and `gap`.
 record = {}
 
@@ -61,6 +65,32 @@ def log_likelihood(xp, gammaln, values, states):
             terms = xp.logaddexp(np.log1p(-share) + terms, np.log(share) + wild)
         total = total + terms.sum()
     return total
+
+
+def runge_kutta(xp, slope, y, p, count):
+    """One classical fourth-order step, of which `count` make a report's period."""
+    h = spec["period"] / count
+    k1 = xp.stack(slope(y, p))
+    k2 = xp.stack(slope(y + h / 2 * k1, p))
+    k3 = xp.stack(slope(y + h / 2 * k2, p))
+    return y + h / 6 * (k1 + 2 * k2 + 2 * k3 + xp.stack(slope(y + h * k3, p)))
+
+
+def fixed_steps():
+    """The fewest steps to a report that give epiband's likelihood at every start, and each step's segment."""
+    start, slope = functions(max)
+    for count in itertools.count(1):
+        segment_of, gaps = np.repeat(np.arange(spec["segments"]), count * len(TIMES)), []
+        for values, ours in zip(STARTS, spec["likelihoods"], strict=True):
+            p = table(np, values)
+            states = [np.array(start(p[0]), float)]
+            with np.errstate(all="ignore"):
+                for segment in segment_of:
+                    states.append(runge_kutta(np, slope, states[-1], p[segment], count))
+                gaps.append(abs(log_likelihood(np, gammaln, values, np.array(states[::count])) - ours))
+        if np.max(gaps) < SAME_LIKELIHOOD:
+            record["steps a report"] = count
+            return count, segment_of
 
 
 @contextmanager

@@ -17,11 +17,16 @@ from problems import CHAINS, DRAWS, PROBLEMS, problem, specification
 HERE = Path(__file__).parent
 TOOLS = {
     "epiband": ["with_epiband.py"],
+    "NumPyro, scan": ["with_numpyro.py", "scan"],
+    "nutpie, Numba": ["with_nutpie.py", "numba"],
+    "NumPyro, Diffrax": ["with_numpyro.py", "diffrax"],
+    "nutpie, JAX": ["with_nutpie.py", "jax"],
     "Stan": ["with_stan.py"],
-    "NumPyro": ["with_numpyro.py"],
     "DEMetropolisZ": ["with_pymc.py", "scipy"],
     "pymc.ode": ["with_pymc.py", "ode"],
 }
+# The others are slower, and run only when named with --peer.
+USUAL = list(TOOLS)[1:4]
 # The seconds of sampling that a tool has for all its runs. On `sir` it lets `pymc.ode` finish one.
 LIMITS = {"sir": 2400, "campus": 600, "seird-drift": 600}
 # Two posteriors agree if the chains mixed and no mean differs by more than this many Monte Carlo standard errors.
@@ -110,7 +115,7 @@ def main():
             spec, results = Path(folder) / f"{name}.json", {}
             limit = arguments.limit or LIMITS[name]
             spec.write_text(json.dumps(specification(problem(name))))
-            for tool in ["epiband", *(arguments.peer or list(TOOLS)[1:])]:
+            for tool in ["epiband", *(arguments.peer or USUAL)]:
                 python, left = sys.executable if tool == "epiband" else arguments.python, limit
                 runs = results[tool] = []
                 while not runs or (len(runs) < arguments.runs and "speed" in runs[-1] and runs[-1]["seconds"] < left):

@@ -3,12 +3,14 @@
 from common import NAMES, SAMPLER, SEED, SPECIFICATION, sampling, save
 from epiband.data._internal import Progress
 from epiband.fitting._internal import Sampler, sample
+from epiband.fitting._nutpie import nutpie
 from epiband.fitting._target import Target
 from problems import problem
 
 chosen = problem(SPECIFICATION.stem)
 Target(chosen, Progress())
-import nutpie  # noqa: E402, F401 (imports are not sampling)
+nutpie()  # Imports are not sampling.
+import scipy.optimize  # noqa: E402, F401
 
 with sampling():
     points = sample(chosen, Sampler(**SAMPLER, retry=False), SEED).points

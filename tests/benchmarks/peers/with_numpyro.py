@@ -1,11 +1,26 @@
-"""NumPyro with Diffrax: 64-bit, a dense mass matrix, chains in parallel, and JAX's cache of compiled code."""
+"""NumPyro with Diffrax or a fixed-step `lax.scan`: 64-bit, a dense mass matrix, parallel chains and JAX's cache."""
 
 import os
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import numpyro
-from common import SAMPLER, SEED, SPECIFICATION, STARTS, TIMES, functions, log_likelihood, sampling, save, spec, table
+from common import (
+    SAMPLER,
+    SEED,
+    SPECIFICATION,
+    STARTS,
+    TIMES,
+    fixed_steps,
+    functions,
+    log_likelihood,
+    runge_kutta,
+    sampling,
+    save,
+    spec,
+    table,
+)
 
 numpyro.enable_x64()
 
@@ -18,6 +33,7 @@ from numpyro.infer.util import unconstrain_fn  # noqa: E402
 
 jax.config.update("jax_compilation_cache_dir", str(SPECIFICATION.parent / "jax"))
 start, slope = functions(jnp.maximum)
+FIXED = fixed_steps()
 PRIORS = {
     "LogNormal": lambda mu, sigma: dist.LogNormal(mu, sigma),
     "Exponential": lambda lam: dist.Exponential(lam),
@@ -50,7 +66,12 @@ def model():
         values["z"] = numpyro.sample("z", dist.Normal().expand([spec["steps"]]))
     p = table(jnp, values)
     first = jnp.array(start(p[0]))
-    states = jnp.vstack([first, jax.lax.scan(segment, first, p)[1].reshape(-1, len(first))])
+    if sys.argv[5] == "scan":
+        count, segment_of = FIXED
+        path = jax.lax.scan(lambda y, p: (runge_kutta(jnp, slope, y, p, count),) * 2, first, p[segment_of])[1]
+        states = jnp.vstack([first, path[count - 1 :: count]])
+    else:
+        states = jnp.vstack([first, jax.lax.scan(segment, first, p)[1].reshape(-1, len(first))])
     numpyro.factor("likelihood", log_likelihood(jnp, jax.scipy.special.gammaln, values, states))
 
 

@@ -1,0 +1,158 @@
+"""The priors' distributions, from `scipy.special`. `scipy.stats` has them all, but takes longer to import than a fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+# The forms of density that the sampler's kernel knows, in its order.
+Form = Literal["normal", "lognormal", "gamma", "inverse-gamma", "weibull", "beta", "logit-normal", "student", "flat"]
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Its log density is `constant` plus its `form` with those `arguments`. `ppf` is the inverse of `cdf`."""
+
+    form: Form
+    arguments: tuple[float, ...]
+    constant: float
+    cdf: Callable[[Any], Any]
+    ppf: Callable[[Any], Any]
+
+    def draw(self, count: int, rng: np.random.Generator) -> Any:
+        return self.ppf(rng.uniform(1e-300, 1, count))
+
+
+def normal(mu: float, sigma: float, lower: float = -math.inf, upper: float = math.inf) -> Distribution:
+    """Worked in logarithms of the lower tail, mirrored if need be, so that bounds far out lose no digits."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    sign = -1.0 if lower - mu > mu - upper else 1.0
+    low, high = sorted(log_ndtr(sign * (np.array([lower, upper]) - mu) / sigma))
+    below = math.exp(low - high)
+
+    def cdf(x: Any) -> Any:
+        share = (np.exp(log_ndtr(sign * (np.clip(x, lower, upper) - mu) / sigma) - high) - below) / (1 - below)
+        return share if sign > 0 else 1 - share
+
+    def ppf(q: Any) -> Any:
+        share = np.asarray(q) if sign > 0 else 1 - np.asarray(q)
+        return np.clip(mu + sign * sigma * ndtri_exp(high + np.log(below + share * (1 - below))), lower, upper)
+
+    constant = -_LOG_ROOT_TWO_PI - math.log(sigma) - high - math.log1p(-below)
+    return Distribution("normal", (mu, sigma), constant, cdf, ppf)
+
+
+def lognormal(mu: float, sigma: float) -> Distribution:
+    inner = normal(mu, sigma)
+    return Distribution(
+        "lognormal",
+        (mu, sigma),
+        inner.constant,
+        lambda x: inner.cdf(np.log(_positive(x))),
+        lambda q: np.exp(inner.ppf(q)),
+    )
+
+
+def logit_normal(mu: float, sigma: float) -> Distribution:
+    from scipy.special import expit, logit
+
+    inner = normal(mu, sigma)
+    return Distribution(
+        "logit-normal",
+        (mu, sigma),
+        inner.constant,
+        lambda x: inner.cdf(logit(np.clip(x, 0, 1))),
+        lambda q: expit(inner.ppf(q)),
+    )
+
+
+def gamma(alpha: float, beta: float) -> Distribution:
+    from scipy.special import gammainc, gammaincinv
+
+    constant = alpha * math.log(beta) - math.lgamma(alpha)
+    return Distribution(
+        "gamma",
+        (alpha, beta),
+        constant,
+        lambda x: gammainc(alpha, beta * _positive(x)),
+        lambda q: gammaincinv(alpha, q) / beta,
+    )
+
+
+def inverse_gamma(alpha: float, beta: float) -> Distribution:
+    from scipy.special import gammaincc, gammainccinv
+
+    constant = alpha * math.log(beta) - math.lgamma(alpha)
+    return Distribution(
+        "inverse-gamma",
+        (alpha, beta),
+        constant,
+        lambda x: gammaincc(alpha, beta / _positive(x)),
+        lambda q: beta / gammainccinv(alpha, q),
+    )
+
+
+def weibull(alpha: float, beta: float) -> Distribution:
+    return Distribution(
+        "weibull",
+        (alpha, beta),
+        math.log(alpha / beta),
+        lambda x: -np.expm1(-((_positive(x) / beta) ** alpha)),
+        lambda q: beta * (-np.log1p(-np.asarray(q))) ** (1 / alpha),
+    )
+
+
+def beta(alpha: float, beta: float) -> Distribution:
+    from scipy.special import betainc, betaincinv, betaln
+
+    return Distribution(
+        "beta",
+        (alpha, beta),
+        -betaln(alpha, beta),
+        lambda x: betainc(alpha, beta, np.clip(x, 0, 1)),
+        lambda q: betaincinv(alpha, beta, q),
+    )
+
+
+def student(nu: float, mu: float, sigma: float) -> Distribution:
+    from scipy.special import betaln, stdtr, stdtrit
+
+    constant = -betaln(nu / 2, 0.5) - math.log(sigma * math.sqrt(nu))
+    return Distribution(
+        "student",
+        (mu, sigma, nu),
+        constant,
+        lambda x: stdtr(nu, (x - mu) / sigma),
+        lambda q: mu + sigma * stdtrit(nu, q),
+    )
+
+
+def half_cauchy(beta: float) -> Distribution:
+    return Distribution(
+        "student",
+        (0.0, beta, 1.0),
+        math.log(2 / math.pi / beta),
+        lambda x: np.arctan(_positive(x) / beta) * 2 / math.pi,
+        lambda q: beta * np.tan(np.asarray(q) * math.pi / 2),
+    )
+
+
+def uniform(lower: float, upper: float) -> Distribution:
+    width = upper - lower
+    return Distribution(
+        "flat",
+        (),
+        -math.log(width),
+        lambda x: np.clip((x - lower) / width, 0, 1),
+        lambda q: lower + width * np.asarray(q),
+    )
+
+
+def _positive(x: Any) -> Any:
+    return np.maximum(x, 1e-300)
