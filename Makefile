@@ -15,7 +15,7 @@ $(READY): pyproject.toml
 
 # Runs every example whose data is at hand, and never downloads.
 demo: $(READY)
-	$(BIN)/python -m epiband.workflows._demo out
+	$(BIN)/python -m epiband.workflows.examples.demo out
 
 test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)

@@ -1,12 +1,12 @@
 """Files to validated series: tables, JHU's files and the catalogue of public data."""
 
-from ._catalogue import CATALOGUE, at_hand, fetch
 from ._display import describe, to_frame
 from ._errors import InputError
 from ._options import ReadOptions
 from ._read import read_data
 from ._series import Dataset, Note, Series
-from ._sources import list_regions, list_vintages
+from .files.catalogue import CATALOGUE, at_hand, fetch
+from .tables.sources import list_regions, list_vintages
 
 __all__ = [
     "CATALOGUE",

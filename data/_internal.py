@@ -1,16 +1,16 @@
 """What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
 
-from ._catalogue import cache_root
-from ._checks import FEWEST_ROWS, check_fittable
 from ._display import csv_text, to_csv
-from ._download import silence_downloads
-from ._edges import CONTACT_TYPES, EdgeList, EdgeSource, read_edges
-from ._files import check_writable
 from ._names import STANDARD as STANDARD_SERIES
 from ._options import Kinds, Source, parse_day, reading_options
 from ._progress import SILENT, Progress
 from ._read import read_series
 from ._series import DOUBT, HINDSIGHT, Array, day_label
+from .cleaning.checks import FEWEST_ROWS, check_fittable
+from .files.catalogue import cache_root
+from .files.download import silence_downloads
+from .files.writable import check_writable
+from .tables.edges import CONTACT_TYPES, EdgeList, EdgeSource, read_edges
 
 __all__ = [
     "CONTACT_TYPES",

@@ -9,9 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import _names as names
-from ._checks import possible
-from ._clean import as_series, cleaned, tested_series
-from ._columns import (
+from ._errors import InputError
+from ._options import Kinds, ReadOptions, Source, parse_day
+from ._series import DOUBT, HINDSIGHT, Dataset, Note, Series, day_label
+from .cleaning.changes import Record
+from .cleaning.checks import possible
+from .cleaning.line_list import count_cases
+from .cleaning.steps import as_series, cleaned, tested_series
+from .tables.columns import (
     Column,
     Reports,
     choose_column,
@@ -22,16 +27,11 @@ from ._columns import (
     truthy,
     without_grand_totals,
 )
-from ._dates import NO_DAY
-from ._errors import InputError
-from ._line_list import count_cases
-from ._options import Kinds, ReadOptions, Source, parse_day
-from ._places import Place, UnknownPlace, index_places, label_column, select_place
-from ._population import from_column, from_lookup_table
-from ._record import Record
-from ._series import DOUBT, HINDSIGHT, Dataset, Note, Series, day_label
-from ._sources import DEFAULTS, Opened, latest_vintage, open_sources
-from ._table import Table
+from .tables.dates import NO_DAY
+from .tables.places import Place, UnknownPlace, index_places, label_column, select_place
+from .tables.population import from_column, from_lookup_table
+from .tables.sources import DEFAULTS, Opened, latest_vintage, open_sources
+from .tables.table import Table
 
 _NOT_COUNTS = (
     'Name a column of counts with --column; or fit it with a model file that makes it a "share" or a "mean" under '

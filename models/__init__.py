@@ -1,7 +1,7 @@
 """Model files, their equations, and the compiled solver."""
 
 from ._loading import amend, builtin_models, load_model, parse_model
-from ._model import Model
-from ._network import NetworkModel
+from .language.model import Model
+from .network.model import NetworkModel
 
 __all__ = ["Model", "NetworkModel", "amend", "builtin_models", "load_model", "parse_model"]

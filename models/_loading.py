@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from ..data import InputError
-from ._building import build, suggestion
-from ._expressions import parse_number
 from ._limits import MAX_FILE_BYTES, MAX_KEY_PARTS
-from ._model import Model
-from ._network import NetworkModel, build_network, switch_value
-from ._priors import parse_prior
-from ._schema import check_shape, parameter_table
+from .language.building import build, suggestion
+from .language.expressions import parse_number
+from .language.model import Model
+from .language.priors import parse_prior
+from .language.schema import check_shape, parameter_table
+from .network.model import NetworkModel, build_network, switch_value
 
 ModelSource = str | os.PathLike[str] | Model
 _BUILTIN = resources.files(__package__) / "builtin"

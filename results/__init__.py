@@ -8,7 +8,7 @@ from ._network_simulation import NetworkSimulation
 from ._outlook import Outlook
 from ._run import Run
 from ._simulation import Simulation
-from ._storage import open_run
+from .storage.run_folder import open_run
 
 __all__ = [
     "Backtest",

@@ -31,10 +31,10 @@ from ..fitting._internal import (
 )
 from ._headlines import growth, weeks_ahead
 from ._identification import Reliance
-from ._netcdf import posterior_file
 from ._record import DataRecord, Diagnostics, Record
 from ._run import Run
 from ._tables import constants, coverage, peak_frame, peak_paths, projection_frame, summary_frame
+from .storage.netcdf import posterior_file
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from pydantic import BaseModel, ConfigDict
 from ..data._internal import day_label
 from ..fitting._internal import LEVELS, MEASURES, log_score, score
 from ..models import Model
-from ._csv import table_bytes
-from ._folders import FolderKind, PathLike
-from ._notebook import notebook_view
 from ._record import marker_bytes
-from ._words import bullets, number
+from ._wording import bullets, number
+from .pages.notebook import notebook_view
+from .storage.csv import table_bytes
+from .storage.folders import FolderKind, PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,14 +109,14 @@ class Backtest:
 
     def plot(self) -> Figure:
         """How often each central band held the truth, as in `calibration.png`."""
-        from ._calibration_figure import calibration_figure
+        from .figures.calibration import calibration_figure
 
         rows = self.quantiles.dropna(subset="actual")
         return calibration_figure(rows[["method", "target", "actual"]], rows[_LEVEL_COLUMNS].to_numpy(), self.title)
 
     def save(self, out: PathLike, *, force: bool = False) -> Backtest:
-        from ._batch_report import backtest_report
-        from ._style import png
+        from .figures.style import png
+        from .pages.batches import backtest_report
 
         tables = (self.scores, self.fits, self.summary("horizon"), self.summary("location"))
         files = {name: table_bytes(table) for name, table in zip(_TABLES, tables, strict=True)}

@@ -29,7 +29,7 @@ from ._assembly import predictive_reports
 from ._comparison import Comparison
 from ._run import Run
 from ._tables import BANDS, CUMULATIVE, dates, projection_frame
-from ._words import interval, number, when
+from ._wording import interval, number, when
 
 _WELL_MIXED = (
     "The posterior is approximate, and of the network model. Least squares fits well-mixed SEIRS equations with the "

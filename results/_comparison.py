@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ._csv import read_table, table_bytes
-from ._notebook import notebook_view
-from ._words import bullets, number
+from ._wording import bullets, number
+from .pages.notebook import notebook_view
+from .storage.csv import read_table, table_bytes
 
 _TABLES = {
     "bands": "comparison.csv",

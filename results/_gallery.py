@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._folders import FolderKind, PathLike
-from ._notebook import notebook_view
 from ._record import marker_bytes
+from .pages.notebook import notebook_view
+from .storage.folders import FolderKind, PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,7 @@ class Gallery:
     folder: Path | None = None
 
     def save(self, out: PathLike, *, force: bool = False) -> Gallery:
-        from ._style import png
+        from .figures.style import png
 
         files = {f"{name}.png": png(figure) for name, figure in self.figures.items()}
         files |= {"answers.txt": f"{self.text}\n".encode(), "example.json": marker_bytes()}

@@ -10,7 +10,7 @@ import numpy as np
 from ..data._internal import Array
 from ..fitting._internal import Draws, Finding
 from ..models import Model
-from ._words import is_nuisance
+from ._wording import is_nuisance
 
 UNMOVED_SPREAD, UNMOVED_SHIFT, TIED, LEANING = 0.8, 0.5, 0.85, 0.7
 

@@ -2,19 +2,19 @@
 
 from ._assembly import Request, judge_posterior, least_squares_run, posterior_run, predictive_reports
 from ._backtest import BACKTEST_FOLDER, METHODS, SATURDAY, Forecast, backtest_of
-from ._batch_report import regions_report
-from ._chart import Panel, chart
 from ._comparing import compare_methods, with_projection_of
-from ._csv import table_bytes
-from ._explorer import EXPLORER_MARK, explorer_page
-from ._folders import FolderKind, PathLike, replace_files
 from ._gallery import GALLERY_FOLDER
 from ._network_run import approximate_run
 from ._outlook import BASELINE, INFECTIONS, OUTLOOK_FOLDER, Future
 from ._record import Record, marker_bytes, versions
 from ._simulation import SIMULATION_FOLDER
-from ._storage import RUN_FOLDER, run_files, save_comparison, save_data_figure
 from ._tables import BANDS, CUMULATIVE, band_frame, projection_frame, trajectories
+from .figures.chart import Panel, chart
+from .pages.batches import regions_report
+from .pages.explorer import EXPLORER_MARK, explorer_page
+from .storage.csv import table_bytes
+from .storage.folders import FolderKind, PathLike, replace_files
+from .storage.run_folder import RUN_FOLDER, run_files, save_comparison, save_data_figure
 
 __all__ = [
     "BACKTEST_FOLDER",

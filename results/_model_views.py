@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def diagram(model: ModelSource) -> Figure:
     """The compartments and flows of any model, drawn from its file."""
-    from ._diagram import diagram_figure
+    from .figures.diagram import diagram_figure
 
     return diagram_figure(load_model(model))
 

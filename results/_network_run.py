@@ -17,9 +17,9 @@ from ..fitting._internal import (
     thinning,
 )
 from ._assembly import Request, finished_run, judge, predictive_reports
-from ._netcdf import posterior_file
 from ._run import Run
 from ._tables import summary_frame
+from .storage.netcdf import posterior_file
 
 METHOD = "abc-smc"
 

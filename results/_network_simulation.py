@@ -29,18 +29,18 @@ class NetworkSimulation(Simulation):
         return super().summary | {"replicates": self.replicates, "network": self.contacts.summary}
 
     def plot(self) -> Figure:
-        from ._network_figures import courses_figure
+        from .figures.network import courses_figure
 
         return courses_figure(self)
 
     def plot_network(self) -> Figure:
         """A small part of the graph, as in `network.png`."""
-        from ._network_figures import network_figure
+        from .figures.network import network_figure
 
         return network_figure(self.contacts)
 
     def files(self) -> dict[str, bytes]:
-        from ._style import png
+        from .figures.style import png
 
         return super().files() | {NETWORK_PICTURE: png(self.plot_network())}
 

@@ -12,13 +12,13 @@ import pandas as pd
 
 from ..data._internal import Array
 from ..fitting._internal import Finding, Verdict, quantiles, verdict_of
-from ._csv import table_bytes
-from ._folders import FolderKind, PathLike
-from ._notebook import notebook_view
 from ._record import marker_bytes
 from ._run import Run
 from ._tables import INTERVAL
-from ._words import MARKS, aligned, bullets, interval
+from ._wording import MARKS, aligned, bullets, interval
+from .pages.notebook import notebook_view
+from .storage.csv import table_bytes
+from .storage.folders import FolderKind, PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,12 +119,12 @@ class Outlook:
         )
 
     def plot(self) -> Figure:
-        from ._outlook_figure import outlook_figure
+        from .figures.scenarios import outlook_figure
 
         return outlook_figure(self)
 
     def save(self, out: PathLike, *, force: bool = False) -> Outlook:
-        from ._style import png
+        from .figures.style import png
 
         kept = {"verdict": self.verdict, "warnings": self.warnings}
         kept |= self.run.record.model_dump(include={"assumptions", "model"})

@@ -25,10 +25,10 @@ from ..fitting._internal import (
 from ..models import Model, NetworkModel, parse_model
 from ..models._internal import Contacts
 from ._comparison import Comparison
-from ._folders import PathLike
-from ._netcdf import draws_from, opened_tree
-from ._notebook import notebook_view
 from ._record import Record
+from .pages.notebook import notebook_view
+from .storage.folders import PathLike
+from .storage.netcdf import draws_from, opened_tree
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -108,13 +108,13 @@ class Run:
 
     def plot(self) -> Figure:
         """The projection, as in `projection.png`."""
-        from ._projection_figure import projection_figure
+        from .figures.projection import projection_figure
 
         return projection_figure(self)
 
     def plot_comparison(self) -> Figure:
         """The comparison, as in `comparison.png`."""
-        from ._comparison_figure import comparison_figure
+        from .figures.comparison import comparison_figure
 
         if self.comparison is None:
             raise InputError("This run has no comparison yet. Use the run that `compare` returns.")
@@ -122,7 +122,7 @@ class Run:
 
     def save(self, out: PathLike, *, force: bool = False) -> Run:
         """Write the run folder, whole or not at all. Returns the run with `folder` set."""
-        from ._storage import save_run
+        from .storage.run_folder import save_run
 
         return save_run(self, out, force)
 
@@ -134,12 +134,12 @@ class Run:
         return self.groups
 
     def __str__(self) -> str:
-        from ._words import describe_run
+        from ._wording import describe_run
 
         return describe_run(self)
 
     def _repr_html_(self) -> str:
-        from ._words import MARKS, key_quantities, run_details
+        from ._wording import MARKS, key_quantities, run_details
 
         headlines = pd.DataFrame(key_quantities(self), columns=["", "median (95% interval)"])
         compared = [self.plot_comparison(), self.comparison.conclusion] if self.comparison else []

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ._csv import table_bytes
-from ._folders import FolderKind, PathLike
-from ._notebook import notebook_view
 from ._record import marker_bytes
-from ._words import MARKS, number
+from ._wording import MARKS, number
+from .pages.notebook import notebook_view
+from .storage.csv import table_bytes
+from .storage.folders import FolderKind, PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,12 +66,12 @@ class Simulation:
         }
 
     def plot(self) -> Figure:
-        from ._simulation_figure import simulation_figure
+        from .figures.simulation import simulation_figure
 
         return simulation_figure(self)
 
     def files(self) -> dict[str, bytes]:
-        from ._style import png
+        from .figures.style import png
 
         return {
             "simulation.json": marker_bytes(

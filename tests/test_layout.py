@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from epiband.workflows import fit
-from epiband.workflows._plan import Plan
+from epiband.workflows.preparation.setup import Plan
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["data", "models", "fitting", "results", "workflows"]

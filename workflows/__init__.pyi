@@ -1,9 +1,9 @@
 from ._backtest import backtest as backtest
 from ._compare import compare as compare
-from ._examples import EXAMPLES as EXAMPLES
-from ._examples import example as example
 from ._explore import explore as explore
 from ._fit import fit as fit
 from ._project import project as project
 from ._regions import fit_regions as fit_regions
 from ._simulate import simulate as simulate
+from .examples.catalogue import EXAMPLES as EXAMPLES
+from .examples.catalogue import example as example

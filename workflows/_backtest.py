@@ -31,12 +31,12 @@ from ..models import NetworkModel
 from ..models._internal import ModelSource
 from ..results import Backtest
 from ..results._internal import BACKTEST_FOLDER, METHODS, Forecast, PathLike, backtest_of, judge_posterior
-from ._batch import Batch, Files, fingerprint
-from ._command import command_line, plain
-from ._plan import Plan, check_horizon
-from ._preparation import Sources, read_for
 from ._regions import chosen_regions, every_region, plan_for
-from ._targets import Truth, own_weeks, target_weeks, weekly
+from .batches.batch import Batch, Files, fingerprint
+from .batches.targets import Truth, own_weeks, target_weeks, weekly
+from .preparation.command import command_line, plain
+from .preparation.data import Sources, read_for
+from .preparation.setup import Plan, check_horizon
 
 DEFAULT_ORIGINS = 8
 # A few quantiles need fewer draws than a run's report does. The checks of convergence are the same.

@@ -9,7 +9,7 @@ from ..data import Dataset, InputError, ReadOptions
 from ..data._internal import Progress, reading_options
 from ..results import Run, open_run
 from ..results._internal import PathLike, compare_methods, save_comparison
-from ._preparation import Sources, read_for
+from .preparation.data import Sources, read_for
 
 
 def compare(run: Run | PathLike, truth: Sources | None = None, *, progress: bool = False, **reading: Any) -> Run:

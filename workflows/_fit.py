@@ -9,8 +9,8 @@ from ..data._internal import EdgeSource, Progress
 from ..models._internal import ModelSource
 from ..results import Run
 from ..results._internal import RUN_FOLDER, PathLike
-from ._plan import Plan
-from ._preparation import Sources
+from .preparation.data import Sources
+from .preparation.setup import Plan
 
 
 def fit(

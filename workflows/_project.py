@@ -22,8 +22,8 @@ from ..results._internal import (
     predictive_reports,
     projection_frame,
 )
-from ._command import command_line, plain
-from ._plan import check_horizon
+from .preparation.command import command_line, plain
+from .preparation.setup import check_horizon
 
 
 def project(

@@ -24,9 +24,9 @@ from ..results._internal import (
     run_files,
     table_bytes,
 )
-from ._batch import Batch, Files, fingerprint
-from ._plan import Job, Plan
-from ._preparation import Sources
+from .batches.batch import Batch, Files, fingerprint
+from .preparation.data import Sources
+from .preparation.setup import Job, Plan
 
 REGIONS_FOLDER = FolderKind("set of runs", "regions.json", ("regions.csv", "run.json", *RUN_FOLDER.files))
 ALL = "all"

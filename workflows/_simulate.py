@@ -17,7 +17,7 @@ from ..models._internal import MAX_DAYS, POPULATION, ModelSource, Schedule, Solu
 from ..results import Simulation
 from ..results._internal import CUMULATIVE, SIMULATION_FOLDER, PathLike, trajectories
 from ._network import edges_for, simulate_network
-from ._plan import check_seed
+from .preparation.setup import check_seed
 
 DEFAULT_DAYS, DEFAULT_TRIALS = 100, 100
 # One solve is cheap, so a simulation does not settle for the accuracy that is enough for a fit.

@@ -21,8 +21,8 @@ from epiband.data._internal import Progress
 from epiband.fitting._internal import Problem, Sampler, least_squares, precompile, predict, sample
 from epiband.models import amend, load_model, parse_model
 from epiband.models._internal import digest
-from epiband.workflows._batch import Batch
-from epiband.workflows._examples import simulated_campus
+from epiband.workflows.batches.batch import Batch
+from epiband.workflows.examples.catalogue import simulated_campus
 from importance import weighted_shares_below
 from quadrature import shares_below
 from scipy import stats

@@ -16,7 +16,7 @@ import numpy as np
 from commands import timed
 from epiband.models import load_model, parse_model
 from epiband.workflows import simulate
-from epiband.workflows._examples import boarding_school
+from epiband.workflows.examples.catalogue import boarding_school
 
 ROOT = Path(__file__).parents[2]
 FIT, AGES = "fit flu.csv --out run --force --model", "fit ages.csv --model ages.toml --out ages --force"

@@ -17,8 +17,8 @@ from epiband.data._internal import Progress
 from epiband.fitting._internal import Problem, precompile, predict
 from epiband.models import amend, load_model
 from epiband.workflows import fit
-from epiband.workflows._batch import Batch
-from epiband.workflows._examples import simulated_campus
+from epiband.workflows.batches.batch import Batch
+from epiband.workflows.examples.catalogue import simulated_campus
 
 MOST_WARNED = 0.1
 

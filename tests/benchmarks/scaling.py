@@ -5,8 +5,8 @@ import tracemalloc
 
 import numpy as np
 from epiband.data import Dataset, Series
-from epiband.fitting._compiled import addresses, likelihood_kernel
 from epiband.fitting._internal import Problem
+from epiband.fitting.likelihood.compiled import addresses, likelihood_kernel
 from epiband.models import parse_model
 from epiband.models._internal import c_function
 

@@ -6,7 +6,9 @@ import http.server
 import threading
 
 import pytest
-from epiband.data import CATALOGUE, InputError, _catalogue, _download, at_hand, fetch, read_data
+from epiband.data import CATALOGUE, InputError, at_hand, fetch, read_data
+from epiband.data.files import catalogue as _catalogue
+from epiband.data.files import download as _download
 
 CONTENT = b"date,cases\n2021-03-01,7\n2021-03-02,2\n"
 

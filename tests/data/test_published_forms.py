@@ -372,7 +372,7 @@ def test_parquet_is_read_as_the_hubs_publish_it(tmp_path):
 
 
 def test_the_plot_marks_each_change_and_replaces_no_file(epiband, table, tmp_path):
-    from epiband.results._data_figure import data_figure
+    from epiband.results.figures.data import data_figure
 
     counts = [52, 47, 55, 49, 58, 0, 101, 53, 46, 900, 50, "", 54, 45, 56, -20, 49, 51]
     (tmp_path / "t.csv").write_text(table(new_cases=counts))

@@ -136,10 +136,10 @@ def test_a_broken_table_is_refused_with_its_row(read, content, message):
 
 
 def test_files_past_the_limits_are_refused(read, monkeypatch):
-    monkeypatch.setattr("epiband.data._grid.MAX_BYTES", 2**20)
+    monkeypatch.setattr("epiband.data.files.grid.MAX_BYTES", 2**20)
     with pytest.raises(InputError, match="more than 1 MB"):
         read(gzip.compress(b"0" * 2**21))
-    monkeypatch.setattr("epiband.data._grid.MAX_CELLS", 10)
+    monkeypatch.setattr("epiband.data.files.grid.MAX_CELLS", 10)
     with pytest.raises(InputError, match="more than 10 cells"):
         read(CLEAN)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
-from epiband.workflows._examples import simulated_campus
-from epiband.workflows._plan import Plan
+from epiband.workflows.examples.catalogue import simulated_campus
+from epiband.workflows.preparation.setup import Plan
 
 
 def campus(table, **options):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from epiband.fitting._internal import least_squares
 from epiband.models import load_model, parse_model
-from epiband.workflows._examples import boarding_school
-from epiband.workflows._plan import Plan
+from epiband.workflows.examples.catalogue import boarding_school
+from epiband.workflows.preparation.setup import Plan
 from scipy import stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import curve_fit, minimize_scalar
@@ -63,7 +63,7 @@ def test_impossible_draws_are_counted_and_left_out():
 
 def test_least_squares_alone_does_not_import_pymc(python, tmp_path):
     code = (
-        "import sys; from epiband.workflows import fit; from epiband.workflows._examples import boarding_school;"
+        "import sys; from epiband.workflows import fit; from epiband.workflows.examples.catalogue import boarding_school;"
         "run = fit(boarding_school(), 'sir', method='least-squares+noise', out='r');"
         "print(run.summary['mean'][0], 'pymc' in sys.modules or 'pytensor' in sys.modules)"
     )

@@ -6,8 +6,8 @@ import numba
 import numpy as np
 import pytest
 from epiband.data import Dataset, Series
-from epiband.fitting._compiled import log_likelihood, noise_kernels
 from epiband.fitting._internal import Problem, add_noise, predict
+from epiband.fitting.likelihood.compiled import log_likelihood, noise_kernels
 from epiband.models import parse_model
 from scipy import special, stats
 

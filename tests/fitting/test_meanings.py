@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.models import amend, parse_model
-from epiband.workflows._plan import Plan
+from epiband.workflows.preparation.setup import Plan
 
 MODEL = """
 [compartments]

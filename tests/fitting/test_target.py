@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from epiband.data import InputError, ReadOptions, read_data
 from epiband.data._internal import Progress
-from epiband.fitting import _nutpie, pymc_model
+from epiband.fitting import pymc_model
 from epiband.fitting._compat import arviz
 from epiband.fitting._internal import Problem, mixing, sample
-from epiband.fitting._target import Target
-from epiband.fitting._transforms import transforms
+from epiband.fitting.posterior import nutpie_bridge as _nutpie
+from epiband.fitting.posterior.density import Target
+from epiband.fitting.posterior.transforms import transforms
 from epiband.models import amend, load_model, parse_model
-from epiband.workflows._examples import boarding_school
+from epiband.workflows.examples.catalogue import boarding_school
 from scipy import signal, stats
 
 pytestmark = pytest.mark.xdist_group("pymc")
@@ -94,7 +95,7 @@ def test_other_data_priors_and_fixed_values_compile_nothing_and_import_nothing_h
 import sys
 from numba.core import event
 from epiband.workflows import compare, fit
-from epiband.workflows._examples import boarding_school
+from epiband.workflows.examples.catalogue import boarding_school
 with event.install_recorder("numba:run_pass") as compiled:
     options = {{"population": 900, "prior": {{"beta": "Gamma(4, 2)"}}, "set": {{"gamma": 0.5}}, "out": {str(tmp_path / "run")!r}}}
     print(compare(fit(boarding_school()[:9], "sir", **options)).verdict, len(compiled.buffer))

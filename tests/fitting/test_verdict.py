@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from epiband.fitting._convergence import Convergence
 from epiband.fitting._internal import Posterior, Sampler, input_findings, misfit_findings, sampling_findings, verdict_of
-from epiband.workflows._examples import simulated_campus
-from epiband.workflows._plan import Plan
+from epiband.fitting.posterior.convergence import Convergence
+from epiband.workflows.examples.catalogue import simulated_campus
+from epiband.workflows.preparation.setup import Plan
 
 MEAN = np.linspace(50, 150, 80)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from epiband.data import InputError
-from epiband.models._expressions import parse_expression
-from epiband.models._priors import parse_prior
+from epiband.models.language.expressions import parse_expression
+from epiband.models.language.priors import parse_prior
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

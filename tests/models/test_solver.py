@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from epiband.models import builtin_models, load_model, parse_model
 from epiband.models._internal import Schedule, default_input, solve
-from epiband.models._solution import Outcome
+from epiband.models.ode.solution import Outcome
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
@@ -106,7 +106,7 @@ def test_a_hopeless_model_ends_in_a_message(values, outcome, message):
 
 
 def test_no_text_of_the_users_reaches_generated_code():
-    from epiband.models._codegen import generate
+    from epiband.models.ode.codegen import generate
 
     assert "secret" not in generate(parse_model(GROWTH.replace("X", "secret_x").replace("away", "secret")).equations)
 

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from epiband.fitting._internal import Draws
 from epiband.models import load_model
-from epiband.results import _report, open_run
+from epiband.results import open_run
 from epiband.results._identification import identification
+from epiband.results.pages import report as _report
 from epiband.workflows import compare, fit
-from epiband.workflows._examples import boarding_school
+from epiband.workflows.examples.catalogue import boarding_school
 from matplotlib.text import Text
 
 NAME = r"<script>document.title='hacked'</script> $x$ $\bad{$"

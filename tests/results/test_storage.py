@@ -13,7 +13,8 @@ import pytest
 from epiband.data import InputError
 from epiband.fitting._compat import arviz
 from epiband.fitting._internal import predict
-from epiband.results import _folders, open_run
+from epiband.results import open_run
+from epiband.results.storage import folders as _folders
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 

@@ -13,8 +13,9 @@ import pytest
 from epiband.data import InputError, read_data
 from epiband.fitting._internal import persistence
 from epiband.results import open_run
-from epiband.workflows import _backtest, _targets, backtest, fit, fit_regions
-from epiband.workflows._examples import simulated_campus
+from epiband.workflows import _backtest, backtest, fit, fit_regions
+from epiband.workflows.batches import targets as _targets
+from epiband.workflows.examples.catalogue import simulated_campus
 
 pytestmark = pytest.mark.xdist_group("seird-drift")
 

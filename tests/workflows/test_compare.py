@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from epiband.data import InputError
 from epiband.workflows import compare, fit
-from epiband.workflows._examples import boarding_school, simulated_campus
+from epiband.workflows.examples.catalogue import boarding_school, simulated_campus
 
 
 def test_fitted_and_later_days_are_scored_apart():

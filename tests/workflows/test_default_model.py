@@ -6,12 +6,12 @@ import pytest
 from epiband.data import InputError
 from epiband.data._internal import Progress
 from epiband.fitting import pymc_model
-from epiband.fitting._target import Target
+from epiband.fitting.posterior.density import Target
 from epiband.models import load_model, parse_model
 from epiband.results import open_run
 from epiband.workflows import fit
-from epiband.workflows._examples import boarding_school
-from epiband.workflows._plan import Plan
+from epiband.workflows.examples.catalogue import boarding_school
+from epiband.workflows.preparation.setup import Plan
 
 pytestmark = pytest.mark.xdist_group("seird-drift")
 DAYS = np.arange(98)

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.fitting._internal import Sampler, sample
-from epiband.workflows import _plan, backtest, compare, example, fit, project
-from epiband.workflows._examples import SIMULATED_CAMPUS, boarding_school, simulated_campus
+from epiband.workflows import backtest, compare, example, fit, project
+from epiband.workflows.examples.catalogue import SIMULATED_CAMPUS, boarding_school, simulated_campus
+from epiband.workflows.preparation import setup as _plan
 
 # Mean and sd by grid integration, with no MCMC.
 REFERENCE = {"beta": (1.735, 0.0529), "gamma": (0.5420, 0.0454), "R0": (3.222, 0.276), "phi_inv": (0.1375, 0.0748)}

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.workflows import example, fit, project
-from epiband.workflows._examples import BOSTON_UNIVERSITY
+from epiband.workflows.examples.catalogue import BOSTON_UNIVERSITY
 
 FORMAT_1 = Path(__file__).parents[1] / "results" / "format-1"
 

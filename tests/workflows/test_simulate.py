@@ -8,7 +8,7 @@ from epiband.data import InputError
 from epiband.models import builtin_models, load_model, parse_model
 from epiband.results import diagram
 from epiband.workflows import example, explore, fit, simulate
-from epiband.workflows._exercises import steady_positives
+from epiband.workflows.examples.exercises import steady_positives
 
 pytestmark = pytest.mark.xdist_group("browser")
 

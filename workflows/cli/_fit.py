@@ -98,7 +98,7 @@ def example(
 ) -> None:
     """Run a worked example, such as boarding-school."""
     from ...results import Gallery
-    from .._examples import EXAMPLES, example
+    from ..examples.catalogue import EXAMPLES, example
 
     if name is None:
         for name, entry in EXAMPLES.items():

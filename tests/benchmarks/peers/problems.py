@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from epiband.data._internal import Progress
-from epiband.fitting._compiled import log_likelihood
-from epiband.fitting._problem import WEEKDAY_SD
-from epiband.fitting._sampling import _start
-from epiband.fitting._search import find_modes
-from epiband.fitting._target import Target
+from epiband.fitting.likelihood.compiled import log_likelihood
+from epiband.fitting.posterior.density import Target
+from epiband.fitting.posterior.sampling import _start
+from epiband.fitting.posterior.search import find_modes
+from epiband.fitting.problem.problem import WEEKDAY_SD
 from epiband.models._internal import Expression
-from epiband.workflows._examples import boarding_school, simulated_campus
-from epiband.workflows._plan import Plan
+from epiband.workflows.examples.catalogue import boarding_school, simulated_campus
+from epiband.workflows.preparation.setup import Plan
 
 PROBLEMS = ("sir", "campus", "seird-drift")
 # The first release's files, whose walks are linear in their steps, as the peers' models are written.

@@ -3,8 +3,8 @@
 from common import NAMES, SAMPLER, SEED, SPECIFICATION, sampling, save
 from epiband.data._internal import Progress
 from epiband.fitting._internal import Sampler, sample
-from epiband.fitting._nutpie import nutpie
-from epiband.fitting._target import Target
+from epiband.fitting.posterior.density import Target
+from epiband.fitting.posterior.nutpie_bridge import nutpie
 from problems import problem
 
 chosen = problem(SPECIFICATION.stem)

@@ -1,0 +1,69 @@
+"""Backlog dumps and changes of definition: one report that holds far more than its own period."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .._series import Series
+from .changes import Record
+
+_REACH = 10  # Reports on each side: enough to hold the same weekday before and after.
+_SMALLEST_EXCESS = 25
+
+
+# The policy on spikes. Hiding the start of a real outbreak does more harm than keeping a dump, so a report is flagged
+# only if it towers over nearly all its neighbours, the same weekday a week away included, and is neither the top of a
+# rise and fall nor, at the end of the data, what recent growth would lead to. Its count stays in the totals.
+def with_backlogs_flagged(series: Series, record: Record, tests: Series | None = None) -> Series:
+    rows = np.flatnonzero(series.exact)
+    if len(rows) < 8:
+        return series
+    value, days = series.value[rows], series.days[rows]
+    rate = value / days
+    near = sliding_window_view(np.pad(rate, _REACH, constant_values=-1), 2 * _REACH + 1)
+    # The second highest neighbour, because a dump may take two days.
+    high = np.sort(np.delete(near, _REACH, axis=1), axis=1)[:, -2]
+    excess = (rate - high) * days
+    towering = (rate > 2 * high) & (excess > np.maximum(_SMALLEST_EXCESS, 6 * np.sqrt(high * days)))
+
+    flagged = np.zeros(len(series), bool)
+    for index in np.flatnonzero(towering):
+        row = int(rows[index])
+        weekday = np.abs(series.day[rows] - series.day[row]) == 7
+        if rate[index] > 2.5 * rate[weekday].max(initial=0) and _stands_alone(rate, int(index)):
+            flagged[row] = tests is None or not _explained_by_tests(series, tests, row)
+    text = (
+        f"{series.name}: the count on {{days}} looks like a backlog or a change of definition. "
+        "It stays in the totals but is not fitted. --as-reported fits it."
+    )
+    record.on(series.day[flagged], "backlog", series.name, text)
+    return replace(series, flagged=flagged)
+
+
+def _stands_alone(rate: NDArray[np.float64], index: int) -> bool:
+    before, after = rate[max(index - _REACH, 0) : index], rate[index + 1 : index + 1 + _REACH]
+    typical = np.median(np.concatenate([before, after]))
+    if rate[index] < 3.5 * typical:
+        return False
+    if len(after) >= 2:
+        shoulders = np.concatenate([before[-1:], after[:2]])
+        return bool((shoulders > max(3 * typical, rate[index] / 20)).sum() < 2)
+    if (before > 0).sum() < 7 or (after > rate[index] / 2).any():
+        return False
+    growth = max(before[-3:].sum() / max(before[-6:-3].sum(), 1), 1) ** (1 / 3)
+    return bool(rate[index] > 2.5 * before[-2:].max() * growth**2)
+
+
+def _explained_by_tests(series: Series, tests: Series, row: int) -> bool:
+    """Whether the share of tests that were positive is ordinary, so that there were only more tests."""
+    near = [other for other in range(max(row - _REACH, 0), min(row + _REACH + 1, len(series))) if series.exact[other]]
+    done = {other: tests.over(series.first_day[other], series.day[other]) for other in near}
+    others = [other for other in near if other != row and done[other] > 0]
+    if not others or not done[row] > 0:
+        return False
+    share = series.value[others].sum() / sum(done[other] for other in others)
+    return bool(series.value[row] < 4 * share * done[row])

@@ -1,0 +1,293 @@
+"""A file or DataFrame as a rectangle of trimmed text. The one place that decodes bytes."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import datetime as dt
+import gzip
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_EMPTY_CELLS, MAX_EXPANSION, MAX_LINE_LENGTH, MAX_LINES
+from .._series import Note
+
+Cells = NDArray[np.object_]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\x00"))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The rows that are not blank. `lines` holds the number that an editor shows beside each."""
+
+    name: str
+    cells: Cells
+    lines: NDArray[np.int64]
+    delimiter: str | None = None
+    notes: tuple[Note, ...] = ()
+
+
+def read_grids(path: Path, encoding: str | None, sheet: str | None) -> list[Grid]:
+    """One grid for a text file; one for each sheet of a workbook that holds anything."""
+    content = _read_bytes(path)
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook_grids(path.name, content, sheet)
+    if content.startswith(b"PAR1"):
+        return [_parquet_grid(path.name, content)]
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path.name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
+    text, notes = _decode(path.name, content, encoding)
+    del content
+    delimiter = _delimiter(text)
+    _check_shape(path.name, text, delimiter)
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +", "", text)
+    return [_grid(path.name, _text_rows(path.name, text, delimiter), delimiter, notes)]
+
+
+def frame_grid(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
+    """Rows are numbered by position from 0. An index counts as a column if it has a name or is not row numbers."""
+    if frame.size > MAX_CELLS:
+        raise _too_many_cells(name)
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    cells = np.empty((len(frame) + 1, frame.shape[1]), object)
+    for index, (header, column) in enumerate(frame.items()):
+        try:
+            codes, distinct = pd.factorize(column)
+        except TypeError:  # Lists and the like cannot be compared.
+            codes, distinct = pd.factorize(column.astype(str))
+        # A missing cell has the code -1, which picks the blank at the end.
+        cells[1:, index] = np.array([*(_trimmed(_as_text(cell)) for cell in distinct), ""], object)[codes]
+        cells[0, index] = _trimmed(_as_text(header))
+    filled = (cells != "").any(axis=1)
+    return Grid(name, cells if filled.all() else cells[filled], np.flatnonzero(filled) - 1)
+
+
+def _parquet_grid(name: str, content: bytes) -> Grid:
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        about = pyarrow.parquet.read_metadata(pyarrow.BufferReader(content))
+        groups = [about.row_group(index) for index in range(about.num_row_groups)]
+        if sum(group.column(index).num_values for group in groups for index in range(about.num_columns)) > MAX_CELLS:
+            raise _too_many_cells(name)
+        if sum(group.total_byte_size for group in groups) > MAX_BYTES:
+            raise _too_large(name)
+        # As dictionaries, a long text that is repeated on every row is held once.
+        table = pyarrow.parquet.read_table(pyarrow.BufferReader(content), read_dictionary=about.schema.names)
+        return frame_grid(table.to_pandas(), name)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"{name} is not a readable Parquet file ({error}). Save it again, or as CSV.") from None
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise _too_large(path.name)
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} cannot be read ({error}). Check the file and its permissions.") from None
+    if len(content) > MAX_BYTES:
+        raise _too_large(path.name)
+    return content
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(f"{name} holds more than {MAX_BYTES // 2**20} MB. Keep only the places and columns you need.")
+
+
+def _too_many_cells(name: str) -> InputError:
+    return InputError(f"{name} has more than {MAX_CELLS:,} cells. Keep only the places and columns you need.")
+
+
+def _check_shape(name: str, text: str, delimiter: str) -> None:
+    """Refuse by counting, before parsing makes an object of every cell, empty ones too."""
+    step = MAX_LINE_LENGTH // 2
+    for start in range(0, len(text) - step, step):
+        if text.find("\n", start, start + step) < 0 and text.find("\r", start, start + step) < 0:
+            raise InputError(f"{name} has a line of millions of characters. Check that it is a table, with line ends.")
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise InputError(f"{name} has more than {MAX_LINES:,} lines. Keep only the places that you need.")
+    if delimiter != " " and text.count(delimiter) > MAX_CELLS:
+        raise _too_many_cells(name)
+
+
+def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, tuple[Note, ...]]:
+    chosen = encoding or next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+    head = content[:4096]
+    if not chosen and head.count(0) > len(head) / 4:
+        chosen = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    notes: tuple[Note, ...] = ()
+    try:
+        text = content.decode(chosen or "utf-8")
+    except LookupError:
+        raise InputError(f'--encoding "{encoding}" is not known. Try utf-8, utf-16 or cp1252.') from None
+    except UnicodeError:
+        if chosen:
+            raise InputError(f"{name} is not valid {chosen}. Pass the right --encoding, or save it as UTF-8.") from None
+        chosen = _code_page(content)
+        text = content.decode(chosen, errors="replace")
+        notes = (Note("encoding", f"{name} is not UTF-8 and was read as {chosen}. --encoding overrides."),)
+    if text[:4096].rstrip("\x00").count("\x00") > 2:
+        raise InputError(f"{name} is not a text table. Save it as CSV or .xlsx, or pass --encoding.")
+    return text.lstrip("\ufeff"), notes
+
+
+def _code_page(content: bytes) -> str:
+    # A table has too few words for detection to tell Latin code pages apart, so lone accents mean the commonest one.
+    if not re.search(rb"[\x80-\xff]{3}", content):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    pages = ["cp1251", "cp1252", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+    best = from_bytes(content, cp_isolation=pages).best()
+    return best.encoding if best else "cp1252"
+
+
+def _delimiter(text: str) -> str:
+    """The separator that splits the most lines into the same number of fields."""
+    if declared := re.match(r'"?sep=([,;\t|])', text):
+        return declared[1]
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text[:1_000_000].splitlines()[:200]]
+
+    def agreement(delimiter: str) -> int:
+        return max(Counter(line.count(delimiter) for line in lines if delimiter in line).values(), default=0)
+
+    best = max("\t;|,", key=agreement)
+    return best if agreement(best) else " "
+
+
+def _lines(text: str) -> Iterator[str]:
+    """A piece at a time, since `StringIO` would hold four bytes for each character."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + 2**20) + 1 or len(text)
+        yield from io.StringIO(text[start:stop], newline=None)
+        start = stop
+
+
+def _text_rows(name: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            # A stray quote swallows the rows after it into one cell, and they would vanish without a word.
+            if reader.line_num > line and any(re.search(rf"\n[\d/.-]+{re.escape(delimiter)}", cell) for cell in row):
+                raise csv.Error("a quotation mark is never closed")
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, row {line}: {error}. Check the quotation marks in that row.") from None
+
+
+def _workbook_grids(name: str, content: bytes, sheet: str | None) -> list[Grid]:
+    import openpyxl
+
+    try:
+        if (size := sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())) > MAX_BYTES:
+            raise _too_large(name)
+        if size > max(MAX_EXPANSION * len(content), 2**22):
+            raise _mostly_empty(name)
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            grids = []
+            for page in book.worksheets:
+                if sheet is None or page.title.casefold() == sheet.casefold():
+                    page.reset_dimensions()
+                    label = name if len(book.worksheets) == 1 else f"{name} [{page.title}]"
+                    grids.append(_grid(label, _sheet_rows(label, page.iter_rows(values_only=True))))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
+        raise InputError(f"{name} is not a readable workbook ({error}). Save it again as .xlsx or CSV.") from None
+    if not grids:
+        raise InputError(f'{name} has no sheet "{sheet}". Pass --sheet with one of: {", ".join(book.sheetnames)}.')
+    return [grid for grid in grids if grid.cells.size] or grids[:1]
+
+
+def _sheet_rows(name: str, rows: Iterable[Sequence[object]]) -> Iterator[tuple[int, list[str]]]:
+    empty = 0
+    for line, row in enumerate(rows, start=1):
+        blanks = row.count(None)
+        if (empty := empty + blanks + (not row)) > MAX_EMPTY_CELLS:
+            raise _mostly_empty(name)
+        if blanks < len(row):
+            yield line, [_as_text(cell) for cell in row]
+
+
+def _mostly_empty(name: str) -> InputError:
+    return InputError(
+        f"{name} has millions of empty or repeated cells. Delete the unused rows and columns, or save the table as CSV."
+    )
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell
+    if cell is None or cell is pd.NaT or cell is pd.NA:
+        return ""
+    if isinstance(cell, pd.Period):
+        cell = cell.end_time
+    if isinstance(cell, dt.datetime):
+        return cell.date().isoformat()
+    if isinstance(cell, float | np.floating):
+        # A fourth decimal keeps a true 1.234 from looking like a thousands separator.
+        return "" if np.isnan(cell) else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(float(cell)).removesuffix(".0"))
+    return str(cell)
+
+
+def _trimmed(text: str) -> str:
+    plain = text.isascii() and text.isprintable()
+    return (text if plain else unicodedata.normalize("NFKC", text).translate(_INVISIBLE)).strip()
+
+
+def _grid(
+    name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None, notes: tuple[Note, ...] = ()
+) -> Grid:
+    # One flat list, because a list for each row makes the garbage collector's work grow faster than the file.
+    # Cells with the same text share one object.
+    shared: dict[str, str] = {}
+    flat: list[str] = []
+    lines, widths, width = [], [], 0
+    for line, raw in rows:
+        if len(raw) > MAX_COLUMNS:
+            raise InputError(f"{name}, row {line} has more than {MAX_COLUMNS:,} columns. Keep only those you need.")
+        whole = "".join(raw)
+        if whole and any(row := list(map(str.strip if whole.isascii() and whole.isprintable() else _trimmed, raw))):
+            if len(shared) > 100_000:  # A column of IDs never repeats.
+                shared.clear()
+            flat += map(shared.setdefault, row, row)
+            lines.append(line)
+            widths.append(len(row))
+            width = max(width, len(row))
+            if width * len(lines) > MAX_CELLS:
+                raise _too_many_cells(name)
+    cells = np.full((len(lines), width), "", dtype=object)
+    cells[np.arange(width) < np.array(widths)[:, None]] = np.fromiter(flat, object, len(flat))
+    return Grid(name, cells, np.array(lines, dtype=np.int64), delimiter, notes)

@@ -1,0 +1,284 @@
+"""Which columns of a table hold which series, and the numbers in them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import _names as names
+from .._errors import InputError
+from .._limits import MAX_DAYS
+from .._options import ReadOptions
+from .numbers import is_missing, is_number, parse_numbers, rough_numbers
+from .places import Place, index_places, label_column
+from .rows import ABSENT, duplicate_error, lined_up, without_totals
+from .table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One quantity's cells, in order of `day`. It has several parts to add up in JHU's files, and with `--sum`.
+
+    Attributes:
+        rows, columns: Where the cells are in the table. They broadcast to the shape (parts, days). A part that
+            has no row on a day is `ABSENT` there.
+        among: All the rows of the place, whatever their date or vintage.
+        place_column: The header that the place was found under, if that is not a usual one.
+        partner: The same series in its other form, where the table has both and they agree; `running` then says whether
+            this one is the running total.
+        totals: The labels of the parts that are totals of the others.
+    """
+
+    header: str
+    table: Table
+    day: NDArray[np.int64]
+    rows: NDArray[np.int64]
+    columns: NDArray[np.int64]
+    among: NDArray[np.int64]
+    place_column: str | None = None
+    partner: Column | None = None
+    running: bool = False
+    totals: tuple[str, ...] = ()
+
+    @property
+    def cells(self) -> NDArray[np.object_]:
+        return np.where(self.rows == ABSENT, "", self.table.cells[self.rows, self.columns])
+
+    @cached_property
+    def largest_part(self) -> NDArray[np.float64]:
+        """Its numbers, read roughly. A sum would dip wherever a part has no row."""
+        numbers = rough_numbers(self.cells)
+        return numbers[np.nansum(numbers, axis=1).argmax()]
+
+    def where(self, position: int) -> str:
+        rows, columns = np.broadcast_arrays(self.rows, self.columns)
+        header = names.quoted(self.table.headers[columns.flat[position]])
+        return f"{self.table.name}, row {self.table.lines[rows.flat[position]]}, column {header}"
+
+    def lines_on(self, days: NDArray[np.int64]) -> list[int]:
+        rows = np.broadcast_arrays(self.rows, self.columns)[0][:, np.isin(self.day, days)]
+        return np.unique(self.table.lines[rows[rows != ABSENT]]).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """A column's numbers as they were written. `days` is each row's period, if the table states it."""
+
+    name: str
+    column: Column
+    day: NDArray[np.int64]
+    value: NDArray[np.float64]
+    censored: NDArray[np.bool_]
+    days: NDArray[np.int64] | None = None
+
+
+def list_columns(
+    table: Table, rows: NDArray[np.int64], end: int | None, options: ReadOptions, place: Place | None = None
+) -> list[Column]:
+    """Everything in `rows` that could be a series, cut at `end`. They are some of the rows of `place`."""
+    label, among = label_column(table), place.rows if place else rows
+    kept = np.flatnonzero(table.day <= end) if end is not None else np.arange(len(table.day))
+    if not table.wide:
+        rows = np.intersect1d(rows, kept, assume_unique=True)
+        rows = rows[np.argsort(table.day[rows], kind="stable")]
+    groups = {"": rows}
+    if label is not None:
+        labels = table.cells[rows, label]
+        groups = {text: rows[labels == text] for text in pd.unique(labels)}
+
+    def column(header: str, day: NDArray[np.int64], own: NDArray[np.int64], columns: Any) -> Column:
+        return Column(header, table, day, own, np.array(columns), among, place.column if place else None)
+
+    if table.wide:
+        kept = kept[np.argsort(table.day[kept], kind="stable")]
+        columns = np.array(table.date_columns)[None, kept]
+        implied = options.series or names.series_in_file_name(table.name) or "cases"
+        return [column(text or implied, table.day[kept], own[:, None], columns) for text, own in groups.items()]
+    if label is not None:
+        return [column(text, table.day[own], own[None], [table.find(names.VALUE)[:1]]) for text, own in groups.items()]
+    reserved = {
+        *index_places(table, options.place_column, options.sum).columns,
+        *table.find([*names.AS_OF, *options.sum]),
+    }
+    return [
+        column(table.headers[index], table.day[rows], rows[None], [[index]])
+        for index in table.other_columns
+        if table.headers[index] and index not in reserved
+    ]
+
+
+def published(table: Table, rows: NDArray[np.int64], vintage: float, summed: Sequence[str]) -> NDArray[np.int64]:
+    """The newest of `rows` that had been published by `vintage`."""
+    if table.vintage is None:
+        return rows
+    rows = rows[table.vintage[rows] <= vintage]
+    own = table.vintage[rows]
+    if table.wide:
+        return rows[own == own.max(initial=0)]
+    # A long table may repeat every day in each vintage, or list only the days that are new or revised.
+    labels = [column for column in (label_column(table), *table.find(summed)) if column is not None]
+    keys = [table.day[rows], *(table.cells[rows, column] for column in labels)]
+    return rows[own == pd.Series(own).groupby(keys).transform("max").to_numpy()]
+
+
+def whole_columns(table: Table, rows: NDArray[np.int64], options: ReadOptions) -> list[Column]:
+    """A place's columns as they stand in the end, with one row for each day or part. They show the file's format."""
+    columns = list_columns(table, published(table, rows, np.inf, options.sum), None, options)
+    if table.wide:
+        return columns
+    for index, column in enumerate(columns):
+        own = column.rows[0]
+        if len(own) and (summed := table.find(options.sum)):
+            part = pd.MultiIndex.from_arrays(list(table.cells[np.ix_(own, summed)].T)).factorize()[0]
+            own = own[part == np.bincount(part, np.nan_to_num(column.largest_part)).argmax()]
+        day, first = np.unique(table.day[own], return_index=True)
+        columns[index] = replace(column, day=day, rows=own[None, first])
+    return columns
+
+
+def with_parts(column: Column, options: ReadOptions) -> Column:
+    """With the rows that `--sum` adds lined up by day."""
+    table = column.table
+    if not (summed := table.find(options.sum)) or not len(column.day):
+        return column
+    if table.wide:
+        rows, totals = without_totals(table, column.rows[:, 0], summed, rough_numbers(column.cells))
+        return replace(column, rows=rows[:, None], totals=tuple(totals))
+    day, rows, totals = lined_up(table, column.rows[0], summed, int(column.columns[0, 0]))
+    return replace(column, day=day, rows=rows, totals=tuple(totals))
+
+
+def without_grand_totals(columns: list[Column]) -> list[Column]:
+    """Drop `cumulative_*` columns that only repeat one number on every row beside the real counts."""
+    running = [column for column in columns if names.says_running(column.header)]
+    rest = [column for column in columns if column not in running]
+    if any(names.standard_series(column.header) for column in rest) and all(
+        len(set(column.cells.flat)) <= 1 for column in running
+    ):
+        return rest
+    return columns
+
+
+def choose_column(series: str, columns: list[Column], chosen: str | None, options: ReadOptions) -> Column | None:
+    """The one column that holds `series`. `chosen` is the header that the user gave for it."""
+    found = named = [column for column in columns if names.names_series(column.header, series)]
+    if chosen is not None:
+        found = [column for column in columns if column.header == chosen]
+        found = found or [column for column in columns if names.squashed(column.header) == names.squashed(chosen)]
+    elif series == "admissions" or any(column.header == f"cumulative_{series}" for column in found):
+        # Its own name leaves no doubt beside its running total, as epiband writes them, or beside a mere synonym.
+        found = [column for column in found if column.header == series] or found
+    if len(found) == 1 or len(found) == len(named) == 2:
+        for new, total in itertools.permutations(dict.fromkeys([*found, *named]), 2):
+            if (new in found or total in found) and _agree(new, total, options):
+                return replace(new, partner=total) if new in found else replace(total, partner=new, running=True)
+    if len(found) > 1:
+        headers = [column.header for column in found]
+        remedy = f"Pass --column {series}=HEADER with one of them" if len(set(headers)) > 1 else "Rename all but one"
+        listed = names.some([names.quoted(header) for header in headers])
+        raise InputError(f"{found[0].table.name}: {series} could be any of the columns {listed}. {remedy}.")
+    return found[0] if found else None
+
+
+def _agree(new: Column, total: Column, options: ReadOptions) -> bool:
+    """Whether one column rises by what the other holds, on nearly every row."""
+    if new.table is not total.table or new.header == total.header or names.says_running(new.header):
+        return False
+    whole = {column.header: column for column in whole_columns(new.table, new.among, options)}
+    one, other = whole[new.header], whole[total.header]
+    if not np.array_equal(one.day, other.day) or (known := ~np.isnan(other.largest_part)).sum() < 2:
+        return False
+    rises, counts = np.diff(other.largest_part[known]), np.diff(np.nancumsum(one.largest_part)[known])
+    if not (telling := (rises != 0) | (counts != 0)).any():
+        return bool(names.says_running(total.header) or names.hints_running(total.header))
+    return bool((rises == counts)[telling].mean() >= 0.8)
+
+
+def numeric_columns(columns: list[Column], options: ReadOptions) -> dict[str, Column]:
+    """The columns that hold mostly numbers and are not codes, by a series name made from the header."""
+    found = {}
+    for column in columns:
+        name = names.plain(column.header).replace(" ", "_")
+        if not name or names.is_code(column.header) or names.is_population(column.header):
+            continue
+        known = [is_number(text) for text in set(column.cells.ravel()[:20_000].tolist()) if not is_missing(text)]
+        if known and sum(known) >= len(known) / 2:
+            found[name] = choose_column(name, columns, column.header, options) or column
+    return dict(sorted(found.items()))
+
+
+def read_column(name: str, column: Column, options: ReadOptions) -> Reports:
+    """Its numbers, with the parts added up. A part that has no row on a day counts as 0; see `as_totals`."""
+    table, column = column.table, with_parts(column, options)
+    _check_dates(column, bool(table.find(options.sum)))
+    whole = name in names.STANDARD and not names.is_rate(column.header)
+    parts, bounds = parse_numbers(
+        column.cells, column.where, decimal=options.decimal, delimiter=table.delimiter, whole=whole
+    )
+    if len(parts) > 1 and np.isnan(parts).any():
+        # A blank part leaves the sum unknown, unless that part had nothing to report.
+        unknown = np.isnan(parts).all(axis=0) & (not table.jhu)
+        idle = (column.rows == ABSENT) | ~(pd.DataFrame(parts).ffill(axis=1).to_numpy() > 0)
+        parts = np.where(np.isnan(parts) & idle & ~unknown, 0, parts)
+    reports = Reports(name, column, column.day, parts.sum(axis=0), np.logical_or.reduce(bounds))
+
+    if table.vintage is not None:  # Blanks at the end of a vintage are the days that had not yet come.
+        size = np.flatnonzero(~np.isnan(reports.value)).max(initial=-1) + 1
+        return Reports(name, column, reports.day[:size], reports.value[:size], reports.censored[:size])
+    if not table.wide and label_column(table) is not None:
+        return _with_stated_periods(reports)
+    return reports
+
+
+def as_totals(reports: Reports) -> Reports:
+    """In a running total, a part that has no row on a day still holds what it last did."""
+    column = reports.column
+    if column.totals or not (absent := column.rows == ABSENT).any():
+        return reports
+    held = pd.DataFrame(rough_numbers(column.cells)).ffill(axis=1).fillna(0).to_numpy()
+    return replace(reports, value=reports.value + (held * absent).sum(axis=0)[: len(reports.value)])
+
+
+def _with_stated_periods(reports: Reports) -> Reports:
+    """Honour the `days` and `censored` columns that epiband itself writes."""
+    column = reports.column
+    for index in column.table.find(["censored"]):
+        reports = replace(reports, censored=reports.censored | truthy(column.table.cells[column.rows[0], index]))
+    for index in column.table.find(["days"]):
+        spans = replace(column, columns=np.array([[index]]))
+        days = parse_numbers(spans.cells, spans.where, decimal=".", delimiter=None, whole=True)[0][0]
+        room = np.diff(reports.day, prepend=reports.day[:1] - MAX_DAYS)
+        if (bad := ~((days >= 1) & (days <= room) & (days == np.round(days)))).any():
+            raise InputError(f"{spans.where(int(bad.argmax()))}: give a whole number of days, after the row before.")
+        reports = replace(reports, days=days.astype(np.int64))
+    return reports
+
+
+def truthy(cells: Sequence[str] | NDArray[np.object_]) -> NDArray[np.bool_]:
+    return np.array([cell.casefold() in ("true", "yes", "y", "t", "1", "1.0") for cell in cells], bool)
+
+
+def _check_dates(column: Column, summed: bool) -> None:
+    table, day = column.table, column.day
+    if table.wide and not table.jhu and not summed and len(column.rows) > 1:
+        raise InputError(
+            f"{table.name}, rows {names.some(table.lines[column.rows[:, 0]].tolist())}: these repeat one place and "
+            "series. Pass --where HEADER=VALUE to keep one or --sum HEADER to add them; for places, --place-column."
+        )
+    if len(repeated := np.flatnonzero(np.diff(day) == 0)):
+        first = int(repeated[0])
+        if table.wide:
+            raise InputError(f"{column.where(first)}: two columns have this date. Keep one.")
+        raise duplicate_error(table, column.rows[0], column.rows[0, day == day[first]])
+    if len(day) and day[-1] - day[0] >= MAX_DAYS:
+        raise InputError(
+            f"{table.name}, rows {names.some(column.lines_on(day[[0, -1]]))}: these are more than {MAX_DAYS:,} days "
+            "apart, which is the limit. Check their dates."
+        )

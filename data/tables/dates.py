@@ -1,0 +1,167 @@
+"""Cells to days. The order of day and month is settled once for a whole column."""
+
+from __future__ import annotations
+
+import calendar
+import datetime as dt
+import functools
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._names import plain, quoted
+
+NO_DAY = -1
+
+_TIME = re.compile(r"(?i)(?:T|,? +(?:at )?)\d{1,2}:\d{2}.*$")
+_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/._ \u5e74] ?(\d{1,2})[-/._ \u6708] ?(\d{1,2})[.\u65e5Z]?|(\d\d)(\d\d))")
+_YEAR_LAST = re.compile(r"X?(\d{1,2})[-/._ ] ?(\d{1,2})[-/._ ] ?(\d{4}|\d\d)")
+# A year and a number, which may be a week. The second group is there if it says so.
+WEEK_LABEL = re.compile(r"(?i)((?:19|20)\d\d)(?:[-_/ ]?(w|wk|week|ew|kw) ?|[-_/]|(?=\d\d))(\d\d?)(?:\.0+)?")
+_ISO_MONTH = re.compile(r"(\d{4})-(\d\d)")
+_NUMBER = re.compile(r"(?i)(?:day |week )?(\d{1,13})(?:[.,](\d+))?")
+_MONTH_NAMES = (
+    "january januar janvier enero",
+    "february februar fevrier febrero",
+    "march marz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august aout agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre",
+)
+_EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal()
+_EXCEL_SERIALS = range(20_000, 80_000)  # 1954 to 2119: no outbreak is followed for that many numbered days.
+
+
+def looks_like_date(text: str, date_format: str | None = None) -> bool:
+    """Whether `text` is a date in some order of day and month. Bare numbers are not."""
+    if date_format:
+        return _formatted(text, date_format) != NO_DAY
+    week = WEEK_LABEL.fullmatch(text)
+    return bool(week and week[2]) or (not _NUMBER.fullmatch(text) and max(_either_order(text)) != NO_DAY)
+
+
+def looks_like_day(text: str, date_format: str | None = None) -> bool:
+    return bool(_NUMBER.fullmatch(text) or WEEK_LABEL.fullmatch(text)) or looks_like_date(text, date_format)
+
+
+def parse_days(
+    cells: Sequence[str] | NDArray[np.object_], where: Callable[[int], str], date_format: str | None = None
+) -> tuple[NDArray[np.int64], bool]:
+    """Each cell's day, `NO_DAY` where it holds none, and whether the days are dates rather than day numbers."""
+    codes, texts = pd.factorize(np.asarray(cells, dtype=object))
+
+    def cite(index: int) -> str:
+        return f"{where(int(np.argmax(codes == index)))}: {quoted(texts[index])}"
+
+    if date_format:
+        return np.array([_formatted(text, date_format) for text in texts], np.int64)[codes], True
+    month_first, day_first = np.array([_either_order(text) for text in texts], np.int64).reshape(-1, 2).T
+    numbers = np.array([_day_number(text) for text in texts], np.int64)
+    if (np.maximum(month_first, day_first) != NO_DAY).sum() < (numbers != NO_DAY).sum():
+        return numbers[codes], False
+
+    needs_month_first = (day_first == NO_DAY) & (month_first != NO_DAY)
+    needs_day_first = (month_first == NO_DAY) & (day_first != NO_DAY)
+    if needs_month_first.any() and needs_day_first.any():
+        raise InputError(
+            f"{cite(int(needs_month_first.argmax()))} has the month first, but "
+            f"{cite(int(needs_day_first.argmax()))} has the day first. Write all dates one way, best as YYYY-MM-DD."
+        )
+    differ = np.flatnonzero(month_first != day_first)
+    if needs_month_first.any() or not len(differ):
+        return month_first[codes], True
+    # Nobody writes the month first with dots.
+    if needs_day_first.any() or re.match(r"\d+\.", texts[differ[0]]):
+        return day_first[codes], True
+    text = texts[differ[0]]
+    months = [calendar.month_name[dt.date.fromordinal(order[differ[0]]).month] for order in (month_first, day_first)]
+    pattern = _pattern(text)
+    raise InputError(
+        f"{cite(int(differ[0]))} could be {months[0]} or {months[1]}. "
+        f"Pass --date-format '{pattern.format('%m', '%d')}' or '{pattern.format('%d', '%m')}'."
+    )
+
+
+def _pattern(text: str) -> str:
+    text = _TIME.sub("", text)
+    separator = next((c for c in text if c in "-/_ "), "/")
+    return separator.join(["{}", "{}", "%Y" if text[-4:].isdigit() else "%y"])
+
+
+def _formatted(text: str, date_format: str) -> int:
+    for candidate in (text, _TIME.sub("", text)):
+        try:
+            return dt.datetime.strptime(candidate, date_format).toordinal()
+        except (ValueError, re.error):
+            continue
+    return NO_DAY
+
+
+def _day_number(text: str) -> int:
+    match = _NUMBER.fullmatch(text)
+    return int(match[1]) if match and not (match[2] or "").strip("0") else NO_DAY
+
+
+@functools.lru_cache(maxsize=2**16)
+def _either_order(text: str) -> tuple[int, int]:
+    """The ordinal of `text` read month first, and read day first."""
+    if len(text) > 80:
+        return NO_DAY, NO_DAY
+    text = re.sub("[\u2010-\u2015\u2212]", "-", _TIME.sub("", text)).removeprefix("'")
+    text = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", "", text)
+    if match := _YEAR_LAST.fullmatch(text):
+        first, second = int(match[1]), int(match[2])
+        return _ordinal(_year(match[3]), first, second), _ordinal(_year(match[3]), second, first)
+    day = _unambiguous(text)
+    return day, day
+
+
+def _unambiguous(text: str) -> int:
+    if match := _YEAR_FIRST.fullmatch(text):
+        return _ordinal(*(int(part) for part in match.groups() if part))
+    if match := _ISO_MONTH.fullmatch(text):
+        return month_end(int(match[1]), int(match[2]))
+    if match := _NUMBER.fullmatch(text):
+        number = int(match[1])
+        if len(match[1]) in (10, 13):  # Unix time, in seconds or milliseconds.
+            return dt.date(1970, 1, 1).toordinal() + int(match[1][:10]) // 86_400
+        return _EXCEL_EPOCH + number if number in _EXCEL_SERIALS else NO_DAY
+
+    parts = re.findall(r"[a-z]+|[0-9]+", plain(text))
+    words = [part for part in parts if part.isalpha() and part not in ("st", "nd", "rd", "th", "of", "de")]
+    digits = [part for part in parts if part.isdigit()]
+    if len(words) != 1 or len(words[0]) < 3:
+        return NO_DAY
+    months = [n for n, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(words[0]) for name in names.split())]
+    if len(months) == 1 and len(digits) == 2:
+        day, year = digits[::-1] if len(digits[0]) == 4 else digits
+        return _ordinal(_year(year), months[0], int(day)) if len(year) in (2, 4) else NO_DAY
+    if len(months) == 1 and len(digits) == 1 and len(digits[0]) == 4:
+        return month_end(int(digits[0]), months[0])
+    return NO_DAY
+
+
+def _year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 69 else 1900)
+
+
+def _ordinal(year: int, month: int, day: int) -> int:
+    try:
+        return dt.date(year, month, day).toordinal() if 1000 <= year < 3000 else NO_DAY
+    except (ValueError, OverflowError):
+        return NO_DAY
+
+
+def month_end(year: int, month: int) -> int:
+    first = _ordinal(year, month, 1)
+    return NO_DAY if first == NO_DAY else first + calendar.monthrange(year, month)[1] - 1

@@ -1,0 +1,176 @@
+"""Which rows of a table belong to a place."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import _names as names
+from .._errors import InputError
+from .table import Table
+
+_SAME_PLACE = (
+    ("us", "usa", "u s", "u s a", "united states", "united states of america"),
+    ("united kingdom", "uk"),
+    ("korea south", "south korea", "republic of korea"),
+    ("korea north", "north korea"),
+    ("china", "mainland china"),
+    ("czechia", "czech republic"),
+    ("burma", "myanmar"),
+)
+
+
+class UnknownPlace(InputError):
+    """The table does not have the region; another file of the same folder may."""
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """`key` is JHU's (county, province, country), for a place in one of its files.
+
+    `column` is the header under which it was found, if that is not a usual one for places.
+    """
+
+    name: str | None
+    rows: NDArray[np.int64]
+    key: tuple[str, str, str] | None = None
+    column: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """A table's places. `main` do not overlap; `spelled` also finds their parts and wholes, by plain spelling."""
+
+    main: list[str]
+    spelled: dict[str, list[Place]]
+    columns: tuple[int, ...]
+
+
+def select_place(table: Table, region: str | None, place_column: str | None, summed: tuple[str, ...]) -> Place:
+    if table.line_list and region is None:
+        return Place(None, np.arange(len(table.cells)))
+    places = index_places(table, place_column, summed)
+    if region is None:
+        if len(places.main) > 1:
+            listed = names.some([names.quoted(name) for name in places.main])
+            raise InputError(f"{table.name} has {len(places.main)} places: {listed}. Pass --region with one of them.")
+        if not places.main:
+            return Place(None, np.arange(len(table.cells)))
+        region = places.main[0]
+
+    key = names.plain(region)
+    spellings = [key, *next((same for same in _SAME_PLACE if key in same), ()), key.replace(" county", "")]
+    for spelling in spellings:
+        if found := places.spelled.get(spelling):
+            exact = [place for place in found if place.name == region]
+            if len(exact or found) > 1:
+                choices = names.some([names.quoted(str(place.name)) for place in found])
+                raise InputError(f'{table.name}: "{region}" could be {choices}. Pass --region with one of them.')
+            return (exact or found)[0]
+    if not table.jhu and not place_column:
+        for column in table.other_columns:
+            if table.line_list and names.plain(table.headers[column]) == "name":
+                continue
+            cells = table.cells[:, column]
+            spellings = [name for name in pd.unique(cells) if key and names.plain(name) == key]
+            if spellings and (column in table.find(names.PLACE) or not key.isdigit()):
+                return Place(
+                    spellings[0], np.flatnonzero(pd.Index(cells).isin(spellings)), column=table.headers[column]
+                )
+    if not places.main and not table.jhu:
+        return Place(region, np.arange(len(table.cells)))
+    known = [str(place.name) for found in places.spelled.values() for place in found]
+    raise UnknownPlace(f'{table.name} has no place "{region}" for --region. {names.suggestion(region, known)}')
+
+
+@functools.lru_cache(maxsize=8)
+def index_places(table: Table, place_column: str | None, summed: tuple[str, ...]) -> Places:
+    """Columns that are `summed` are added up, and so do not tell places apart."""
+    return _jhu_places(table) if table.jhu and not place_column else _plain_places(table, place_column, summed)
+
+
+def label_column(table: Table) -> int | None:
+    """The column that names the series of each row, in a table that has a row for each."""
+    if not table.wide:
+        return next(iter(table.find(names.LABEL)), None) if table.find(names.VALUE) and not table.line_list else None
+    named = [
+        column
+        for column in table.other_columns
+        if not table.jhu and any(names.standard_series(cell) for cell in table.cells[:20, column])
+    ]
+    return next(iter(named or table.find(names.LABEL)), None)
+
+
+def _jhu_places(table: Table) -> Places:
+    columns = [next(iter(table.find([header])), None) for header in ("admin2", "province state", "country region")]
+    parts = [table.cells[:, column] if column is not None else [""] * len(table.cells) for column in columns]
+    rows: dict[tuple[str, str, str], list[int]] = defaultdict(list)
+    for row, (county, province, country) in enumerate(zip(*parts, strict=True)):
+        for key in dict.fromkeys([("", "", country), ("", province, country), (county, province, country)]):
+            rows[key].append(row)
+
+    # A short name belongs to the largest kind of place that has it: Georgia the country, then Washington the state.
+    spelled: dict[str, list[Place]] = defaultdict(list)
+    depth_of: dict[str, int] = {}
+    for key in sorted(rows, key=lambda key: sum(map(bool, key))):
+        path = [part for part in key if part] or [""]
+        name = ", ".join(path[:-1] or path)
+        if len(path) == 2 and names.plain(name) in spelled:
+            name = ", ".join(path)
+        place = Place(name, np.array(rows[key]), key)
+        for spelling in dict.fromkeys(names.plain(", ".join(path[:n])) for n in range(1, len(path) + 1)):
+            if depth_of.setdefault(spelling, len(path)) == len(path):
+                spelled[spelling].append(place)
+    main = {key[1] for key in rows if key[1]} if table.by_county else {key[2] for key in rows if key[2]}
+    return Places(sorted(main), dict(spelled), tuple(column for column in columns if column is not None))
+
+
+def _plain_places(table: Table, place_column: str | None, summed: tuple[str, ...]) -> Places:
+    label = label_column(table)
+    candidates = table.find([place_column] if place_column else names.PLACE)
+    if place_column and not candidates:
+        hint = names.suggestion(place_column, [table.headers[column] for column in table.other_columns])
+        raise InputError(f'{table.name} has no column "{place_column}" for --place-column. {hint}')
+    if table.wide and not candidates:
+        candidates = [column for column in table.other_columns[:1] if column not in table.find(names.AS_OF)]
+    # In a line list a name is a person's.
+    taken = [label, *table.find(summed), *(table.find(["name"]) if table.line_list and not place_column else ())]
+    candidates = [column for column in candidates if column not in taken][: 1 if table.line_list else 6]
+    if not candidates:
+        return Places([], {}, ())
+
+    # The place is whichever column, or pair such as county and state, best tells apart the rows of one date.
+    others: list[np.ndarray] = [] if table.wide else [table.day]
+    others += [table.cells[:, column] for column in [label, *table.find([*names.AS_OF, *summed])] if column is not None]
+
+    def repeats(columns: tuple[int, ...]) -> int:
+        keys = [*others, *(table.cells[:, column] for column in columns)]
+        return int(pd.DataFrame({n: pd.factorize(key)[0] for n, key in enumerate(keys)}).duplicated().sum())
+
+    choices: list[tuple[int, ...]] = [*itertools.combinations(candidates, 1), *itertools.combinations(candidates, 2)]
+    columns = choices[0] if len(choices) == 1 or not repeats(choices[0]) else min(choices, key=repeats)
+    cells = table.cells[:, columns[0]]
+    if len(columns) == 2:
+        cells = cells + ", " + table.cells[:, columns[1]]
+    codes, written = pd.factorize(cells)
+    groups, spellings = pd.factorize(np.array([names.plain(name) for name in written], dtype=object))
+    if (
+        "" in spellings and len(spellings) == 2 and not table.line_list
+    ):  # Merged cells: the one place is named once, at the top.
+        name = next(name for name in written if names.plain(name))
+        return Places([name], {names.plain(name): [Place(name, np.arange(len(cells)))]}, columns)
+    spelled = {
+        spellings[group]: [Place(cells[rows[0]].strip(", "), rows)]
+        for group, rows in pd.Series(codes).groupby(groups[codes]).indices.items()
+        if spellings[group]
+    }
+    if spelled and "" in spellings and not table.wide and not table.line_list:
+        row = int(np.argmax(groups[codes] == list(spellings).index("")))
+        raise InputError(f"{table.name}, row {table.lines[row]}: {table.headers[columns[0]]} is blank. Name the place.")
+    return Places(sorted(str(place.name) for (place,) in spelled.values()), spelled, columns)

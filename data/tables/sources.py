@@ -1,0 +1,116 @@
+"""What a user points at (files, folders, catalogue names, DataFrames) as tables, and their places and vintages."""
+
+from __future__ import annotations
+
+import datetime as dt
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from .. import _names as names
+from .._errors import InputError
+from .._options import ReadOptions, Source, parse_day
+from ..files.catalogue import CATALOGUE, fetch
+from ..files.grid import frame_grid
+from .places import index_places
+from .rows import rows_where
+from .table import Table, find_table, layout_of, read_table
+
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".csv.gz", ".tsv.gz", ".parquet")
+DEFAULTS = ReadOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    """One source. A folder has several tables, and they need not all hold every place."""
+
+    name: str
+    tables: tuple[Table, ...]
+    path: Path | None = None
+
+
+def open_sources(sources: Source | Sequence[Source], options: ReadOptions) -> list[Opened]:
+    listed = [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
+    if not listed:
+        raise InputError("No data was given. Name a file, a folder of JHU files, or an entry of `epiband data list`.")
+    opened = [_open(source, options) for source in listed]
+    tables = [table for source in opened for table in source.tables]
+    for flag, headers in (("--where", options.where), ("--sum", options.sum)):
+        for header in headers:
+            if not any(table.find([header]) for table in tables):
+                hint = names.suggestion(
+                    header, [table.headers[column] for table in tables for column in table.other_columns]
+                )
+                raise InputError(f"{tables[0].name} has no column {names.quoted(header)} for {flag}. {hint}")
+    if not options.where:
+        return opened
+    conditions = tuple(options.where.items())
+    return [
+        replace(source, tables=tuple(rows_where(table, conditions) for table in source.tables)) for source in opened
+    ]
+
+
+def list_regions(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[str]:
+    """The places in the data, sorted: countries in JHU's global files, states in its county files."""
+    tables = [table for source in open_sources(sources, options) for table in source.tables]
+    return sorted({name for table in tables for name in index_places(table, options.place_column, options.sum).main})
+
+
+def list_vintages(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[dt.date]:
+    """The dates in the `as_of` columns of the data, sorted. Empty if there is no such column."""
+    tables = [table for source in open_sources(sources, options) for table in source.tables]
+    days = {int(day) for table in tables if table.vintage is not None for day in np.unique(table.vintage)}
+    return [dt.date.fromordinal(day) for day in sorted(days)]
+
+
+def latest_vintage(tables: Sequence[Table], options: ReadOptions, replay: bool) -> int | None:
+    """The last day of publication to read: `as_of`, or else the latest that every table reaches."""
+    latest = [int(table.vintage.max()) for table in tables if table.vintage is not None]
+    if options.as_of is None:
+        return min(latest, default=None)
+    if not latest and not replay:
+        raise InputError(f"--as-of needs an as_of column, and {tables[0].name} has none. Use --end to cut the data.")
+    return parse_day(options.as_of, True, "--as-of")
+
+
+def _open(source: Source, options: ReadOptions) -> Opened:
+    if isinstance(source, pd.DataFrame):
+        return Opened("DataFrame", (find_table(frame_grid(source), layout_of(options)),))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Data must be a path, a catalogue name or a DataFrame, not {type(source).__name__}.")
+    name = os.fspath(source)
+    path = Path(os.path.expanduser(name))
+    if not os.path.exists(path):
+        if name not in CATALOGUE:
+            beside = [str(path.with_name(file)) for file in _listing(path.parent)] if path.name else []
+            hint = names.suggestion(name, [*beside, *CATALOGUE])
+            hint = hint if hint.startswith("Did") else "Check the path, or see `epiband data list`."
+            raise InputError(f"{name} is not a file, a folder or a catalogue name. {hint}")
+        path = fetch(name)
+    if not path.is_dir():
+        return Opened(name, (read_table(path, options),), path)
+
+    files = [
+        path / file
+        for file in _listing(path)
+        if file.lower().endswith(_SUFFIXES) and not file.startswith((".", "~$")) and names.series_in_file_name(file)
+    ]
+    if not files:
+        raise InputError(
+            f"{name} has no files named for a series, such as time_series_covid19_deaths_global.csv; "
+            f"it holds {names.some(_listing(path), 8)}. Name a file or folder inside it."
+        )
+    # JHU's own folder has both kinds of file. The global ones come first, and answer for a place that is in both.
+    files.sort(key=lambda file: "global" not in file.name)
+    return Opened(name, tuple(read_table(file, options) for file in files), files[0])
+
+
+def _listing(folder: Path) -> list[str]:
+    try:
+        return sorted(os.listdir(folder))
+    except (OSError, ValueError):
+        return []

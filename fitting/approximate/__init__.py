@@ -1,0 +1,1 @@
+"""Fitting the network model, which has no likelihood, by sequential Monte Carlo."""

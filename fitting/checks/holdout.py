@@ -1,0 +1,134 @@
+"""A test of the projection: forecast the last two weeks from the days before them, and score that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...data import InputError, Series
+from ...data._internal import SILENT, Array, Progress
+from .._scores import LEVELS, quantiles, weighted_interval_score
+from ..posterior.sampling import Sampler, sample
+from ..problem.periods import Periods
+from ..problem.prediction import Prediction, predict, thinning
+from ..problem.problem import Problem
+from .baseline import persistence
+from .misfit import Finding
+
+HOLDOUT_DAYS = 14
+TOO_SHORT = "too little before them can be fitted."
+# Only a few quantiles are wanted, so short chains do. Each draw is continued into several futures.
+CHAINS, TUNE, DRAWS, STARTS, FUTURES = 2, 50, 75, 2, 8
+# A clear miss lies outside the 99% band, and is this far from the median: a narrow band may miss by too little to matter.
+MISS_CHANCE, MISS_FACTOR = 0.005, 1.25
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """The reports of one series in one of the last two weeks, and their forecast.
+
+    Attributes:
+        day: The model's day on which the last of those reports ends. They cover `days` days.
+        lower, median, upper: The forecast and its 95% band.
+        chance: The forecast's chance of a value so far out on that side.
+    """
+
+    series: str
+    week: int
+    day: int
+    days: int
+    actual: float
+    lower: float
+    median: float
+    upper: float
+    chance: float
+    wis: float
+    baseline_wis: float
+
+    def missed(self, series: int) -> bool:
+        """Among many `series`, one or another is often far out by chance, so the bar rises with their number."""
+        return self.chance * max(series / 2, 1) < MISS_CHANCE and abs(self.actual - self.median) > (
+            MISS_FACTOR - 1
+        ) * min(abs(self.actual), abs(self.median))
+
+
+def held_out(
+    problem: Problem, earlier: Problem | str | None, sampler: Sampler, seed: int, progress: Progress = SILENT
+) -> list[HeldOut] | str:
+    """Fit `earlier`, which ends two weeks before `problem`, and forecast the reports that only `problem` has.
+
+    Where there can be no such test, `earlier` or the result is the reason why. None asks for no test.
+    """
+    if not isinstance(earlier, Problem):
+        return earlier or []
+    if earlier.days < HOLDOUT_DAYS:
+        return TOO_SHORT
+    quick = replace(sampler, chains=CHAINS, tune=TUNE, draws=DRAWS, starts=STARTS, retry=False)
+    days, rng = problem.last_report - earlier.origin, np.random.default_rng([seed, 8])
+    with progress.stage("Forecasting the last two weeks from the days before them"):
+        try:
+            draws = sample(earlier, quick, seed).draws
+        except InputError as error:
+            return str(error)
+        chosen = np.tile(np.arange(len(draws)), FUTURES)
+        prediction = predict(earlier, draws[chosen[:: thinning(earlier, len(chosen), days)]], days, seed)
+    shared = [name for name, series in earlier.observed.items() if name in problem.observed and series.exact.any()]
+    weeks = [week for name in shared for week in _weeks(problem, problem.observed[name], prediction, rng)]
+    return weeks or "no whole report lies within them."
+
+
+def _weeks(problem: Problem, series: Series, prediction: Prediction, rng: np.random.Generator) -> Iterator[HeldOut]:
+    earlier, cut = prediction.problem, problem.last_report - HOLDOUT_DAYS
+    unseen = series.usable & series.exact & (series.first_day > cut)
+    for week in (1, 2):
+        rows = np.flatnonzero(unseen & ((series.day - cut + 6) // 7 == week))[0 if series.summed else -1 :]
+        if not len(rows):
+            continue
+        periods = Periods(series.first_day[rows] - earlier.origin, series.day[rows] - earlier.origin)
+        drawn = prediction.reports(series.name, periods, rng).sum(axis=1)
+        if not len(drawn := drawn[np.isfinite(drawn)]):
+            continue
+        end, days, actual = int(series.day[rows[-1]]), int(periods.days.sum()), float(series.value[rows].sum())
+        baseline = persistence(earlier.observed[series.name], np.array([cut + 7 * week]), rng)[:, 0]
+        lower, median, upper = np.quantile(drawn, [0.025, 0.5, 0.975]).tolist()
+        chance = float(min((drawn <= actual).mean(), (drawn >= actual).mean()))
+        scores = _wis(drawn, actual), _wis(baseline * (days / 7 if series.summed else 1), actual)
+        yield HeldOut(series.name, week, end - problem.origin, days, actual, lower, median, upper, chance, *scores)
+
+
+def _wis(draws: Array, actual: float) -> float:
+    return float(weighted_interval_score(quantiles(draws[:, None], LEVELS), np.array([actual]))[0])
+
+
+def holdout_findings(problem: Problem, held: Sequence[HeldOut] | str) -> Iterator[Finding]:
+    """For each series, how the forecast went. A clear miss is a warning."""
+    if isinstance(held, str):
+        yield Finding("ok", f"The projection is untested, as the last two weeks cannot be forecast: {held}")
+        return
+    for name in dict.fromkeys(week.series for week in held):
+        weeks = [week for week in held if week.series == name]
+        own, baseline = sum(week.wis for week in weeks), sum(week.baseline_wis for week in weeks)
+        if baseline:
+            against = f'its error (WIS) was {own / baseline:.2f} times that of "the same as last week"'
+        else:
+            against = '"the same as last week" was exactly right'
+        if missed := [week for week in weeks if week.missed(len({week.series for week in held}))]:
+            latest = missed[-1]
+            forecast = "{:,.4g} ({:,.4g} to {:,.4g})" if abs(latest.median) < 1000 else "{:,.0f} ({:,.0f} to {:,.0f})"
+            span = "on" if latest.days == 1 else f"in the {latest.days} days to"
+            yield Finding(
+                "warning",
+                f"Two weeks ago this model would have missed {name}: it forecast "
+                f"{forecast.format(latest.median, latest.lower, latest.upper)} {span} {problem.label(latest.day)}, and "
+                f"{latest.actual:,.9g} were reported; {against}. Something has changed that it did not expect, so "
+                "its bands may be too narrow now. Check the latest reports, and run `epiband backtest`.",
+            )
+        else:
+            inside = sum(week.lower <= week.actual <= week.upper for week in weeks)
+            yield Finding(
+                "ok",
+                f"Forecast from two weeks before, the 95% band of {name} held {inside} of {len(weeks)} "
+                f"week{'s' * (len(weeks) > 1)}, and {against}.",
+            )

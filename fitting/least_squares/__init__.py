@@ -1,0 +1,1 @@
+"""Least squares, and the Monte Carlo band that the posterior replaces."""

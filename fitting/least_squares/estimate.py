@@ -1,0 +1,265 @@
+"""Least squares on the same equations and reports, with the Monte Carlo band that the posterior replaces.
+
+It is given its best form. Each series is weighted by its own residual sd, so that cases do not drown deaths. Weekday
+effects and drift are fitted too, as random effects with the same scale that the posterior's priors give them.
+Priors otherwise serve only as bounds and as a source of starting points.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...data import InputError
+from ...data._internal import Array
+from ..checks.misfit import Finding
+from ..problem.periods import Periods
+from ..problem.prediction import Prediction, predict
+from ..problem.problem import Draws, Problem
+
+CANDIDATES, STARTS, FULL_EFFORT = 100, 5, 100
+# Differences of the solution need it to be smooth well below the differencing step.
+TOLERANCE, STEP = 1e-9, 1e-4
+# A direction is singular when the residuals respond this much less to it than to the best-determined one.
+SINGULAR = 1e-6
+
+
+class Residuals:
+    """Weighted residuals as a function of the free parameters followed by the steps."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        model = problem.model
+        self.names = [name for name in model.priors if name in model.equations.shaping]
+        self.steps = sum(problem.steps.values())
+        self.size = len(self.names) + self.steps
+        if not self.size:
+            raise InputError(f"{model.origin}: only noise is estimated, so least squares has nothing to fit.")
+        self.columns = [list(model.priors).index(name) for name in self.names]
+        self.columns += range(len(model.priors), problem.dimensions)
+        self.held = np.r_[[model.parameters[name].typical for name in model.priors], np.zeros(self.steps)]
+        bounds = [model.priors[name].bounds for name in self.names] + [(-np.inf, np.inf)] * self.steps
+        self.lower, self.upper = np.array(bounds).T
+        spreads = [np.ptp(model.priors[name].distribution.ppf([0.25, 0.75])) for name in self.names]
+        self.scale = np.r_[spreads, np.ones(self.steps)]
+        used = {name: series.usable & series.exact for name, series in problem.observed.items()}
+        self.rows = {name: problem.periods(name)[rows] for name, rows in used.items() if rows.any()}
+        self.seen = {name: problem.observed[name].value[used[name]] for name in self.rows}
+        self.sigma = {name: max(float(np.std(seen)), 1e-9) for name, seen in self.seen.items()}
+
+    def draws(self, x: Array) -> Draws:
+        points = np.tile(self.held, (len(x), 1))
+        points[:, self.columns] = x
+        return self.problem.draws(points)
+
+    def length(self, name: str, periods: Periods) -> Array:
+        """How much noisier a row is than one of the usual length."""
+        series = self.problem.observed[name]
+        return (periods.days / series.period) ** (-0.5 if series.average else 0.5)
+
+    def each(self, x: Array) -> Array:
+        prediction = predict(self.problem, self.draws(x), self.problem.days, tolerance=TOLERANCE)
+        parts = [
+            (prediction.expected(name, rows) - self.seen[name]) / self.length(name, rows) / self.sigma[name]
+            for name, rows in self.rows.items()
+        ]
+        return np.nan_to_num(np.hstack([*parts, x[:, len(self.names) :]]), nan=1e30).clip(-1e30, 1e30)
+
+    def jacobian(self, x: Array) -> Array:
+        least = np.where(np.arange(self.size) < len(self.names), 1e-3 * self.scale, 1.0)
+        shifts = np.diag(STEP * np.maximum(abs(x), least))
+        above, below = np.minimum(x + shifts, self.upper), np.maximum(x - shifts, self.lower)
+        up, down = np.split(self.each(np.vstack([above, below])), 2)
+        return (up - down).T / np.diag(above - below)
+
+    def minimise(self, start: Array, pinned: int | None = None, effort: int = FULL_EFFORT) -> tuple[Array, float]:
+        """The nearest minimum and its sum of squares, with coordinate `pinned` held where it starts."""
+        from scipy.optimize import least_squares
+
+        free = np.arange(self.size) != pinned
+
+        def whole(part: Array) -> Array:
+            x = start.copy()
+            x[free] = part
+            return x
+
+        if not free.any():
+            return start, float((self.each(start[None]) ** 2).sum())
+        with np.errstate(all="ignore"):
+            found = least_squares(
+                lambda part: self.each(whole(part)[None])[0],
+                start[free].clip(self.lower[free], self.upper[free]),
+                lambda part: self.jacobian(whole(part))[:, free],
+                (self.lower[free], self.upper[free]),
+                x_scale=self.scale[free],
+                ftol=1e-8 if effort == FULL_EFFORT else 1e-4,
+                max_nfev=effort,
+            )
+        return whole(found.x), 2 * float(found.cost)
+
+    def reweight(self, x: Array) -> float:
+        """Set each series' sd from its residuals at `x`, and return the degrees of freedom that are left."""
+        directions, _ = _decompose(self.jacobian(x) * self.scale)
+        edges = np.cumsum([len(rows) for rows in self.rows.values()])
+        leverages, residuals = np.split((directions**2).sum(axis=1), edges), np.split(self.each(x[None])[0], edges)
+        total = 0.0
+        for name, leverage, residual in zip(self.rows, leverages, residuals, strict=False):
+            freedom = max(len(residual) - leverage.sum(), 1.0)
+            # A series of zeros can be matched exactly, which would give it infinite weight.
+            counted = self.problem.model.observations[name].counts and not self.problem.observed[name].average
+            floor = 0.1 if counted else 1e-9
+            self.sigma[name] = max(self.sigma[name] * float(np.sqrt(residual @ residual / freedom)), floor)
+            total += freedom
+        return total
+
+
+def _decompose(jacobian: Array) -> tuple[Array, Array]:
+    """The left singular vectors, and a square root of the covariance, of the directions that are not singular."""
+    lengths = np.linalg.norm(jacobian, axis=0)
+    lengths = np.maximum(lengths, max(1e-4 * min(lengths.max(), 1.0), 1e-300))
+    left, values, right = np.linalg.svd(jacobian / lengths, full_matrices=False)
+    kept = values > SINGULAR * values[0]
+    return left[:, kept], right[kept].T / values[kept] / lengths[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """
+    Attributes:
+        point: The estimate: `residuals.names`, then the steps.
+        root: A square root of its covariance. Singular directions have no variance in it.
+        undetermined: The parameters that take part in a singular direction.
+        freedom: The residuals' degrees of freedom.
+    """
+
+    residuals: Residuals
+    point: Array
+    root: Array
+    undetermined: tuple[str, ...]
+    freedom: float
+
+    @property
+    def problem(self) -> Problem:
+        return self.residuals.problem
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return dict(zip(self.residuals.names, self.point.tolist(), strict=False))
+
+    @cached_property
+    def errors(self) -> dict[str, float]:
+        errors = zip(self.residuals.names, np.linalg.norm(self.root, axis=1).tolist(), strict=False)
+        return {name: np.inf if name in self.undetermined else error for name, error in errors}
+
+    def monte_carlo(self, days: int, seed: int, count: int = 2000) -> tuple[Prediction, list[Finding]]:
+        """Trajectories of draws from the normal approximation, and what was wrong with it."""
+        residuals, rng = self.residuals, np.random.default_rng([seed, 4])
+        x = self.point + rng.standard_normal((10 * count, self.root.shape[1])) @ self.root.T
+        outside = (x < residuals.lower) | (x > residuals.upper)
+        possible = x[~outside.any(axis=1)][:count]
+        findings = []
+        if self.undetermined:
+            text = (
+                f"The least-squares covariance is singular: the data cannot determine {', '.join(self.undetermined)} "
+                "separately, so there is no standard error and the band leaves that uncertainty out. Fix one with --set."
+            )
+            findings.append(Finding("warning", text))
+        if share := outside.any(axis=1).mean():
+            culprit = residuals.names[int(outside.sum(axis=0).argmax())]
+            text = (
+                f"{outside.any(axis=1).sum():,} of {len(x):,} least-squares draws ({share:.1%}) were impossible, most "
+                f"often with {culprit} outside its range, and are left out."
+            )
+            findings.append(Finding("warning" if share > 0.05 else "ok", text))
+        if len(possible) < 20:
+            findings.append(Finding("unreliable", "Too few draws were possible, so the band is the best fit alone."))
+            possible = np.tile(self.point, (200, 1))
+        return predict(self.problem, residuals.draws(possible), days, seed), findings
+
+    def reports(
+        self, prediction: Prediction, periods: Mapping[str, Periods], rng: np.random.Generator
+    ) -> dict[str, dict[str, Array]]:
+        """Each series' draws under the two least-squares methods."""
+        means = {name: prediction.expected(name, rows) for name, rows in periods.items()}
+        noisy = {name: self.with_noise(name, rows, means[name], rng) for name, rows in periods.items()}
+        return {"least-squares": means, "least-squares+noise": noisy}
+
+    def with_noise(self, name: str, periods: Periods, means: Array, rng: np.random.Generator) -> Array:
+        """`means` plus normal noise of the series' residual sd, cut at zero for counts."""
+        sd = self.residuals.sigma.get(name, 0.0) * self.residuals.length(name, periods)
+        noisy = means + sd * rng.standard_normal(means.shape)
+        noise = self.problem.model.observations[name]
+        most = 1 if noise.trials and self.problem.observed[name].average else None
+        return noisy if noise.noise == "normal" else noisy.clip(0, most)
+
+    def profiles(self) -> Mapping[str, tuple[float, float]]:
+        """95% intervals that do not assume normality: how far each parameter can go, the rest refitted, before the sum
+        of squares rises by t^2. One that the data never stop ends at the parameter's bound."""
+        from scipy.special import stdtrit
+
+        limit = float(stdtrit(self.freedom, 0.975))
+        names = self.residuals.names
+        return {name: (self._reach(i, -1, limit), self._reach(i, 1, limit)) for i, name in enumerate(names)}
+
+    def _reach(self, index: int, sign: int, limit: float) -> float:
+        # The root of the rise is linear in the distance when the normal approximation holds, so secants settle fast.
+        residuals, centre = self.residuals, self.point[index]
+        bound = (residuals.upper if sign > 0 else residuals.lower)[index]
+        least = float((residuals.each(self.point[None]) ** 2).sum())
+        error = self.errors[residuals.names[index]]
+        distance = limit * (error if np.isfinite(error) else residuals.scale[index])
+        ridge: Any = self.root @ self.root[index] / error**2
+        near, far, x = (0.0, 0.0), None, self.point
+        for _ in range(10):
+            distance = min(distance, 0.999 * abs(bound - centre))
+            value = centre + sign * distance
+            starts = np.array([x, x + ridge * (value - x[index])]).clip(residuals.lower, residuals.upper)
+            starts[:, index] = value
+            found, squares = residuals.minimise(starts[(residuals.each(starts) ** 2).sum(axis=1).argmin()], index, 15)
+            rise = np.sqrt(max(squares - least, 0))
+            if abs(rise - limit) < 0.01 * limit:
+                return float(value)
+            if rise > limit:
+                far = (distance, min(rise, 5 * limit))
+            elif distance >= 0.999 * abs(bound - centre):
+                break
+            else:
+                near, x = (distance, rise), found
+            if far:
+                distance = near[0] + (far[0] - near[0]) * (limit - near[1]) / (far[1] - near[1])
+            else:
+                distance *= min(4.0, 1.03 * limit / max(rise, 1e-9))
+        return float(centre + sign * distance if far else bound)
+
+
+def least_squares(problem: Problem, seed: int = 0, starts: int = STARTS) -> LeastSquares:
+    """The best of several descents, from the most promising of many draws from the priors."""
+    residuals = Residuals(problem)
+    candidates = problem.prior_points(CANDIDATES, np.random.default_rng([seed, 5]))
+    candidates[0] = residuals.held
+    candidates = candidates[:, residuals.columns]
+    candidates[:, len(residuals.names) :] = 0
+    squares = (residuals.each(candidates) ** 2).sum(axis=1)
+    if squares.min() >= 1e60:
+        why = predict(problem, residuals.draws(candidates[:1]), problem.days).solution.explain()
+        raise InputError(f"{problem.model.origin} fails at all {CANDIDATES} draws from its priors: {why}")
+    best = np.argsort(squares)[:starts]
+    x, _ = min((residuals.minimise(candidates[index], effort=40) for index in best), key=lambda found: found[1])
+    for _ in range(6):
+        earlier = np.array(list(residuals.sigma.values()))
+        residuals.reweight(x)
+        x, _ = residuals.minimise(x)
+        if np.allclose(list(residuals.sigma.values()), earlier, rtol=0.02, atol=0):
+            break
+    freedom = residuals.reweight(x)
+
+    jacobian = residuals.jacobian(x) * residuals.scale
+    _, root = _decompose(jacobian)
+    result = LeastSquares(residuals, x, root * residuals.scale[:, None], (), freedom)
+    # A parameter is determined when its own direction lies within those that were kept.
+    resolved = np.diag(root @ root.T @ jacobian.T @ jacobian)
+    return replace(result, undetermined=tuple(n for n, r in zip(residuals.names, resolved, strict=False) if r < 0.99))

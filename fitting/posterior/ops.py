@@ -1,0 +1,160 @@
+"""The solver, its adjoint and the whole likelihood as PyTensor Ops, each with a native Numba implementation.
+
+This is the one module that cannot be imported without PyMC.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_funcify
+
+from ...models import Model, parse_model
+from ...models._internal import c_function, integrator
+from .._compat import gradient_rule
+from ..likelihood.compiled import addresses, likelihood_kernel
+
+_parsed = functools.lru_cache(maxsize=64)(parse_model)
+call = likelihood_kernel().call
+
+
+class SoftplusTransform(Transform):
+    """value = lower + knee * softplus(x); `_transforms.py` gives the reason."""
+
+    name = "softplus"
+
+    def __init__(self, lower: float, knee: float) -> None:
+        self.lower, self.knee = np.float64(lower), np.float64(knee)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        scaled = (value - self.lower) / self.knee
+        return scaled + pt.log1mexp(-scaled)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.lower + self.knee * pt.softplus(value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return np.log(self.knee) - pt.softplus(-value)
+
+
+class _ModelOp(Op):
+    """Holds the model as text, so that it pickles. Two are equal if they have the same equations and tolerance."""
+
+    __props__ = ("kernel", "tolerance")
+
+    def __init__(self, model: Model) -> None:
+        self.text, self.tolerance = model.text, model.tolerance
+        self.kernel = integrator(model).__name__
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        results = _native(self)(*(np.ascontiguousarray(given) for given in inputs))
+        for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+            output[0] = result
+
+    def function(self) -> Any:
+        """The Op as a function that Numba can compile. It calls C functions whose addresses it holds."""
+        raise NotImplementedError
+
+    @property
+    def model(self) -> Model:
+        return _parsed(self.text)
+
+
+@gradient_rule
+class SolveOp(_ModelOp):
+    """(days, columns) daily values -> the (days + 1, outputs) solution, and the tape that its adjoint replays.
+
+    Columns are `model.equations.columns`; outputs are `model.equations.outputs`. A failed solve gives NaN.
+    """
+
+    def make_node(self, values: Any) -> Apply:
+        values = pt.as_tensor(values).astype("float64")
+        values = pt.specify_shape(values, (None, len(self.model.equations.columns)))
+        return Apply(self, [values], [pt.dmatrix(), pt.dmatrix()])
+
+    def function(self) -> Any:
+        kernel, tolerance = integrator(self.model), self.tolerance
+        forward, width, row = float(c_function(kernel, "forward").address), kernel.STATES + kernel.FLOWS, kernel.TAPE
+
+        def solve(values: Any) -> Any:
+            values, days = np.ascontiguousarray(values), values.shape[0]
+            out, tape, steps = np.empty((days + 1, width)), np.empty((0, row)), 4 * days + 32
+            while steps > len(tape):
+                tape = np.empty((steps, row))
+                steps = call(forward, (values, days, tolerance, out, tape, steps, out, 0))
+            if steps < 0:
+                out.fill(np.nan)
+            return out, tape[: max(steps, 0)]
+
+        return solve
+
+    def pull(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [AdjointOp(self.model)(inputs[0], outputs[1], cotangents[0])]
+
+
+class AdjointOp(_ModelOp):
+    """Daily values, a tape and a gradient with respect to the solution -> the gradient with respect to the values."""
+
+    def make_node(self, values: Any, tape: Any, out_bar: Any) -> Apply:
+        return Apply(self, [values, tape, pt.as_tensor(out_bar).astype("float64")], [values.type()])
+
+    def function(self) -> Any:
+        backward = float(c_function(integrator(self.model), "backward").address)
+
+        def adjoint(values: Any, tape: Any, out_bar: Any) -> Any:
+            out_bar, values_bar = np.ascontiguousarray(out_bar), np.zeros(values.shape)
+            given = (np.ascontiguousarray(values), len(values), out_bar, np.ascontiguousarray(tape), len(tape))
+            call(backward, (*given, out_bar, 0, out_bar, values_bar))
+            return values_bar
+
+        return adjoint
+
+
+@gradient_rule
+class LikelihoodOp(_ModelOp):
+    """A point and `Problem.packed` -> the log likelihood, its gradient and the solver's code."""
+
+    def make_node(self, point: Any, packed: Any) -> Apply:
+        return Apply(
+            self,
+            [pt.as_tensor(point).astype("float64"), pt.as_tensor(packed).astype("float64")],
+            [pt.dscalar(), pt.dvector(), pt.lscalar()],
+        )
+
+    def function(self) -> Any:
+        evaluate, forward, backward, settle = addresses(self.model).tolist()
+
+        def likelihood(point: Any, packed: Any) -> Any:
+            size, result, model = len(point), np.zeros(len(point) + 1), np.array([forward, backward, settle])
+            code = call(
+                evaluate, (np.ascontiguousarray(point), size, np.ascontiguousarray(packed), len(packed), model, result)
+            )
+            return np.asarray(result[size]), result[:size], np.asarray(code)
+
+        return likelihood
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True, True, False], [False, False, False]]
+
+    def pull(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        if not isinstance(cotangents[1].type, DisconnectedType):
+            return [grad_not_implemented(self, 0, inputs[0], "no second derivatives"), DisconnectedType()()]
+        return [cotangents[0] * outputs[1], DisconnectedType()()]
+
+
+@functools.lru_cache(maxsize=64)
+def _native(op: _ModelOp) -> Any:
+    return numba.njit(op.function())
+
+
+# Addresses hold only in this process, so PyTensor must not cache these on disk. It does not, if they are given no key.
+for _kind in (SolveOp, AdjointOp, LikelihoodOp):
+    numba_funcify.register(_kind)(lambda op, **_: _native(op))

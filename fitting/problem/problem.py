@@ -1,0 +1,257 @@
+"""A model joined to the data that it is fitted to."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...data import Dataset, InputError, Note, Series
+from ...data._internal import Array
+from ...models import Model
+from ...models._internal import Noise, Schedule
+from .inputs import DailyInput, daily_input
+from .periods import Periods
+from .trials import RECENT_WEEKS, Trials, row_trials
+
+# The prior sd of a weekday's log effect: reporting that halves on one day is plausible, a tenfold change is not.
+WEEKDAY_SD = 0.35
+LEAST_WEEKDAY_ROWS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Sets of values for everything that a fit estimates.
+
+    Attributes:
+        parameters: (draws,) for each estimated parameter.
+        steps: (draws, count) standard normal values for each of `Problem.steps`.
+    """
+
+    parameters: Mapping[str, Array]
+    steps: Mapping[str, Array]
+
+    def __len__(self) -> int:
+        return len(next(iter({**self.parameters, **self.steps}.values())))
+
+    def __getitem__(self, which: slice | NDArray[np.int64] | NDArray[np.bool_]) -> Draws:
+        return Draws({k: v[which] for k, v in self.parameters.items()}, {k: v[which] for k, v in self.steps.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`data` is exactly what is fitted: pass it through `select_window` first."""
+
+    model: Model
+    data: Dataset
+
+    def __post_init__(self) -> None:
+        for name, series in self.observed.items():
+            noise = self.model.observations[name]
+            value = np.where(series.usable, series.value, 1.0)
+            whole = noise.counts and not (noise.trials and series.average)
+            wrong = (value % 1 != 0) & whole | (value < 0) & noise.counts | (value <= 0) & (noise.noise == "lognormal")
+            if wrong.any():
+                row = int(wrong.argmax())
+                remedy = 'Use whole counts, or set noise = "normal"' if noise.counts else 'Set noise = "normal"'
+                raise InputError(
+                    f"{name} is {value[row]:g} on {self.data.label(series.day[row])}, which {noise.noise} noise "
+                    f"cannot give. {remedy} under [observations.{name}] in a model file."
+                )
+            if noise.counts and (empty := series.censored & (value <= 0)).any():
+                day = self.data.label(series.day[empty][0])
+                raise InputError(f"{name} is <0 on {day}, and no count is. Write 0, or leave that cell blank.")
+        if not self.dimensions:
+            raise InputError(
+                f"{self.model.origin}: no parameter has a prior, so there is nothing to fit. Add a --prior."
+            )
+
+    @cached_property
+    def observed(self) -> dict[str, Series]:
+        return {name: self.data.series[name] for name in self.model.observations if name in self.data.series}
+
+    @cached_property
+    def origin(self) -> int:
+        """The data's day that is the model's day 0."""
+        return min(int(series.first_day[0]) for series in self.observed.values()) - 1 if self.data.dated else 0
+
+    @cached_property
+    def days(self) -> int:
+        """The model's day on which the data end."""
+        return max(int(series.day[-1]) for series in self.observed.values()) - self.origin
+
+    @property
+    def last_report(self) -> int:
+        """The data's day of the last report. `days` may run a little past it."""
+        return max(int(series.day[~np.isnan(series.value)][-1]) for series in self.observed.values())
+
+    def label(self, day: int) -> str:
+        return self.data.label(self.origin + day)
+
+    def schedule(self, days: int) -> Schedule:
+        return Schedule(self.model, days, self.days, dt.date.fromordinal(self.origin) if self.data.dated else None)
+
+    def periods(self, name: str, horizon: int | None = None) -> Periods:
+        """A series' rows. With a horizon: up to its last report, then rows of its usual length that reach that far."""
+        series = self.observed[name]
+        rows = Periods(series.first_day - self.origin, series.day - self.origin)
+        if horizon is None:
+            return rows
+        rows = rows[: int(np.flatnonzero(~np.isnan(series.value))[-1]) + 1]
+        first = np.arange(rows.last[-1] + 1, self.days + horizon + 1, series.period)
+        last = first + series.period - 1
+        if (
+            self.data.dated
+            and series.period >= 28
+            and all(self._starts_month(day) for day in (*rows.first[-3:], rows.last[-1] + 1))
+        ):
+            starts = np.array(list(filter(self._starts_month, range(rows.last[-1] + 1, self.days + horizon + 32))))
+            first, last = (
+                starts[:-1][starts[:-1] <= self.days + horizon],
+                starts[1:][starts[:-1] <= self.days + horizon] - 1,
+            )
+        return Periods(np.r_[rows.first, first], np.r_[rows.last, last])
+
+    def _starts_month(self, day: int) -> bool:
+        return dt.date.fromordinal(self.origin + int(day)).day == 1
+
+    def rows(self, horizon: int) -> dict[str, Periods]:
+        return {name: self.periods(name, horizon) for name in self.observed}
+
+    def reach(self, horizon: int) -> int:
+        """The days to solve for, so that every series' periods cover the horizon."""
+        return max(self.days + horizon, *(int(self.periods(name, horizon).last[-1]) for name in self.observed))
+
+    @cached_property
+    def inputs(self) -> dict[str, DailyInput]:
+        used = [name for name in self.model.inputs if name in self.model.equations.columns]
+        return {name: daily_input(self.model, name, self.data, self.origin, self.days) for name in used}
+
+    @cached_property
+    def trials(self) -> dict[str, Trials]:
+        """For each series with binomial noise."""
+        return {
+            name: Trials.of(series, row_trials(self.model, self.data, name), self.origin)
+            for name, series in self.observed.items()
+            if self.model.observations[name].trials
+        }
+
+    def averaged(self, name: str) -> bool:
+        """Whether the model's value for a row is a mean or a ratio over its days, as a probability is, not a sum."""
+        return self.observed[name].average or name in self.trials
+
+    @property
+    def assumptions(self) -> tuple[Note, ...]:
+        trials = (
+            Note("assumption", f"Beyond the data, {source} are as in one of the last {RECENT_WEEKS} weeks.", name)
+            for name, source in self.model.trial_series.items()
+            if name in self.observed
+        )
+        return (*(note for daily in self.inputs.values() for note in daily.notes), *trials)
+
+    @cached_property
+    def rhythmic(self) -> tuple[str, ...]:
+        """The series that get weekday effects: dated counts with enough daily rows to show a rhythm."""
+        return tuple(
+            name
+            for name, series in self.observed.items()
+            if self.data.dated
+            and self.model.observations[name].weekday
+            and series.summed
+            and not self.model.observations[name].trials
+            and (series.usable & (series.days == 1)).sum() >= max(LEAST_WEEKDAY_ROWS, len(series) // 3)
+        )
+
+    @cached_property
+    def steps(self) -> dict[str, int]:
+        """The blocks of standard normal unknowns and their sizes: each walk's, then each series' weekdays."""
+        walks = {f"{name}_walk_z": count for name, count in self.schedule(self.days).knots.items()}
+        return walks | {f"{name}_weekday_z": 7 for name in self.rhythmic}
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.model.priors) + sum(self.steps.values())
+
+    def draws(self, points: Array) -> Draws:
+        """Name the columns of (draws, dimensions): the estimated parameters, then the steps."""
+        count = len(self.model.priors)
+        blocks = np.split(points[:, count:], np.cumsum(list(self.steps.values()), dtype=int), axis=1)
+        return Draws(dict(zip(self.model.priors, points.T, strict=False)), dict(zip(self.steps, blocks, strict=False)))
+
+    def prior_points(self, count: int, rng: np.random.Generator) -> Array:
+        columns = [prior.distribution.draw(count, rng) for prior in self.model.priors.values()]
+        return np.column_stack([*columns, rng.standard_normal((count, sum(self.steps.values())))])
+
+    @cached_property
+    def fixed(self) -> dict[str, float]:
+        return {name: p.typical for name, p in self.model.parameters.items() if name not in self.model.priors}
+
+    @cached_property
+    def series_table(self) -> Array:
+        """A row for each of the model's observations, in the columns that the noise kernels name."""
+        offsets = dict(zip(self.steps, np.cumsum([0, *self.steps.values()]), strict=False))
+        setting, ratios = self.model.equations.setting, list(self.model.equations.ratios)
+        return np.array(
+            [
+                (
+                    get_args(Noise).index(o.noise),
+                    setting(o.scale),
+                    setting(o.outliers),
+                    o.outlier_spread,
+                    offsets.get(f"{name}_weekday_z", -1),
+                    len(self.model.observations) + ratios.index(name) if name in ratios else -1,
+                    name in self.observed and self.averaged(name),
+                )
+                for name, o in self.model.observations.items()
+            ],
+            float,
+        )
+
+    def rows_table(self, name: str) -> Array:
+        """The usable rows of a series, likewise."""
+        series = self.observed[name]
+        rows, value = self.periods(name)[series.usable], series.value[series.usable]
+        index = np.full(len(rows), list(self.model.observations).index(name))
+        censored, trials = series.censored[series.usable], np.zeros(len(rows))
+        if name in self.trials:
+            trials = self.trials[name].over(rows, 1, None)[0]
+            if series.average:
+                value = np.where(censored, np.ceil(value * trials - 1e-9), np.round(value * trials))
+        constant = -_log_factorial(value)
+        if name in self.trials:
+            constant += _log_factorial(trials) - _log_factorial(trials - value)
+        columns = [index, rows.first, rows.last, value, censored, rows.days / series.period]
+        return np.ascontiguousarray(np.column_stack([*columns, constant, trials]))
+
+    @cached_property
+    def packed(self) -> Array:
+        """Everything that the likelihood kernel reads, as one vector, so that other data needs no compiling."""
+        schedule, estimated = self.schedule(self.days), list(self.model.priors)
+        parameters = [
+            (estimated.index(name), 0) if name in estimated else (-1, self.fixed[name])
+            for name in self.model.parameters
+        ]
+        equations = self.model.equations
+        sized = (equations.settings, equations.starts, equations.outputs, equations.addends)
+        tables = [
+            np.array([[self.model.tolerance, WEEKDAY_SD, len(estimated), *map(len, sized)]]),
+            np.array(parameters, float).reshape(-1, 2),
+            schedule.given({name: daily.past for name, daily in self.inputs.items()}),
+            schedule.spans,
+            schedule.walks,
+            self.series_table,
+            np.vstack([self.rows_table(name) for name in self.observed]),
+        ]
+        offsets = 3 * len(tables) + np.cumsum([0, *(table.size for table in tables)])
+        header = [(offset, *table.shape) for offset, table in zip(offsets, tables, strict=False)]
+        return np.concatenate([np.ravel(header), *(table.ravel() for table in tables)]).astype(float)
+
+
+def _log_factorial(values: Array) -> Array:
+    return np.array([math.lgamma(max(value, 0) + 1) for value in values])

@@ -1,0 +1,1 @@
+"""From the text of a model file to a checked `Model`."""

@@ -1,0 +1,213 @@
+"""Arithmetic in model files: parsed against a whitelist into a small tree, and never evaluated as Python."""
+
+from __future__ import annotations
+
+import ast
+import math
+import operator
+import re
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...data import InputError
+from .._limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
+
+NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)")
+_BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "neg": 3, "**": 4}
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "neg": operator.neg,
+}
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "step": lambda x: np.heaviside(x, 1.0),
+    # In a rate it keeps its value from the start of the day. Read at the end of a day, it is its argument.
+    "held": lambda x: x,
+}
+_TWO_ARGUMENTS = {"min", "max"}
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A number, a name, or an operator or function applied to `arguments`."""
+
+    head: str
+    arguments: tuple[Expression, ...] = ()
+    number: float = 0.0
+    name: str = ""
+
+    @staticmethod
+    def constant(value: float) -> Expression:
+        return Expression("number", number=float(value))
+
+    @staticmethod
+    def variable(name: str) -> Expression:
+        return Expression("name", name=name)
+
+    def apply(self, head: str, *others: Expression) -> Expression:
+        return Expression(head, (self, *others))
+
+    def walk(self) -> Iterator[Expression]:
+        yield self
+        for argument in self.arguments:
+            yield from argument.walk()
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        if self.head == "name":
+            return frozenset([self.name])
+        return frozenset().union(*(argument.names for argument in self.arguments))
+
+    @cached_property
+    def size(self) -> int:
+        return 1 + sum(argument.size for argument in self.arguments)
+
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max((argument.depth for argument in self.arguments), default=0)
+
+    def substitute(self, definitions: Mapping[str, Expression]) -> Expression:
+        if self.head == "name":
+            return definitions.get(self.name, self)
+        if self.names.isdisjoint(definitions):
+            return self
+        return Expression(self.head, tuple(argument.substitute(definitions) for argument in self.arguments))
+
+    def evaluate(self, values: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]] | None = None) -> Any:
+        """The value, broadcasting over arrays. `functions` adds to or replaces NumPy's."""
+        table = {**ARITHMETIC, **FUNCTIONS, **(functions or {})}
+
+        def visit(node: Expression) -> Any:
+            if node.head == "number":
+                return np.float64(node.number)
+            if node.head == "name":
+                value = values[node.name]
+                return np.float64(value) if isinstance(value, int | float) else value
+            return table[node.head](*map(visit, node.arguments))
+
+        with np.errstate(all="ignore"):
+            return visit(self)
+
+    def __str__(self) -> str:
+        if self.head == "number":
+            return f"{self.number:.15g}"
+        if self.head == "name":
+            return self.name
+        if self.head not in _PRECEDENCE:
+            return f"{self.head}({', '.join(map(str, self.arguments))})"
+        own = _PRECEDENCE[self.head]
+        if self.head == "neg":
+            return "-" + self.arguments[0]._bracketed(own)
+        left, right = self.arguments
+        return f"{left._bracketed(own + (self.head == '**'))} {self.head} {right._bracketed(own + 1)}"
+
+    def _bracketed(self, needed: int) -> str:
+        own = _PRECEDENCE["neg"] if self.number < 0 else _PRECEDENCE.get(self.head, 9)
+        return f"({self})" if own < needed else str(self)
+
+
+def syntax_tree(text: str, key: str) -> tuple[ast.expr, dict[str, str]]:
+    """Python's parse of `text` with every name replaced by a placeholder, so that `lambda` is a name like any other.
+
+    Returns the tree and the names behind the placeholders.
+    """
+    if len(text) > MAX_EXPRESSION_LENGTH:
+        raise InputError(f"{key}: longer than {MAX_EXPRESSION_LENGTH} characters. Name its parts under [derived].")
+    names: dict[str, str] = {}
+
+    def hide(match: re.Match[str]) -> str:
+        if match["number"]:
+            return f" {float(match['number'])!r} ".replace("inf", "1e999")
+        names[placeholder := f"v{len(names)}"] = match["name"]
+        return f" {placeholder} "
+
+    hidden = " ".join(_TOKEN.sub(hide, text).replace("^", "**").split())
+    try:
+        if re.search(r"[^\w\s.+\-*/(),=]", hidden, re.ASCII):
+            raise SyntaxError
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return ast.parse(hidden, mode="eval").body, names
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"{key}: cannot read {text!r}. Write numbers and names joined by + - * / ** and round brackets."
+        ) from None
+
+
+def from_tree(tree: ast.expr, names: Mapping[str, str], key: str, functions: Collection[str] = ()) -> Expression:
+    def convert(node: ast.expr, depth: int) -> Expression:
+        if depth > MAX_EXPRESSION_DEPTH:
+            raise InputError(f"{key}: nested more than {MAX_EXPRESSION_DEPTH} deep. Simplify it.")
+        match node:
+            case ast.Constant(value=float(value)):
+                return Expression.constant(value)
+            case ast.Name(id=placeholder):
+                name = names[placeholder]
+                return Expression.constant(math.pi) if name == "pi" else Expression.variable(name)
+            case ast.UnaryOp(op=ast.UAdd()):
+                return convert(node.operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub()):
+                return convert(node.operand, depth + 1).apply("neg")
+            case ast.BinOp() if type(node.op) in _BINARY:
+                return convert(node.left, depth + 1).apply(_BINARY[type(node.op)], convert(node.right, depth + 1))
+            case ast.Call(func=ast.Name(id=placeholder), keywords=[]):
+                name = names[placeholder]
+                if name not in FUNCTIONS and name not in functions:
+                    known = ", ".join([*FUNCTIONS, *functions])
+                    raise InputError(f"{key}: {name!r} is not a function here. Use one of {known}.")
+                needed = 2 if name in _TWO_ARGUMENTS else 1
+                if len(node.args) != needed:
+                    raise InputError(f"{key}: {name} takes {needed} argument(s), not {len(node.args)}.")
+                return Expression(name, tuple(convert(argument, depth + 1) for argument in node.args))
+        raise InputError(f"{key}: only numbers, names, + - * / ** and functions such as exp(x) are allowed.")
+
+    expression = convert(tree, 0)
+    check_finite(expression, key)
+    return expression
+
+
+def check_finite(expression: Expression, key: str) -> None:
+    """Refuse a part such as 1/0 or 9**9**9, which no values of the parameters could save."""
+    if expression.names or any(
+        node.arguments and node.head not in ARITHMETIC | FUNCTIONS for node in expression.walk()
+    ):
+        for argument in expression.arguments:
+            check_finite(argument, key)
+    elif not all(np.isfinite(node.evaluate({})) for node in expression.walk()):
+        raise InputError(f"{key}: {expression} is not a finite number. Correct it.")
+
+
+def parse_expression(text: str | float, key: str = "expression", functions: Collection[str] = ()) -> Expression:
+    """Parse a formula. `key` names it in errors; `functions` are allowed besides the mathematical ones."""
+    if not isinstance(text, str):
+        if not math.isfinite(text):
+            raise InputError(f"{key}: {text} is not a finite number. Correct it.")
+        return Expression.constant(text)
+    return from_tree(*syntax_tree(text, key), key, functions)
+
+
+def parse_number(text: str | float, key: str) -> float:
+    """A number, which may be written as arithmetic such as `2/7`."""
+    expression = parse_expression(text, key)
+    if expression.names:
+        raise InputError(f"{key}: {text!r} is not a number. Write one such as 0.25 or 2/7.")
+    return float(expression.evaluate({}))

@@ -1,0 +1,157 @@
+"""The shape of a model file. Meaning (names, formulas, priors) is checked when the model is built."""
+
+from __future__ import annotations
+
+import datetime as dt
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
+
+from ...data import InputError
+from ...data._internal import FEWEST_ROWS
+from .._limits import MAX_COMPARTMENTS, MAX_DAYS, MAX_FLOWS, MAX_PARAMETERS
+from .model import Future, Meaning, Noise, Scale
+from .priors import looks_like_prior
+
+
+def _formula(value: Any) -> str | float:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError("should be a number, or a formula in quotes")
+    return str(value) if isinstance(value, int) else value
+
+
+def _moment(value: Any) -> dt.date | int:
+    if isinstance(value, str):
+        return dt.date.fromisoformat(value)
+    if type(value) not in (dt.date, int):
+        raise ValueError("should be a date such as 2020-03-15, or a day number")
+    return value
+
+
+Formula = Annotated[str | float, PlainValidator(_formula)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class CompartmentTable(_Table):
+    start: Formula = 0
+    stages: int = Field(default=1, ge=1, le=MAX_COMPARTMENTS)
+    about: str = ""
+
+
+class DriftTable(_Table):
+    sd: Formula
+    start_sd: Formula | None = None
+    persistence: Formula = 1
+    momentum: Formula = 0
+    tails: Formula = 0
+    every: int = Field(default=7, ge=1, le=MAX_DAYS)
+    scale: Scale = "log"
+    enabled: bool = True
+    simulated: bool = True
+
+
+class ChangeTable(_Table):
+    on: Annotated[dt.date | int, PlainValidator(_moment)]
+    to: Formula
+
+
+class ParameterTable(_Table):
+    prior: str | None = None
+    value: Formula | None = None
+    about: str = ""
+    placeholder: bool = False
+    sampled: Literal["log", "linear"] | None = None
+    drift: DriftTable | None = None
+    changes: list[ChangeTable] = []
+
+
+class InputTable(_Table):
+    source: str | None = Field(default=None, alias="from")
+    value: Formula | None = None
+    smooth: int = Field(default=1, ge=1, le=365)
+    future: Future = "hold"
+    about: str = ""
+
+
+class FlowTable(_Table):
+    source: str | None = Field(default=None, alias="from")
+    target: str | None = Field(default=None, alias="to")
+    rate: Formula | None = None
+    delay: Formula | None = None
+    about: str = ""
+
+
+class ObservationTable(_Table):
+    of: str
+    noise: Noise = "negative-binomial"
+    dispersion: Formula | None = None
+    sigma: Formula | None = None
+    trials: Formula | None = None
+    outliers: Formula = 0
+    outlier_spread: float = Field(default=1.0, gt=0, le=100)
+    weekday: bool = True
+    about: str = ""
+
+
+class DataTable(_Table):
+    start: Literal["first", "takeoff"] = "first"
+    takeoff: float = Field(default=0.01, gt=0, lt=1)
+    window: int | None = Field(default=None, ge=2, le=MAX_DAYS)
+    period: int = Field(default=1, ge=1, le=366)
+    least_reports: int = Field(default=FEWEST_ROWS, ge=2, le=MAX_DAYS)
+    least_periods: int = Field(default=6, ge=2, le=MAX_DAYS)
+
+
+class SolverTable(_Table):
+    tolerance: float = Field(default=1e-6, ge=1e-12, le=1e-2)
+
+
+class SamplerTable(_Table):
+    draws: int | None = Field(default=None, ge=20, le=100_000)
+    tune: int | None = Field(default=None, ge=50, le=100_000)
+    target_accept: float | None = Field(default=None, ge=0.5, le=0.999)
+
+
+def parameter_table(entry: Any) -> Any:
+    """The long form of a parameter written as a bare number or prior."""
+    if isinstance(entry, dict):
+        return entry
+    return {"prior" if isinstance(entry, str) and looks_like_prior(entry) else "value": entry}
+
+
+def _compartment_table(entry: Any) -> Any:
+    return entry if isinstance(entry, dict) else {"start": entry}
+
+
+class ModelFile(_Table):
+    name: str | None = None
+    about: str = ""
+    compartments: dict[str, Annotated[CompartmentTable, BeforeValidator(_compartment_table)]] = Field(min_length=1)
+    parameters: dict[str, Annotated[ParameterTable, BeforeValidator(parameter_table)]] = Field(
+        {}, max_length=MAX_PARAMETERS
+    )
+    inputs: dict[str, InputTable] = Field({}, max_length=MAX_PARAMETERS)
+    flows: dict[str, FlowTable] = Field(min_length=1, max_length=MAX_FLOWS)
+    observations: dict[str, ObservationTable] = Field({}, max_length=MAX_COMPARTMENTS)
+    derived: dict[str, Formula] = Field({}, max_length=MAX_PARAMETERS)
+    series: dict[str, Meaning] = {}
+    data: DataTable = DataTable()
+    solver: SolverTable = SolverTable()
+    sampler: SamplerTable = SamplerTable()
+
+
+def check_shape(document: dict[str, Any]) -> ModelFile:
+    try:
+        return ModelFile.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key also shows up as a missing one, and the misspelling is the more useful to hear about.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        problem = {
+            "extra_forbidden": "not a key of a model file. Check its spelling against `epiband models sir`",
+            "missing": "missing. Add it",
+            "model_type": "should be a table such as { key = value }",
+        }.get(first["type"], first["msg"].removeprefix("Value error, ").removeprefix("Input "))
+        raise InputError(f"{'.'.join(map(str, first['loc']))}: {problem}.") from None

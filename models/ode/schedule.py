@@ -1,0 +1,131 @@
+"""What each parameter and input is on each day: constant, changed on dates, drifting, or given by data."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...data import InputError
+from ...data._internal import Array
+from ..language.model import Change, Model, Scale
+from .compiled import walk_kernels
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """
+    Attributes:
+        days: How many days to solve.
+        anchor: A day on which a step of every walk ends. A fit passes its last day, so that the last step it
+            estimates is a whole one, and a longer schedule with the same anchor continues the same walk.
+        origin: The date of day 0, for changes on dates.
+    """
+
+    model: Model
+    days: int
+    anchor: int = 0
+    origin: dt.date | None = None
+
+    @cached_property
+    def knots(self) -> dict[str, int]:
+        """How many standard normal steps each drifting parameter takes."""
+        return {name: -(-(self.days + self._phase(d.every)) // d.every) for name, d in self.model.drifts.items()}
+
+    @cached_property
+    def spans(self) -> Array:
+        """Rows of (column, setting, first day's index): each holds until a later row for that column."""
+        equations, rows = self.model.equations, []
+        for column, name in enumerate(equations.columns):
+            if name in self.model.parameters:
+                rows.append((column, equations.parameters.index(name), 0))
+                for change in self.model.parameters[name].changes:
+                    rows.append((column, equations.setting(change.to), max(0, self._day(name, change) - 1)))
+        return np.array(rows, float).reshape(-1, 3)
+
+    @cached_property
+    def walks(self) -> Array:
+        """A row for each drifting parameter, in the columns that the walk kernels name."""
+        equations, rows, offset = self.model.equations, [], 0
+        for name, drift in self.model.drifts.items():
+            shape = (
+                get_args(Scale).index(drift.scale),
+                drift.every,
+                self._phase(drift.every),
+                offset,
+                self.knots[name],
+            )
+            rows.append((equations.columns.index(name), *shape, *map(equations.setting, drift.settings)))
+            offset += self.knots[name]
+        return np.array(rows, float).reshape(-1, 11)
+
+    def given(self, inputs: Mapping[str, ArrayLike]) -> Array:
+        """A (days, columns) table that holds `inputs`, each a number or one value a day, and zeros elsewhere."""
+        table = np.zeros((self.days, len(self.model.equations.columns)))
+        for column, name in enumerate(self.model.equations.columns):
+            if name in inputs:
+                table[:, column] = inputs[name]
+        return table
+
+    def values(
+        self,
+        parameters: Mapping[str, ArrayLike],
+        inputs: Mapping[str, Any],
+        steps: Mapping[str, Array] | None = None,
+    ) -> Array:
+        """The solver's (draws, days, columns) table.
+
+        Args:
+            parameters: A number or (draws,) for each parameter.
+            inputs: A number, (days,) or (draws, days) for each input.
+            steps: (draws, knots) for each drifting parameter; without them the walks stay at zero.
+        """
+        equations = self.model.equations
+        settings = settings_of(self.model, parameters)
+        draws = len(settings)
+        walks = [steps[name] if steps else np.zeros((draws, count)) for name, count in self.knots.items()]
+        z = np.ascontiguousarray(np.hstack([np.empty((draws, 0)), *walks]))
+        values = np.empty((draws, self.days, len(equations.columns)))
+        walk_kernels().expand_each(settings, z, self.given({}), self.spans, self.walks, values)
+        for column, name in enumerate(equations.columns):
+            if name in self.model.inputs:
+                values[:, :, column] = inputs[name]
+        return values
+
+    def _phase(self, every: int) -> int:
+        return -self.anchor % every
+
+    def _day(self, name: str, change: Change) -> int:
+        if isinstance(change.on, int):
+            return change.on
+        if self.origin is None:
+            raise InputError(
+                f"{self.model.origin}, parameters.{name}.changes: {change.on} is a date, but these days have none. "
+                "Use a day number, or give the days dates (dated data, or --start when simulating)."
+            )
+        return (change.on - self.origin).days
+
+
+def settings_of(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
+    """The model's settings, (draws, settings), from a number or (draws,) for each parameter."""
+    draws = max((np.size(value) for value in parameters.values()), default=1)
+    table = np.empty((draws, len(model.equations.settings)))
+    for index, setting in enumerate(model.equations.settings):
+        table[:, index] = setting.evaluate(parameters)
+    return table
+
+
+def default_input(model: Model, name: str) -> float:
+    """An input's value where no data gives it."""
+    declared = model.inputs[name]
+    if declared.value is None:
+        raise InputError(
+            f"{model.origin}, inputs.{name}: nothing here gives {declared.source}. "
+            f"Supply that series (see --column), or pass --set {name}=VALUE."
+        )
+    return float(declared.value.evaluate({key: model.parameters[key].typical for key in declared.value.names}))

@@ -1,0 +1,38 @@
+"""`calibration.png`: how often each band held the truth, against how often it claims to."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ...data._internal import Array
+from ...fitting._internal import LEVELS
+from . import style
+
+
+@style.styled
+def calibration_figure(rows: pd.DataFrame, quantiles: Array, title: str) -> Figure:
+    """`rows` has `method`, `target` and `actual`; `quantiles` is (rows, levels)."""
+    targets, half = list(rows.target.unique()), len(LEVELS) // 2
+    figure, axes = style.panels(max(1, len(targets)), 2, title, (5.0, 4.3))
+    claimed, actual = 100 * (1 - 2 * np.array(LEVELS[:half])), rows.actual.to_numpy()[:, None]
+    held = (quantiles[:, :half] <= actual) & (actual <= quantiles[:, :half:-1])
+    for ax, target in zip(axes, targets or ["nothing could be scored"], strict=True):
+        ax.plot([0, 100], [0, 100], color="#aaaaaa", lw=1, ls="--", label="as claimed")
+        for index, method in enumerate(rows.method.unique()):
+            own = held[((rows.method == method) & (rows.target == target)).to_numpy()]
+            if len(own):
+                colour = style.METHOD_COLOURS.get(method, style.PALETTE[(2 + index) % len(style.PALETTE)])
+                look = style.METHOD_LINES.get(method, {})
+                ax.plot(claimed, 100 * own.mean(axis=0), "o-", ms=3.5, color=colour, label=method, **look)
+        count = int(((rows.method == "posterior") & (rows.target == target)).sum())
+        ax.set(
+            title=f"{target}, {count:,} forecasts",
+            xlabel="band (%)",
+            ylabel="weeks that it held (%)",
+            xlim=(0, 102),
+            ylim=(0, 102),
+        )
+    style.legend(figure)
+    return figure

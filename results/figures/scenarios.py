@@ -1,0 +1,56 @@
+"""Each scenario's bands, overlaid."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .._outlook import BASELINE, Outlook
+from .._wording import MARKS
+from . import style
+from .projection import LATENT, data_end, draw_reports, per_period, unit
+
+MOST_PANELS = 6
+
+
+def _parting_days(compartments: pd.DataFrame) -> dict[Any, int]:
+    """The first day on which each scenario differs from the baseline. The series differ throughout, by their noise."""
+    medians = compartments.pivot(index=["day", "series"], columns="scenario", values="q50")
+    differs = medians.ne(medians[BASELINE], axis=0)
+    return {label: differs[label].idxmax()[0] for label in differs if differs[label].any()}
+
+
+@style.styled
+def outlook_figure(outlook: Outlook) -> Figure:
+    run, table = outlook.run, outlook.projection
+    peaks = [name.removeprefix("peak ") for name in outlook.differences.quantity.unique() if name.startswith("peak ")]
+    wanted = dict.fromkeys(["infections", *run.fitted_series, *outlook.thresholds.quantity, "Reff", *reversed(peaks)])
+    shown = [name for name in wanted if name in set(table.series)][:MOST_PANELS]
+    figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{MARKS[outlook.verdict]}")
+    parting = _parting_days(table[table.series.isin(run.model.compartments)])
+    for ax, name in zip(axes, shown, strict=True):
+        series = run.data.series[name] if name in run.fitted_series else None
+        drawn: list[pd.DataFrame] = []
+        points: list[float] = []
+        scenarios = table[table.series == name].groupby("scenario", sort=False)
+        for (label, rows), colour in zip(scenarios, cycle(style.PALETTE)):
+            scale = per_period(series, rows) if series else 1.0
+            rows = rows.assign(**{level: rows[level] * scale for level in ("q2.5", "q25", "q50", "q75", "q97.5")})
+            if not drawn and series:
+                points = list(draw_reports(ax, series, rows, per_period(series, rows)))
+            earlier = int((rows.day < parting.get(label, 0)).sum())
+            style.draw_bands(ax, rows.iloc[max(earlier - 1, 0) :], colour, label=str(label).lstrip("_"))
+            drawn.append(rows)
+        style.limit_height(ax, pd.concat(drawn), points=points, whole=run.contacts is not None)
+        for limit in outlook.thresholds[outlook.thresholds.quantity == name].threshold.unique():
+            ax.axhline(limit, color=style.INK, lw=0.8, ls=":", label="threshold")
+        title, label = LATENT.get(name, (run.model.caption(name), "new per day" if name == "infections" else "people"))
+        ax.set(title=title, ylabel=unit(series) if series else label)
+        style.mark_end(ax, data_end(run))
+        ax.margins(x=0.01)
+        style.time_axis(ax, run.data.dated)
+    style.legend(figure)
+    return figure

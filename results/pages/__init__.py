@@ -1,0 +1,1 @@
+"""HTML pages, filled from frames and records."""

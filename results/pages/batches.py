@@ -1,0 +1,130 @@
+"""`report.html` for a backtest, and for a batch of regions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .._tables import BANDS
+from .._wording import number
+from ..storage.run_folder import open_run
+from .html import render
+
+if TYPE_CHECKING:
+    from .._backtest import Backtest
+    from .._run import Run
+
+PLACES_A_FIGURE = 24
+
+
+def _figures(seen: pd.DataFrame, forecasts: pd.DataFrame, units: Mapping[str, str], mark: str) -> dict[str, bytes]:
+    from ..figures.batches import places_figure
+    from ..figures.style import png
+
+    images = {}
+    for target, own in forecasts.groupby("target", sort=False):
+        places = own.location.unique()
+        for first in range(0, len(places), PLACES_A_FIGURE):
+            rows = own[own.location.isin(places[first : first + PLACES_A_FIGURE])]
+            figure = places_figure(f"{target}{mark}", units[str(target)], seen[seen.target == target], rows)
+            images[f"{target}, from {places[first]}"] = png(figure)
+    return images
+
+
+def _unit(summed: bool) -> str:
+    return "new per week" if summed else "as reported"
+
+
+def _skill(summary: pd.DataFrame) -> dict[str, bytes]:
+    from ..figures.batches import skill_figure
+    from ..figures.style import png
+
+    return {"skill": png(skill_figure(summary))} if len(summary) else {}
+
+
+def _apart(forecasts: pd.DataFrame) -> list[str]:
+    """As many origins as can be drawn without one forecast covering another."""
+    chosen, reached = [], ""
+    for origin, ends in forecasts.groupby("reference_date").target_end_date:
+        if str(origin) >= reached:
+            chosen.append(str(origin))
+            reached = ends.max()
+    return chosen
+
+
+def backtest_report(result: Backtest, calibration: bytes) -> str:
+    rows = result.quantiles[result.quantiles.method == "posterior"]
+    rows = rows[rows.reference_date.isin(_apart(rows))]
+    names = {f"q{level:g}": band for band, level in BANDS.items()} | {"target_end_date": "date"}
+    forecasts = rows.rename(columns=names).assign(start=rows.reference_date, test=False)
+    units = {name: _unit(result.model.meanings[name] == "total") for name in rows.target}
+    mark = " (simulated data)" if result.simulated else ""
+    places = {} if result.history is None else _figures(result.history.assign(day=0), forecasts, units, mark)
+    by_place = result.score_table("location")
+    return render(
+        "backtest.html",
+        result=result,
+        images={**places, **_skill(result.summary("horizon")), "calibration": calibration},
+        places=list(places),
+        by_place=by_place[by_place.method == "posterior"].drop(columns="method"),
+        by_verdict=result.score_table("verdict").query("method == 'posterior'").drop(columns="method"),
+    )
+
+
+def _rows(region: str, run: Run) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """Each fitted series' reports and forecasts, with counts as rates per week so that regions share a unit."""
+    from ..figures.projection import per_period
+
+    for name in run.fitted_series:
+        series, rows = run.data.series[name], run.projection[run.projection.series == name]
+        week = 7 / series.period if series.summed else 1
+        scale = per_period(series, rows) * week
+        rows = rows.assign(**{column: rows[column] * scale for column in [*BANDS, "observed"]})
+        rows = rows.assign(location=region, target=name, start=0, test=False)
+        tests = [
+            {"day": held.day, "date": run.problem.label(held.day) if run.data.dated else None}
+            | {band: value * (7 / held.days if series.summed else 1) for band, value in bands.items()}
+            for held in run.record.diagnostics.holdout
+            if held.series == name
+            for bands in [{"q2.5": held.lower, "q50": held.median, "q97.5": held.upper}]
+        ]
+        tested = pd.DataFrame(tests).assign(location=region, target=name, start=1, test=True)
+        yield rows.rename(columns={"observed": "actual"}), pd.concat([rows, tested]) if tests else rows
+
+
+def _holdout_summary(runs: Mapping[str, Run]) -> pd.DataFrame:
+    weeks = pd.DataFrame(asdict(held) for run in runs.values() for held in run.record.diagnostics.holdout)
+    if weeks.empty:
+        return weeks
+    weeks["coverage_95"] = weeks.actual.between(weeks.lower, weeks.upper)
+    means = weeks.groupby(["series", "week"], sort=False)[["wis", "baseline_wis", "coverage_95"]].mean().reset_index()
+    means = means.assign(method="posterior", relative_wis=means.wis / means.baseline_wis)
+    return means.rename(columns={"series": "target", "week": "horizon"}).sort_values(["target", "horizon"])
+
+
+def regions_report(table: pd.DataFrame, folders: Mapping[str, Path], model: str) -> str:
+    """`table` is `regions.csv`, and `folders` holds the run of each region that has one."""
+    seen, forecasts, units, runs, ahead = [], [], dict[str, str](), {}, {}
+    for region, folder in folders.items():
+        run = open_run(folder)
+        for reports, bands in _rows(region, run):
+            seen.append(reports)
+            forecasts.append(bands)
+        units |= {n: _unit(s.summed) for n, s in run.data.series.items()}
+        last = {span.series: span for span in run.record.ahead}.values()
+        ahead[region] = [f"{s.series} {number(s.median)} ({number(s.lower)} to {number(s.upper)})" for s in last]
+        runs[region] = replace(run, groups=None)  # The draws of hundreds of regions would fill the memory.
+    mark = " (simulated data)" if any(run.data.simulated for run in runs.values()) else ""
+    places = _figures(pd.concat(seen), pd.concat(forecasts), units, mark) if runs else {}
+    return render(
+        "regions.html",
+        title=f"{model} in {len(table):,} regions{mark}",
+        regions=table.astype(object).fillna("").to_dict("records"),
+        ahead=ahead,
+        images=places | _skill(_holdout_summary(runs)),
+        places=list(places),
+    )

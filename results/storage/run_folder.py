@@ -1,0 +1,172 @@
+"""Saving a run as a folder that stands alone, and opening one."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from ...data import Dataset, InputError, Series, to_frame
+from ...data._internal import CONTACT_TYPES, parse_day
+from ...models import parse_model
+from ...models._internal import POPULATION, Contacts
+from .._comparison import COMPARISON_FILES, Comparison
+from .._record import FORMAT, DataRecord, Record
+from .._run import Run
+from .csv import read_table, table_bytes
+from .folders import FolderKind, PathLike, replace_files
+
+_TABLES = ("summary", "projection", "peaks")
+_CORE = ("model.toml", "data.csv", "posterior.nc", *(f"{name}.csv" for name in _TABLES))
+_TOTALS, _EDGES = "reported_totals.csv", "edges.csv"
+RUN_FOLDER = FolderKind(
+    "run", "run.json", (*_CORE, _TOTALS, _EDGES, *COMPARISON_FILES, "projection.png", "report.html")
+)
+
+
+def save_run(run: Run, out: PathLike, force: bool) -> Run:
+    files = run_files(run)
+    RUN_FOLDER.write(out, files, force)
+    return replace(run, record=Record.model_validate_json(files["run.json"]), folder=Path(out))
+
+
+def run_files(run: Run) -> dict[str, bytes]:
+    """What the run's folder holds, by name."""
+    files = {f"{name}.csv": table_bytes(getattr(run, name)) for name in _TABLES}
+    files["model.toml"] = run.model_text.encode()
+    files["data.csv"] = to_frame(run.data).to_csv(index=False, lineterminator="\n").encode()
+    if run.totals is not None:
+        files[_TOTALS] = table_bytes(run.totals.rename(index=run.data.label).rename_axis("date").reset_index())
+    if run.contacts is not None:
+        source, target, kind = run.contacts.edges.T
+        files[_EDGES] = table_bytes(
+            pd.DataFrame({"source": source, "target": target, "type": np.array(CONTACT_TYPES)[kind]})
+        )
+    if run.groups is not None:
+        files["posterior.nc"] = run.groups
+    record = run.record.model_copy(update={"checksums": {name: _checksum(name, files[name]) for name in files}})
+    return (
+        files
+        | _presentation(replace(run, record=record))
+        | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}
+    )
+
+
+def save_comparison(run: Run, folder: Path) -> None:
+    """Add the run's comparison to its folder, and bring the report up to date."""
+    replace_files(folder, _presentation(run, folder / "report.html"))
+
+
+def save_data_figure(data: Dataset, file: Path) -> None:
+    from ..figures.data import data_figure
+    from ..figures.style import png
+
+    replace_files(file.parent, {file.name: png(data_figure(data))})
+
+
+def _presentation(run: Run, earlier: Path | None = None) -> dict[str, bytes]:
+    """`earlier` is a report of the same run, whose figures need not be drawn again."""
+    from ..pages.report import report
+
+    page, images = report(run, earlier)
+    files = {name: image for name, image in images.items() if name.endswith(".png")}
+    return files | (run.comparison.files() if run.comparison else {}) | {"report.html": page.encode()}
+
+
+def open_run(folder: PathLike | Run) -> Run:
+    """A saved run. It needs nothing outside its folder."""
+    if isinstance(folder, Run):
+        return folder
+    folder = Path(folder)
+    try:
+        record = _read_record(folder)
+        for name in (*_CORE, _TOTALS, _EDGES):
+            if name in record.checksums and _checksum(name, (folder / name).read_bytes()) != record.checksums[name]:
+                raise _damaged(folder, f"{name} has changed since it was saved")
+        return Run(
+            record=record,
+            model_text=(folder / "model.toml").read_text(encoding="utf-8"),
+            data=_dataset(read_table(folder / "data.csv"), record.data),
+            **{name: read_table(folder / f"{name}.csv") for name in _TABLES},
+            groups=(folder / "posterior.nc").read_bytes() if "posterior.nc" in record.checksums else None,
+            totals=_read_totals(folder / _TOTALS, record.data.dated) if _TOTALS in record.checksums else None,
+            comparison=_read_comparison(folder),
+            folder=folder,
+            contacts=_read_contacts(folder) if _EDGES in record.checksums else None,
+        )
+    except OSError as error:
+        raise _damaged(folder, f"{Path(error.filename or '').name}: {error.strerror}") from None
+
+
+def _damaged(folder: Path, problem: str) -> InputError:
+    return InputError(f"{folder} is a damaged run: {problem}. Copy the whole folder again, or fit again.")
+
+
+def _read_record(folder: Path) -> Record:
+    if not (folder / "run.json").is_file():
+        raise InputError(f"{folder} is not a run: it has no run.json. Give the folder that `epiband fit --out` wrote.")
+    try:
+        document = json.loads((folder / "run.json").read_bytes())
+        written = int(document["format"])
+    except (ValueError, KeyError, TypeError):
+        raise _damaged(folder, "run.json cannot be read") from None
+    if written > FORMAT:
+        raise InputError(f"{folder} is in format {written}, and this epiband reads up to {FORMAT}. Upgrade epiband.")
+    try:
+        record = Record.model_validate(document)
+    except ValidationError as error:
+        raise _damaged(folder, f"run.json has no valid {'.'.join(map(str, error.errors()[0]['loc']))}") from None
+    if not set(_CORE) - {"posterior.nc"} <= set(record.checksums):
+        raise _damaged(folder, "run.json does not list the run's files")
+    return record
+
+
+def _checksum(name: str, content: bytes) -> str:
+    """Blind to line ends in text, which version control and file transfers may change."""
+    return hashlib.sha256(content if name.endswith(".nc") else content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def _read_totals(path: Path, dated: bool) -> pd.DataFrame:
+    return read_table(path).set_index("date").rename(index=lambda label: parse_day(label, dated, path.name))
+
+
+def _read_contacts(folder: Path) -> Contacts:
+    """People keep their numbers, on which the saved courses depend."""
+    table, model = read_table(folder / _EDGES), parse_model((folder / "model.toml").read_text(encoding="utf-8"))
+    edges = np.column_stack([table.source, table.target, pd.Index(CONTACT_TYPES).get_indexer(table.type)])
+    return Contacts(int(model.parameters[POPULATION].typical), edges.astype(np.int32))
+
+
+def _read_comparison(folder: Path) -> Comparison | None:
+    try:
+        return Comparison.read(folder) if (folder / "comparison.json").exists() else None
+    except (ValueError, KeyError, TypeError, OSError):
+        raise InputError(
+            f"{folder} has a damaged comparison. Delete comparison.json there and compare again."
+        ) from None
+
+
+def _dataset(frame: pd.DataFrame, record: DataRecord) -> Dataset:
+    series = {}
+    for name, details in record.series.items():
+        rows = frame[frame.series == name]
+        day = [pd.Timestamp(text).toordinal() for text in rows.date] if record.dated else rows.day
+        series[name] = Series(
+            name,
+            np.array(day, np.int64),
+            rows.days.to_numpy(np.int64),
+            rows.value.to_numpy(float),
+            rows.censored.to_numpy(bool),
+            rows.flagged.to_numpy(bool),
+            details.before,
+            details.level,
+            details.average,
+        )
+    return Dataset(
+        series, record.dated, record.region, record.population, record.changes, record.sources, record.simulated
+    )

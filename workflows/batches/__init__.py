@@ -1,0 +1,1 @@
+"""Many fits at once, and the targets and forecasts of a backtest."""

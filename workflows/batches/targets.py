@@ -1,0 +1,123 @@
+"""The weeks that a backtest forecasts, and what was reported for them."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...data import Dataset, InputError
+from ...data._internal import day_label
+from ...results._internal import SATURDAY
+from ..preparation.data import Sources, read_for
+from ..preparation.setup import Plan
+
+# A weekly report that a holiday moves by this many days still stands for its week.
+SLIP = 2
+# Reports are irregular when this share of them cover several days.
+OFTEN_LONG = 0.15
+
+
+def target_weeks(origin: int, horizon: int) -> list[int]:
+    """The Saturdays that end the target weeks. As at the Hub, a Sunday's or Monday's first week is the present one."""
+    first = origin + 5 + (5 - dt.date.fromordinal(origin + 5).weekday()) % 7
+    return [first + 7 * week for week in range(-(-horizon // 7))]
+
+
+def own_weeks(data: Dataset, name: str, saturdays: list[int]) -> list[int]:
+    """`saturdays`; or, for a weekly series, its own report day in each one's Monday-to-Sunday week."""
+    if not weekly(data, name):
+        return saturdays
+    last = int(data.series[name].day[data.series[name].exact][-1])
+    return [day - 5 + (last - day + 5) % 7 for day in saturdays]
+
+
+def weekly(data: Dataset, name: str) -> bool:
+    """Whether a series has weeks of its own. A running total that is stated every day has a value for any week,
+    however seldom it changes, and the forecast hubs score those from Sunday to Saturday."""
+    series = data.series[name]
+    if series.level:
+        return bool(set(np.diff(series.day[series.exact])[-3:]) == {7})
+    restated = name in data.totalled and any(n.series == name and n.kind in ("weekly", "carried") for n in data.notes)
+    recent = series.days[series.exact][-15:]
+    return series.period == 7 and not restated and (recent[recent > 1] % 7 == 0).mean() >= 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What one place's forecasts are scored against.
+
+    Attributes:
+        reported: With zeros and spikes as they were published.
+        fault: Why all of it, or its part after the last target, could not be read.
+    """
+
+    reported: Dataset
+    cleaned: Dataset
+    fault: str | None = None
+
+    @staticmethod
+    def of(plan: Plan, source: Sources | None, needed: int | None) -> Truth:
+        """From `source`, or else the plan's own data. A fault after the day `needed` does not stop the scoring."""
+        try:
+            return Truth(*_latest(plan, source, None))
+        except InputError as error:
+            fault = str(error)
+        if needed is not None:
+            try:
+                found = _latest(plan, source, day_label(needed))
+            except InputError as error:
+                fault = str(error)
+            else:
+                return Truth(*found, f"The truth is read only to {day_label(needed)}. {fault}")
+        return Truth(Dataset({}, dated=True), Dataset({}, dated=True), fault)
+
+    def span(self, name: str, end: int) -> tuple[int, int]:
+        """The first and last day of the target for the week that ends on `end`.
+
+        Irregular reports straddle weeks. There the target is those that end in the week, over their own periods.
+        """
+        series = self.reported.series.get(name)
+        if series is None or series.level:
+            return end - 6, end
+        if self._own_week(name, end) is not None:
+            return end - 6, end
+        if series.summed and ((series.days > 1).mean() < OFTEN_LONG or not np.isnan(series.over(end - 6, end))):
+            return end - 6, end
+        saturday = end + (SATURDAY - end) % 7
+        # Means and shares cannot be added up, so the week's last stands for it.
+        rows = np.flatnonzero((series.day > saturday - 7) & (series.day <= saturday))[0 if series.summed else -1 :]
+        return (int(series.first_day[rows[0]]), int(series.day[rows[-1]])) if len(rows) else (end - 6, end)
+
+    def week(self, name: str, end: int) -> float:
+        """What was reported for the target that ends on `end`, or a level on that day. NaN if the truth lacks it."""
+        series = self.reported.series.get(name)
+        if series is None or series.level:
+            return series.over(end, end) if series else np.nan
+        own = self._own_week(name, end)
+        return series.over(*self.span(name, end)) if own is None else own
+
+    def _own_week(self, name: str, end: int) -> float | None:
+        """The report for that week, if the series is weekly around then.
+
+        Weekly totals among daily zeros must be taken as weeks, or a late report would leave a zero and a double.
+        """
+        cleaned = self.cleaned.series[name]
+        near = cleaned.between(end - 6 - 4 * 7, end + SLIP)
+        if not (near.exact.any() and weekly(replace(self.cleaned, series={name: near}), name)):
+            return None
+        own = near.exact & (abs(near.day - end) <= SLIP) & (abs(near.days - 7) <= SLIP)
+        return float(near.value[own][0]) if own.any() else cleaned.over(end - 6, end)
+
+
+def _latest(plan: Plan, truth: Sources | None, end: str | None) -> tuple[Dataset, Dataset]:
+    """The observed series as reported and as cleaned, with each source at its own latest vintage."""
+    reading = replace(plan.reading, start=None, end=end, as_of=dt.date.max)
+    sources = plan.sources if truth is None else truth
+    reported = read_for(plan.model, sources, replace(reading, as_reported=True), replay=True, only_observed=True)
+    if not reported.dated:
+        raise InputError(
+            f"{', '.join(reported.sources)} has day numbers, and a backtest needs dates. Add a date column."
+        )
+    return reported, read_for(plan.model, sources, reading, replay=True, only_observed=True)

@@ -1,0 +1,137 @@
+"""Worked examples. Those that fit a model end with its comparison."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data import InputError
+from ...fitting._internal import add_noise
+from ...models import load_model
+from ...models._internal import Schedule, solve, suggestion
+from ...results import Gallery, Run
+from ...results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLike, with_projection_of
+from .._compare import compare
+from .._fit import fit
+from .._simulate import simulate
+from ..preparation.command import command_line
+from .exercises import campus_figures, sliar_exercise
+
+SIMULATED_CAMPUS = {"N": 20_000, "R0": 2.0, "m": 0.8, "A0": 15, "phi": 0.05}
+SIMULATED_NETWORK = {"N": 5_000, "beta": 0.4, "gray_mass": 0.0004}
+
+
+def boarding_school() -> pd.DataFrame:
+    """Boys in bed with influenza, of 763, as published in "Influenza in a boarding school", BMJ, 1978."""
+    in_bed = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
+    return pd.DataFrame({"date": pd.date_range("1978-01-22", periods=len(in_bed)), "in_bed": in_bed})
+
+
+def simulated_campus(days: int = 105, seed: int = 0) -> pd.DataFrame:
+    """A simulated term at `SIMULATED_CAMPUS`, with fewer tests at weekends and a wave in the county."""
+    model, rng = load_model("campus"), np.random.default_rng(seed)
+    dates = pd.date_range(dt.date(2020, 9, 1), periods=days)
+    tests = rng.poisson(np.where(dates.day_of_week < 5, 5000, 2200))
+    community = 1e-4 + 5e-4 * np.exp(-0.5 * ((np.arange(days) - 85) / 22) ** 2)
+    inputs = {"ft": tests / SIMULATED_CAMPUS["N"], "incidence": community, "with_county": 1}
+    solution = solve(model, Schedule(model, days).values(model.typical_values() | SIMULATED_CAMPUS, inputs))
+    mean = solution.evaluate(model.equations.means["positives"])[0, 1:]
+    positives = add_noise(model.observations["positives"], mean, SIMULATED_CAMPUS["phi"], 0, 1, rng).astype(int)
+    columns = {"tests": tests, "positives": positives, "community": community}
+    return pd.DataFrame({"date": dates, **columns, "simulated": True})
+
+
+def simulated_outbreak(days: int = 154, seed: int = 0) -> pd.DataFrame:
+    """Simulated daily cases of `network-seirs` at `SIMULATED_NETWORK`, with Poisson noise."""
+    onsets = simulate("network-seirs", days=days, set=SIMULATED_NETWORK, seed=seed).extras.cases[1:]
+    return pd.DataFrame({"day": onsets.index, "cases": np.random.default_rng(seed).poisson(onsets), "simulated": True})
+
+
+BOSTON_UNIVERSITY: dict[str, Any] = {
+    "model": "campus",
+    "region": "Boston University",
+    "population": 40_000,
+    "start": "2020-09-01",
+    "end": "2020-12-10",
+    "community": "jhu-us-counties",
+    "community_region": "Suffolk, Massachusetts",
+}
+_COLLEGES = "massachusetts-colleges"
+
+
+@dataclass(frozen=True)
+class Example:
+    """`make` takes `seed` and `progress`; `needs` are the catalogue's entries that it reads. `make demo` leaves out
+    one that is `slow`."""
+
+    about: str
+    make: Callable[..., Run | Gallery]
+    needs: tuple[str, ...] = ()
+    folder: FolderKind = RUN_FOLDER
+    slow: bool = False
+
+
+def _school(**options: Any) -> Run:
+    return compare(fit(boarding_school(), "sir", population=763, horizon=7, **options))
+
+
+def _simulated(**options: Any) -> Run:
+    term = simulated_campus()
+    return compare(fit(term, "campus", population=SIMULATED_CAMPUS["N"], end="2020-11-23", horizon=21, **options), term)
+
+
+def _network(**options: Any) -> Run:
+    cases = simulated_outbreak()
+    run = fit(cases, "network-seirs", population=SIMULATED_NETWORK["N"], end="112", horizon=42, **options)
+    truth = ", ".join(f"{name} = {SIMULATED_NETWORK[name]:g}" for name in run.model.priors)
+    remarks = (*run.record.remarks, f"The outbreak was simulated with {truth}.")
+    return compare(replace(run, record=run.record.model_copy(update={"remarks": remarks})), cases)
+
+
+def _united_states(**options: Any) -> Run:
+    """The source's model by every method, and beside them the default model's projection from the same data."""
+    known = {"data": "jhu-2020-04-25", "region": "US", "horizon": 35, **options}
+    return with_projection_of(compare(fit(model="sird-decay", **known), "jhu-2021-05-30"), fit(**known))
+
+
+def _boston(**options: Any) -> Run:
+    return compare(fit(_COLLEGES, **BOSTON_UNIVERSITY, **options), _COLLEGES)
+
+
+def _figures(**options: Any) -> Gallery:
+    return campus_figures(_COLLEGES, BOSTON_UNIVERSITY, fit(_COLLEGES, **BOSTON_UNIVERSITY, **options))
+
+
+EXAMPLES = {
+    "boarding-school": Example("Influenza in an English boarding school, 1978", _school),
+    "campus-simulated": Example("A simulated term of campus testing", _simulated),
+    "us-2020": Example(
+        "The United States as known on 2020-04-25", _united_states, ("jhu-2020-04-25", "jhu-2021-05-30")
+    ),
+    "boston-university": Example("Boston University's testing in autumn 2020", _boston, (_COLLEGES, "jhu-us-counties")),
+    "campus-figures": Example(
+        "The campus paper's figures, redrawn", _figures, (_COLLEGES, "jhu-us-counties"), GALLERY_FOLDER
+    ),
+    "network": Example("A simulated outbreak on a contact network, fitted approximately", _network, slow=True),
+    "sliar": Example("The SLIAR teaching exercise, answered", lambda **_: sliar_exercise(), folder=GALLERY_FOLDER),
+}
+
+
+def example(
+    name: str, *, out: PathLike | None = None, seed: int = 0, force: bool = False, progress: bool = False
+) -> Run | Gallery:
+    """Run one of `EXAMPLES`. Public data is downloaded unless it is cached or `EPIBAND_DATA` is set."""
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example called {name!r}. {suggestion(name, EXAMPLES)}")
+    if out is not None:
+        EXAMPLES[name].folder.check(out, force)
+    result = EXAMPLES[name].make(seed=seed, progress=progress)
+    if isinstance(result, Run):
+        command = command_line("example", {"data": name, "seed": seed, "out": str(out or "run")})
+        result = replace(result, record=result.record.model_copy(update={"command": command}))
+    return result if out is None else result.save(out, force=force)

@@ -1,0 +1,53 @@
+"""The options of a call, as a run records them, and the command line that repeats it."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ...models import Model
+
+_FLAGS = {"columns": "column"}
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON can hold it. A DataFrame or a model object stands as the name of a file to save it in."""
+    if isinstance(value, pd.DataFrame):
+        return "DATAFRAME.csv"
+    if isinstance(value, Model):
+        return "model.toml"
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if hasattr(value, "item") else value
+
+
+def command_line(verb: str, options: Mapping[str, Any]) -> str:
+    """`options` are plain, and named as their flags but for `data`."""
+    words = ["epiband", verb]
+    for name, value in options.items():
+        flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+        if name == "drift" and isinstance(value, bool):
+            words += ["--drift", "all" if value else "none"]
+        elif isinstance(value, bool):
+            words += [flag] * value
+        elif isinstance(value, Mapping):
+            words += [
+                word for key, items in value.items() for item in _listed(items) for word in (flag, f"{key}={item}")
+            ]
+        elif value is not None:
+            for item in _listed(value):
+                text = f"{item:.15g}" if isinstance(item, float) else str(item)
+                words += [text] if name == "data" else [flag, text]
+    return shlex.join(words)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
