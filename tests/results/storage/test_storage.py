@@ -16,7 +16,7 @@ from epiband.fitting._internal import predict
 from epiband.results import open_run
 from epiband.results.storage import folders as _folders
 
-FORMAT_1 = Path(__file__).parent / "format-1"
+FORMAT_1 = Path(__file__).parents[1] / "format-1"
 
 
 def contents(folder):

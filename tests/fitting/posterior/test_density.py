@@ -123,7 +123,7 @@ def test_a_change_inside_nutpie_names_the_version_to_install(data, monkeypatch):
     monkeypatch.delattr(_nutpie.nutpie().compile_pymc, "CompiledPyMCModel")
     with pytest.raises(InputError, match=f"pip install '{_nutpie.SUPPORTED}'"):
         sample(Problem(load_model("sir"), data))
-    assert f'"{_nutpie.SUPPORTED}"' in (Path(__file__).parents[2] / "pyproject.toml").read_text()
+    assert f'"{_nutpie.SUPPORTED}"' in (Path(__file__).parents[3] / "pyproject.toml").read_text()
 
 
 @pytest.mark.parametrize(("draws", "memory"), [(1000, 0), (501, 0.9), (20, 0.5), (300, -0.6), (200, 0.999)])

@@ -8,7 +8,7 @@ import pytest
 from epiband.results import open_run
 from epiband.workflows import project
 
-KINDS = Path(__file__).parent / "format-1-kinds"
+KINDS = Path(__file__).parents[1] / "format-1-kinds"
 
 
 @pytest.mark.parametrize("kind", ["drifting", "campus", "compared", "least-squares", "network"])
