@@ -20,13 +20,14 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
-# mypy needs the five packages under one folder named as they are imported.
+# mypy and import-linter need the five packages under one folder named as they are imported.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p .typecheck/epiband
 	for package in $(PACKAGES); do ln -sfn ../../$$package .typecheck/epiband/$$package; done
 	cd .typecheck && $(BIN)/mypy --config-file ../pyproject.toml -p epiband
+	cd .typecheck && $(BIN)/lint-imports ../pyproject.toml --no-cache --no-logo
 
 # Long studies. docs/ holds their results.
 .PHONY: edits early-cuts skill false-alarms calibrate countries scaling timings bench

@@ -1,25 +1,5 @@
-"""Files to validated series: tables, JHU's files and the catalogue of public data."""
+"""Files to validated series. The names are listed in `__init__.pyi`, and imported on first use so that `--help` is quick."""
 
-from ._display import describe, to_frame
-from ._errors import InputError
-from ._options import ReadOptions
-from ._read import read_data
-from ._series import Dataset, Note, Series
-from .files.catalogue import CATALOGUE, at_hand, fetch
-from .tables.sources import list_regions, list_vintages
+import lazy_loader
 
-__all__ = [
-    "CATALOGUE",
-    "Dataset",
-    "InputError",
-    "Note",
-    "ReadOptions",
-    "Series",
-    "at_hand",
-    "describe",
-    "fetch",
-    "list_regions",
-    "list_vintages",
-    "read_data",
-    "to_frame",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,7 +2,7 @@
 
 from ._display import csv_text, to_csv
 from ._names import STANDARD as STANDARD_SERIES
-from ._options import Kinds, Source, parse_day, reading_options
+from ._options import Kinds, Options, check_known, parse_day
 from ._progress import SILENT, Progress
 from ._read import read_series
 from ._series import DOUBT, HINDSIGHT, Array, day_label
@@ -10,30 +10,5 @@ from .cleaning.checks import FEWEST_ROWS, check_fittable
 from .files.catalogue import cache_root
 from .files.download import silence_downloads
 from .files.writable import check_writable
-from .tables.edges import CONTACT_TYPES, EdgeList, EdgeSource, read_edges
-
-__all__ = [
-    "CONTACT_TYPES",
-    "DOUBT",
-    "FEWEST_ROWS",
-    "HINDSIGHT",
-    "SILENT",
-    "STANDARD_SERIES",
-    "Array",
-    "EdgeList",
-    "EdgeSource",
-    "Kinds",
-    "Progress",
-    "Source",
-    "cache_root",
-    "check_fittable",
-    "check_writable",
-    "csv_text",
-    "day_label",
-    "parse_day",
-    "read_edges",
-    "read_series",
-    "reading_options",
-    "silence_downloads",
-    "to_csv",
-]
+from .tables.edges import CONTACT_TYPES, EdgeList, read_edges
+from .tables.sources import Source

@@ -1,71 +1,105 @@
-"""What a user can say about their data."""
+"""How an option is declared, and the options of reading data. The command line imports this, so it must stay light."""
 
 from __future__ import annotations
 
 import datetime as dt
 import math
-import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, TypeAlias
-
-import pandas as pd
+from typing import Any, Literal, TypeVar
 
 from ._errors import InputError
-from ._names import suggestion
+from ._names import quoted, suggestion
 
-Source: TypeAlias = str | os.PathLike | pd.DataFrame
-_CHOICES = {
-    "date_marks": ("start", "end"),
-    "gaps": ("missing", "carried", "zero"),
-    "decimal": (".", ","),
-    "weeks": ("mmwr", "iso"),
-}
+Group = TypeVar("Group", bound="Options")
 
 
 @dataclass(frozen=True)
-class ReadOptions:
-    """Which part of the data to read, and answers to what a file leaves open. Each field is a command-line flag.
+class Option:
+    """All that is said of one option. The keyword, the flag, its check and the run's record of it follow from this.
 
     Attributes:
-        start, end: ISO dates, or day numbers in an undated table. Nothing after `end` affects the result.
-        columns: Series name to header (`--column`).
-        cumulative, incident: Series that are running totals, and series that are new counts.
-        date_format: A `strptime` format.
-        date_marks: Whether a row's date starts or ends its period.
-        as_of: Read the latest vintage published on or before this date.
-        series: What a wide table holds, when neither its rows nor its file name say.
-        gaps: Whether the days between rows of new counts are missing, carried in the next row, or zero.
-        as_reported: Take zeros and spikes at face value.
-        where: A header and the value, or values, of the rows to keep.
-        sum: Headers whose rows are added up.
-        line_list: Each row is one case.
-        weeks: Which numbering of weeks the table uses.
+        kind: The type of its value on the command line: `str`, `int`, `float`, `bool`, `list`, or `dict` for NAME=VALUE.
+        flag: Its name there, if that is not the keyword's.
     """
 
-    region: str | None = None
-    population: float | None = None
-    start: str | int | dt.date | None = None
-    end: str | int | dt.date | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    cumulative: tuple[str, ...] = ()
-    incident: tuple[str, ...] = ()
-    date_format: str | None = None
-    date_marks: Literal["start", "end"] | None = None
-    as_of: str | dt.date | None = None
-    date_column: str | None = None
-    place_column: str | None = None
-    series: str | None = None
-    gaps: Literal["missing", "carried", "zero"] | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
-    as_reported: bool = False
-    where: Mapping[str, Any] = field(default_factory=dict)
-    sum: tuple[str, ...] = ()
-    line_list: bool = False
-    weeks: Literal["mmwr", "iso"] | None = None
+    help: str
+    metavar: str | None = None
+    kind: type = str
+    flag: str | None = None
+    choices: tuple[str, ...] = ()
+    within: tuple[float, float] | None = None
+
+    def check(self, name: str, value: Any) -> None:
+        flag = name.replace("_", "-")
+        if self.choices and value not in self.choices:
+            raise InputError(f'--{flag} is "{value}". Pass {" or ".join(map(quoted, self.choices))}.')
+        if self.within and not self.within[0] <= value <= self.within[1]:
+            raise InputError(f"--{flag} {value}: choose from {self.within[0]:,} to {self.within[1]:,}.")
+
+
+def option(*about: Any, default: Any = None, **more: Any) -> Any:
+    """A field of a group of options. The arguments are those of `Option`."""
+    metadata = {"option": Option(*about, **more)}
+    return (
+        field(default_factory=dict, metadata=metadata) if default == {} else field(default=default, metadata=metadata)
+    )
+
+
+@dataclass(frozen=True)
+class Options:
+    """A group of options, checked when it is made."""
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            if (value := getattr(self, entry.name)) is not None:
+                entry.metadata["option"].check(entry.name, value)
+
+    @classmethod
+    def among(cls: type[Group], given: Mapping[str, Any]) -> Group:
+        return cls(**{entry.name: given[entry.name] for entry in fields(cls) if entry.name in given})
+
+
+def check_known(given: Collection[str], *groups: type[Options], others: Collection[str] = ()) -> None:
+    """Refuse a keyword that is in none of the groups. `others` are the call's own, which it may be a slip for."""
+    known = [entry.name for group in groups for entry in fields(group)]
+    for name in set(given) - set(known):
+        raise InputError(f"There is no option called {name!r}. {suggestion(name, [*others, *known])}")
+
+
+@dataclass(frozen=True)
+class ReadOptions(Options):
+    """Which part of the data to read, and answers to what a file leaves open. Each field is a command-line flag."""
+
+    region: str | None = option('The place: US, Texas, "Suffolk, Massachusetts", or a value of a place column.', "NAME")
+    population: float | None = option("How many people the place has.", "N", float)
+    start: str | int | dt.date | None = option("The first date to use (a day number in an undated table).", "DATE")
+    end: str | int | dt.date | None = option("The last date to use. No count after it affects the result.", "DATE")
+    columns: Mapping[str, str] = option("Read a series from this column.", "SERIES=HEADER", dict, "column", default={})
+    cumulative: tuple[str, ...] = option("This series is running totals.", "SERIES", list, default=())
+    incident: tuple[str, ...] = option("This series is new counts.", "SERIES", list, default=())
+    date_format: str | None = option("How dates are written, such as %d/%m/%Y.", "FORMAT")
+    date_marks: str | None = option("Whether a row's date starts or ends its period.", choices=("start", "end"))
+    as_of: str | dt.date | None = option("In data with an as_of column, read what was published by this date.", "DATE")
+    date_column: str | None = option("The column of dates or day numbers.", "HEADER")
+    place_column: str | None = option("The column of place names.", "HEADER")
+    series: str | None = option("What a line list, or a table with dates as headers, counts.", "SERIES")
+    gaps: str | None = option(
+        "What a day without a row is: unknown, in the next row, or 0.", choices=("missing", "carried", "zero")
+    )
+    encoding: str | None = option("The text encoding, such as cp1250.", "NAME")
+    decimal: str | None = option("The decimal mark.", choices=(".", ","))
+    sheet: str | None = option("The sheet of a workbook.", "NAME")
+    as_reported: bool = option("Take zeros and spikes at face value.", kind=bool, default=False)
+    where: Mapping[str, Any] = option("Keep only the rows with this value.", "HEADER=VALUE", dict, default={})
+    sum: tuple[str, ...] = option(
+        "Add up the rows that differ in this column, such as age.", "HEADER", list, default=()
+    )
+    line_list: bool = option("Each row is one case: count them by date.", kind=bool, default=False)
+    weeks: Literal["mmwr", "iso"] | None = option(
+        "Whether numbered weeks end on Saturday or Sunday.", choices=("mmwr", "iso")
+    )
 
     def __post_init__(self) -> None:
         for name in ("start", "end", "as_of"):
@@ -79,10 +113,7 @@ class ReadOptions:
         listed = {key: value if isinstance(value, list | tuple | set) else [value] for key, value in self.where.items()}
         object.__setattr__(self, "where", {key: tuple(map(str, values)) for key, values in listed.items()})
 
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) not in (None, *choices):
-                allowed = " or ".join(f'"{choice}"' for choice in choices)
-                raise InputError(f'--{name.replace("_", "-")} is "{getattr(self, name)}". Pass {allowed}.')
+        super().__post_init__()
         if self.population is not None and not (math.isfinite(self.population) and self.population > 0):
             raise InputError(f"--population is {self.population:g}. Pass a positive number of people.")
         if both := sorted(set(self.cumulative) & set(self.incident)):
@@ -104,17 +135,6 @@ class Kinds:
     averages: Collection[str] = ()
     verbatim: Collection[str] = ()
     sole: str | None = None
-
-
-def reading_options(given: Mapping[str, Any], others: Collection[str] = ()) -> ReadOptions:
-    """`ReadOptions` from the keywords that are left over in a call, where a misspelt one ends up.
-
-    `others` are the call's own keywords.
-    """
-    known = [entry.name for entry in fields(ReadOptions)]
-    for name in given.keys() - known:
-        raise InputError(f"There is no option called {name!r}. {suggestion(name, [*others, *known])}")
-    return ReadOptions(**given)
 
 
 def parse_day(value: str | int | dt.date, dated: bool, option: str) -> int:

@@ -10,9 +10,9 @@ import numpy as np
 
 from . import _names as names
 from ._errors import InputError
-from ._options import Kinds, ReadOptions, Source, parse_day
+from ._options import Kinds, ReadOptions, parse_day
 from ._series import DOUBT, HINDSIGHT, Dataset, Note, Series, day_label
-from .cleaning.changes import Record
+from .cleaning.changes import Changes
 from .cleaning.checks import possible
 from .cleaning.line_list import count_cases
 from .cleaning.steps import as_series, cleaned, tested_series
@@ -30,7 +30,7 @@ from .tables.columns import (
 from .tables.dates import NO_DAY
 from .tables.places import Place, UnknownPlace, index_places, label_column, select_place
 from .tables.population import from_column, from_lookup_table
-from .tables.sources import DEFAULTS, Opened, latest_vintage, open_sources
+from .tables.sources import DEFAULTS, Opened, Source, latest_vintage, open_sources
 from .tables.table import Table
 
 _NOT_COUNTS = (
@@ -95,50 +95,50 @@ def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], 
     if start is not None and end is not None and start > end:
         raise InputError(f"--start {options.start} is after --end {options.end}. Swap them.")
 
-    record = Record(dated, start)
+    changes = Changes(dated, start)
     vintage = latest_vintage(tables, options, replay)
-    parts = [part for source in opened for part in _parts(source, vintage, replay, end, options, record)]
+    parts = [part for source in opened for part in _parts(source, vintage, replay, end, options, changes)]
     if options.line_list:
-        return _counted(parts, options.series or kinds.sole or "cases", kinds, start, end, options, record)
+        return _counted(parts, options.series or kinds.sole or "cases", kinds, start, end, options, changes)
     if not any(len(column.day) for part in parts for column in part.columns) and end is not None:
-        raise _empty_window(parts, record)
+        raise _empty_window(parts, changes)
 
     columns = _choose(parts, wanted, options, kinds.sole)
-    record.say(*_near_misses(parts, wanted or names.STANDARD, columns))
+    changes.say(*_near_misses(parts, wanted or names.STANDARD, columns))
     for name, column in columns.items():
         if options.as_of is not None and vintage is not None and not _published_by(column.table, vintage, replay):
             text = f"{column.table.name} has no earlier vintages, so its {name} may hold later revisions."
-            record.say(Note(HINDSIGHT, text, name))
+            changes.say(Note(HINDSIGHT, text, name))
     # Tests say which zeros are real even when they are not asked for, but then a fault in them stops nothing.
     extra = "tests" if wanted and "tests" not in wanted and tested_series(columns) in columns else None
     reports = {name: read_column(name, column, options) for name, column in columns.items()}
     if extra:
-        with _optional(True, record):
+        with _optional(True, changes):
             found = _choose(parts, [extra], replace(options, cumulative=(), incident=()), None)
             reports |= {name: read_column(name, column, options) for name, column in found.items()}
     series: dict[str, Series] = {}
     for name, own in reports.items():
         counted = name not in (*kinds.levels, *kinds.averages) and (name in names.STANDARD or not wanted)
-        record.say(*_column_notes(own, counted, options))
-        with _optional(name == extra, record):
-            if len(own.day) and (made := as_series(own, end, kinds, options, record)):
+        changes.say(*_column_notes(own, counted, options))
+        with _optional(name == extra, changes):
+            if len(own.day) and (made := as_series(own, end, kinds, options, changes)):
                 series[name] = made
 
-    series = cleaned(series, reports, kinds, options, record)
+    series = cleaned(series, reports, kinds, options, changes)
     for name, own_rows in series.items():
         text = f"{name}: the report of {{days}} began before --start, so it is counted as earlier."
-        record.on(own_rows.day[own_rows.exact & (own_rows.first_day < (start or -np.inf))], "earlier", name, text)
+        changes.on(own_rows.day[own_rows.exact & (own_rows.first_day < (start or -np.inf))], "earlier", name, text)
     series = {name: inside for name, own in series.items() if name != extra and (inside := own.between(start, end))}
     if columns and not series:
-        raise _empty_window(parts, record)
+        raise _empty_window(parts, changes)
     for name in columns:
         if name not in series:
-            record.say(Note("empty", f"{name}: no rows in this period.", name))
+            changes.say(Note("empty", f"{name}: no rows in this period.", name))
         elif not np.nan_to_num(series[name].value).any():
-            record.say(Note("empty", f"{name}: every row is zero or missing.", name))
+            changes.say(Note("empty", f"{name}: every row is zero or missing.", name))
 
-    population = options.population or _population(parts, options, record)
-    return _gathered(possible(series, reports, population, record), parts, population, record, extra)
+    population = options.population or _population(parts, options, changes)
+    return _gathered(possible(series, reports, population, changes), parts, population, changes, extra)
 
 
 def _counted(
@@ -148,30 +148,30 @@ def _counted(
     start: int | None,
     end: int | None,
     options: ReadOptions,
-    record: Record,
+    changes: Changes,
 ) -> Dataset:
     """Several line lists are one list in several files."""
-    series = count_cases(name, [(part.table, part.place.rows) for part in parts], end, record)
+    series = count_cases(name, [(part.table, part.place.rows) for part in parts], end, changes)
     if series is None or not (inside := series.between(start, end)):
-        raise _empty_window(parts, record)
+        raise _empty_window(parts, changes)
     if name in (*kinds.levels, *kinds.averages):
         text = f"{name}: a line list gives new cases, but the model reads {name} as something else. Pass --series."
-        record.say(Note(DOUBT, text, name))
-    return _gathered({name: inside}, parts, options.population, record, None)
+        changes.say(Note(DOUBT, text, name))
+    return _gathered({name: inside}, parts, options.population, changes, None)
 
 
 def _gathered(
-    series: dict[str, Series], parts: list[_Part], population: float | None, record: Record, extra: str | None
+    series: dict[str, Series], parts: list[_Part], population: float | None, changes: Changes, extra: str | None
 ) -> Dataset:
     """`extra` is a series that was read only to clean the others."""
     return Dataset(
         series,
-        record.dated,
+        changes.dated,
         region=next((part.place.name for part in parts if part.place.name), None),
         population=population,
-        notes=tuple(note for note in record.notes() if extra is None or note.series != extra),
+        notes=tuple(note for note in changes.notes() if extra is None or note.series != extra),
         sources=tuple(source.name for source in dict.fromkeys(part.source for part in parts)),
-        changed=record.changed(),
+        changed=changes.changed(),
         simulated=any(
             truthy(part.table.cells[part.place.rows, column]).any()
             for part in parts
@@ -195,17 +195,17 @@ def _column_notes(reports: Reports, counted: bool, options: ReadOptions) -> Iter
 
 
 @contextlib.contextmanager
-def _optional(optional: bool, record: Record) -> Iterator[None]:
+def _optional(optional: bool, changes: Changes) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         if not optional:
             raise
-        record.say(Note("unused", f"The tests were not used. {error}"))
+        changes.say(Note("unused", f"The tests were not used. {error}"))
 
 
 def _parts(
-    source: Opened, vintage: int | None, replay: bool, end: int | None, options: ReadOptions, record: Record
+    source: Opened, vintage: int | None, replay: bool, end: int | None, options: ReadOptions, changes: Changes
 ) -> list[_Part]:
     parts: list[_Part] = []
     unknown = []
@@ -219,18 +219,20 @@ def _parts(
             continue
         rows = place.rows
         if vintage is not None and _published_by(table, vintage, replay):
-            rows = _published(table, place, vintage, options, record)
-        record.say(*table.notes)
+            rows = _published(table, place, vintage, options, changes)
+        changes.say(*table.notes)
         if place.column:
-            record.say(
+            changes.say(
                 Note("region", f"{table.name}: {place.name} was found in the column {names.quoted(place.column)}.")
             )
         elif options.region and not index_places(table, options.place_column, options.sum).main:
-            record.say(Note("region", f"{table.name} has no place column, so all its rows count as {place.name}."))
+            changes.say(Note("region", f"{table.name} has no place column, so all its rows count as {place.name}."))
         if table.jhu and len(rows) > 1:
-            record.say(Note("summed", f"{place.name} is the sum of its provinces or counties."))
+            changes.say(Note("summed", f"{place.name} is the sum of its provinces or counties."))
         if table.wide and label_column(table) is None and not (options.series or names.series_in_file_name(table.name)):
-            record.say(Note("column", f"{table.name} does not say what it counts; taken as cases. --series overrides."))
+            changes.say(
+                Note("column", f"{table.name} does not say what it counts; taken as cases. --series overrides.")
+            )
         columns = [] if table.line_list else list_columns(table, rows, end, options, place)
         parts.append(_Part(source, table, replace(place, rows=rows), columns))
     if not parts:
@@ -245,14 +247,14 @@ def _published_by(table: Table, vintage: int, replay: bool) -> bool:
     return not (replay and table.vintage[0] > vintage and np.ptp(table.vintage) == 0)
 
 
-def _published(table: Table, place: Place, vintage: int, options: ReadOptions, record: Record) -> np.ndarray:
+def _published(table: Table, place: Place, vintage: int, options: ReadOptions, changes: Changes) -> np.ndarray:
     assert table.vintage is not None
     own = table.vintage[place.rows]
     if own.min() > vintage:
         raise InputError(
             f"{table.name} has nothing published by {day_label(vintage)}. Pass --as-of {day_label(own.min())} or later."
         )
-    record.say(Note("vintage", f"The data is as published on {day_label(own[own <= vintage].max())}."))
+    changes.say(Note("vintage", f"The data is as published on {day_label(own[own <= vintage].max())}."))
     return published(table, place.rows, vintage, options.sum)
 
 
@@ -307,7 +309,7 @@ def _near_misses(parts: list[_Part], wanted: Sequence[str], chosen: dict[str, Co
             yield Note("unread", text, name)
 
 
-def _population(parts: list[_Part], options: ReadOptions, record: Record) -> float | None:
+def _population(parts: list[_Part], options: ReadOptions, changes: Changes) -> float | None:
     # JHU's lookup table goes before its own files' column, but not before a user's.
     for lookup, jhu in ((True, True), (False, True), (False, False), (True, False)):
         for part in parts:
@@ -320,19 +322,19 @@ def _population(parts: list[_Part], options: ReadOptions, record: Record) -> flo
                 try:
                     people = from_column(part.table, part.place, options.decimal)
                 except InputError as error:
-                    record.say(Note("population", f"The population column is not used. {error}"))
+                    changes.say(Note("population", f"The population column is not used. {error}"))
                     continue
             if people:
                 origin = "JHU's lookup table" if lookup else part.table.name
-                record.say(Note("population", f"The population, {people:,.0f}, is from {origin}."))
+                changes.say(Note("population", f"The population, {people:,.0f}, is from {origin}."))
                 return people
     return None
 
 
-def _empty_window(parts: list[_Part], record: Record) -> InputError:
+def _empty_window(parts: list[_Part], changes: Changes) -> InputError:
     days = np.concatenate([part.table.day if part.table.wide else part.table.day[part.place.rows] for part in parts])
     days = days[days != NO_DAY] if (days != NO_DAY).any() else parts[0].table.day[parts[0].table.day != NO_DAY]
     return InputError(
         f"{parts[0].source.name} has no whole row of counts in the period asked for; its dates run from "
-        f"{record.label(days.min())} to {record.label(days.max())}. Change --start or --end."
+        f"{changes.label(days.min())} to {changes.label(days.max())}. Change --start or --end."
     )

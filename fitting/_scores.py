@@ -10,6 +10,8 @@ import pandas as pd
 from ..data._internal import Array
 
 LEVELS = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99)
+BANDS = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
+INTERVAL = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
 MEASURES = ["coverage_50", "coverage_95", "width_95", "absolute_error", "wis"]
 
 

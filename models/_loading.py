@@ -12,12 +12,12 @@ from typing import Any
 
 from ..data import InputError
 from ._limits import MAX_FILE_BYTES, MAX_KEY_PARTS
-from .language.building import build, suggestion
-from .language.expressions import parse_number
+from .language.building import build
+from .language.expressions import suggestion
 from .language.model import Model
 from .language.priors import parse_prior
 from .language.schema import check_shape, parameter_table
-from .network.model import NetworkModel, build_network, switch_value
+from .network.model import build_network
 
 ModelSource = str | os.PathLike[str] | Model
 _BUILTIN = resources.files(__package__) / "builtin"
@@ -104,9 +104,7 @@ def amend(
         table = parameters[name] if name in parameters else document["inputs"][name]
         table.pop("placeholder", None)
         table.pop("prior" if name in parameters else "from", None)
-        table["value"] = parse_number(
-            switch_value(value) if isinstance(model, NetworkModel) else value, f"--set {name}"
-        )
+        table["value"] = model.number(value, f"--set {name}")
     for name, prior in (priors or {}).items():
         _require(name, "--prior", model.parameters, model)
         lower, upper = parse_prior(prior, f"--prior {name}").bounds

@@ -3,12 +3,10 @@
 from ._backtest import Backtest
 from ._comparison import Comparison
 from ._gallery import Gallery
-from ._model_views import diagram
-from ._network_simulation import NetworkSimulation
 from ._outlook import Outlook
-from ._run import Run
-from ._simulation import Simulation
-from .storage.run_folder import open_run
+from ._pictures import diagram
+from ._run import Run, open_run
+from ._simulation import NetworkSimulation, Simulation
 
 __all__ = [
     "Backtest",

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
 
-from ..data._internal import day_label
 from ..fitting._internal import LEVELS, MEASURES, log_score, score
 from ..models import Model
 from ._record import marker_bytes
@@ -29,33 +27,8 @@ _TABLES = ("scores.csv", "fits.csv", "by_horizon.csv", "by_region.csv")
 BACKTEST_FOLDER = FolderKind(
     "backtest", "backtest.json", (*_FORECAST_FILES.values(), *_TABLES, "model.toml", "calibration.png", "report.html")
 )
-_KEYS = ["method", "reference_date", "target", "horizon", "location", "target_end_date"]
-_LEVEL_COLUMNS = [f"q{level:g}" for level in LEVELS]
-SATURDAY, HISTORY_WEEKS = 6, 6  # Ordinal 1 is a Monday.
-# What was reported at a location, for a series, in the week that ends on a day; NaN if that is not known.
-Actual = Callable[[str, str, int], float]
-
-
-class Forecast(BaseModel):
-    """One region at one origin. Days are ordinals.
-
-    `weeks` holds the last days of each series' targets and `lengths` their days, which are 7 unless its reports do not
-    fit into weeks. `quantiles` holds (levels, weeks) by method and series.
-    """
-
-    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
-
-    location: str
-    origin: int
-    weeks: dict[str, list[int]] = {}
-    lengths: dict[str, list[int]] = {}
-    verdict: str = "failed"
-    converged: bool = False
-    max_r_hat: float | None = None
-    min_ess_bulk: float | None = None
-    divergences: int | None = None
-    message: str = ""
-    quantiles: dict[str, dict[str, list[list[float]]]] = {}
+KEYS = ["method", "reference_date", "target", "horizon", "location", "target_end_date"]
+LEVEL_COLUMNS = [f"q{level:g}" for level in LEVELS]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,17 +58,17 @@ class Backtest:
     def forecasts(self, method: str = "posterior") -> pd.DataFrame:
         """One method's forecasts in the hubverse's form."""
         rows = self.quantiles[self.quantiles.method == method]
-        keys = rows.loc[rows.index.repeat(len(LEVELS)), _KEYS[1:]].reset_index(drop=True)
-        values = rows[_LEVEL_COLUMNS].to_numpy().ravel()
+        keys = rows.loc[rows.index.repeat(len(LEVELS)), KEYS[1:]].reset_index(drop=True)
+        values = rows[LEVEL_COLUMNS].to_numpy().ravel()
         return keys.assign(output_type="quantile", output_type_id=np.tile(LEVELS, len(rows)), value=values)
 
     @property
     def scores(self) -> pd.DataFrame:
         """The measures of each forecast; blank where the truth does not cover its week."""
         rows = self.quantiles
-        levels, actual = rows[_LEVEL_COLUMNS].to_numpy(float).T, rows.actual.to_numpy(float)
+        levels, actual = rows[LEVEL_COLUMNS].to_numpy(float).T, rows.actual.to_numpy(float)
         measured = score(levels, actual).assign(log_wis=log_score(levels, actual)).set_index(rows.index)
-        return rows[[*_KEYS, "verdict", "fallback", "actual"]].join(measured)
+        return rows[[*KEYS, "verdict", "fallback", "actual"]].join(measured)
 
     def summary(self, *by: str) -> pd.DataFrame:
         """Mean measures by series, method and the columns in `by`. The relative ones are over the baseline's."""
@@ -112,7 +85,7 @@ class Backtest:
         from .figures.calibration import calibration_figure
 
         rows = self.quantiles.dropna(subset="actual")
-        return calibration_figure(rows[["method", "target", "actual"]], rows[_LEVEL_COLUMNS].to_numpy(), self.title)
+        return calibration_figure(rows[["method", "target", "actual"]], rows[LEVEL_COLUMNS].to_numpy(), self.title)
 
     def save(self, out: PathLike, *, force: bool = False) -> Backtest:
         from .figures.style import png
@@ -128,7 +101,16 @@ class Backtest:
             notes=self.notes, simulated=self.simulated, options=self.options, command=self.command
         )
         files |= {"model.toml": self.model.text.encode(), "calibration.png": png(self.plot())}
-        files["report.html"] = backtest_report(self, files["calibration.png"]).encode()
+        shown: dict[str, Any] = {
+            f"by_{name}": self.score_table(key).query("method == 'posterior'").drop(columns="method")
+            for name, key in (("place", "location"), ("verdict", "verdict"))
+        }
+        words = {"title": self.title, "tally": self.tally(), "notes": self.notes, "command": self.command}
+        shown |= words | {"scores": self.score_table(), "calibration": files["calibration.png"]}
+        mark = " (simulated data)" * self.simulated
+        files["report.html"] = backtest_report(
+            self.quantiles, self.history, tables[2], self.model, mark, **shown
+        ).encode()
         BACKTEST_FOLDER.write(out, files, force)
         return replace(self, folder=Path(out))
 
@@ -155,62 +137,3 @@ class Backtest:
         if len(table := self.score_table("horizon")):
             lines += ["", table.to_string(index=False)]
         return "\n".join([*lines, *([""] if self.notes else []), *bullets(self.notes)])
-
-
-def backtest_of(
-    forecasts: Sequence[Forecast],
-    methods: Sequence[str],
-    actual: Actual,
-    model: Model,
-    notes: Sequence[str],
-    options: Mapping[str, Any],
-    command: str,
-) -> Backtest:
-    rows = [row for forecast in forecasts for row in _rows(forecast, methods, actual)]
-    table = pd.DataFrame(rows, columns=[*_KEYS, "verdict", "fallback", "actual", *_LEVEL_COLUMNS])
-    fits = pd.DataFrame(
-        f.model_dump(exclude={"weeks", "lengths", "quantiles"}) | {"origin": day_label(f.origin)} for f in forecasts
-    )
-    notes = list(notes)
-    for method, count in table[table.fallback].groupby("method").size().items():
-        notes.append(
-            f"{method} gave no answer for {count:,} forecasts; they are scored as the baseline's. fits.csv says why."
-        )
-    if unread := sum(not forecast.quantiles.get("baseline") for forecast in forecasts):
-        notes.append(f"{unread:,} fits had no readable data, so no method could forecast them. fits.csv says why.")
-    if unscored := int(table[table.method == "posterior"].actual.isna().sum()):
-        notes.append(f"{unscored:,} forecasts are not scored: the truth has no whole count for their weeks.")
-    if own := sorted(
-        {f.location for f in forecasts for ends in f.weeks.values() if any(e % 7 != SATURDAY for e in ends)}
-    ):
-        notes.append(
-            f"Weekly or irregular reports are scored over their own periods, which do not end on Saturday, in {', '.join(own)}."
-        )
-    fits = fits.rename(columns={"origin": "reference_date"})
-    return Backtest(table, fits, model, tuple(notes), options, command, history=_history(forecasts, actual))
-
-
-def _history(forecasts: Sequence[Forecast], actual: Actual) -> pd.DataFrame:
-    """The weeks that were forecast or lie between origins, and a few before them."""
-    ends: dict[tuple[str, str], list[int]] = {}
-    for forecast in forecasts:
-        for name, weeks in forecast.weeks.items():
-            ends.setdefault((forecast.location, name), []).extend(weeks)
-    rows = [
-        (location, name, day_label(end), actual(location, name, end))
-        for (location, name), weeks in ends.items()
-        for end in range(weeks[0] - 7 * HISTORY_WEEKS, max(weeks) + 1, 7)
-    ]
-    return pd.DataFrame(rows, columns=["location", "target", "date", "actual"])
-
-
-def _rows(forecast: Forecast, methods: Sequence[str], actual: Actual) -> Iterator[tuple]:
-    for name, baseline in forecast.quantiles.get("baseline", {}).items():
-        ends = forecast.weeks[name]
-        seen = [actual(forecast.location, name, end) for end in ends]
-        for method in methods:
-            own = np.array(forecast.quantiles.get(method, {}).get(name, np.nan))
-            failed = not np.isfinite(own).all()
-            for week, (end, levels) in enumerate(zip(ends, np.transpose(baseline if failed else own), strict=True)):
-                keys = (method, day_label(forecast.origin), name, week + 1, forecast.location, day_label(end))
-                yield *keys, forecast.verdict, failed, seen[week], *levels

@@ -1,24 +1,13 @@
-"""The posterior beside least squares: the result, and its files in a run folder."""
+"""The posterior beside least squares."""
 
 from __future__ import annotations
 
-import json
+import html
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
 from ._wording import bullets, number
-from .pages.notebook import notebook_view
-from .storage.csv import read_table, table_bytes
-
-_TABLES = {
-    "bands": "comparison.csv",
-    "estimates": "estimates.csv",
-    "intervals": "intervals.csv",
-    "scores": "scores.csv",
-}
-COMPARISON_FILES = (*_TABLES.values(), "comparison.json", "comparison.png")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +29,6 @@ class Comparison:
     conclusion: str
     notes: tuple[str, ...]
 
-    def files(self) -> dict[str, bytes]:
-        words = json.dumps({"conclusion": self.conclusion, "notes": self.notes}, indent=2) + "\n"
-        tables = {file: table_bytes(getattr(self, field)) for field, file in _TABLES.items()}
-        return tables | {"comparison.json": words.encode()}
-
-    @staticmethod
-    def read(folder: Path) -> Comparison:
-        words = json.loads((folder / "comparison.json").read_bytes())
-        tables = {field: read_table(folder / file) for field, file in _TABLES.items()}
-        return Comparison(**tables, conclusion=words["conclusion"], notes=tuple(words["notes"]))
-
     def estimate_table(self) -> pd.DataFrame:
         """For people: a row for each parameter, with each method's estimate and standard error."""
         rows = self.estimates[self.estimates.method != "least-squares+noise"]
@@ -71,7 +49,8 @@ class Comparison:
         return table
 
     def _repr_html_(self) -> str:
-        return notebook_view(self.conclusion, (), self.score_table(), self.estimate_table(), *self.notes)
+        tables = (table.to_html(index=False, border=0) for table in (self.score_table(), self.estimate_table()))
+        return "".join([*(f"<p>{html.escape(text)}</p>" for text in (self.conclusion, *self.notes)), *tables])
 
     def __str__(self) -> str:
         tables = (table.to_string(index=False) for table in (self.estimate_table(), self.score_table()))

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from ..data._internal import Array
-from ..fitting._internal import Finding, Verdict, quantiles, verdict_of
+from ..fitting._internal import INTERVAL, Finding, Verdict, verdict_of
 from ._record import marker_bytes
 from ._run import Run
-from ._tables import INTERVAL
-from ._wording import MARKS, aligned, bullets, interval
+from ._wording import BASELINE, INFECTIONS, MARKS, aligned, bullets, interval
 from .pages.notebook import notebook_view
 from .storage.csv import table_bytes
 from .storage.folders import FolderKind, PathLike
@@ -23,34 +19,10 @@ from .storage.folders import FolderKind, PathLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BASELINE, INFECTIONS = "baseline", "infections"
 OUTLOOK_FOLDER = FolderKind(
     "projection", "project.json", ("projection.csv", "differences.csv", "thresholds.csv", "projection.png")
 )
 _ADVICE = "Judge testing policies by infections: more tests find more positives even as they prevent infections."
-
-
-@dataclass(frozen=True, eq=False)
-class Future:
-    """One scenario's draws, each (draws, days) over the days that are compared.
-
-    Attributes:
-        projection: The rows of `projection.csv`.
-        counts: Daily events, which are compared by their totals.
-        levels: Head counts, which are compared by their peaks.
-        watched: What the thresholds refer to.
-        findings: What is impossible in it.
-    """
-
-    projection: pd.DataFrame
-    counts: Mapping[str, Array]
-    levels: Mapping[str, Array]
-    watched: Mapping[str, Array]
-    findings: Sequence[Finding]
-
-    def measures(self) -> dict[str, Array]:
-        totals = {f"total {name}": path.sum(axis=1) for name, path in self.counts.items()}
-        return totals | {f"peak {name}": path.max(axis=1) for name, path in self.levels.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,46 +54,10 @@ class Outlook:
     def warnings(self) -> tuple[str, ...]:
         return (*self.run.warnings, *(finding.text for finding in self.findings))
 
-    @staticmethod
-    def of(
-        run: Run,
-        futures: Mapping[str, Future],
-        thresholds: list[tuple[str, float]],
-        span: tuple[str, str],
-        command: str,
-    ) -> Outlook:
-        usual, rows = futures[BASELINE].measures(), []
-        for label, future in futures.items():
-            for name, draws in future.measures().items():
-                value, change = quantiles(np.column_stack([draws, draws - usual[name]]), INTERVAL.values()).T
-                rows.append((label, name, *value, *change, np.mean(draws > usual[name])))
-        columns = ["scenario", "quantity", *INTERVAL, *(f"difference_{level}" for level in INTERVAL), "chance_higher"]
-        chances = [
-            (label, name, limit, np.mean((future.watched[name] > limit).any(axis=1)))
-            for label, future in futures.items()
-            for name, limit in thresholds
-        ]
-        return Outlook(
-            run,
-            pd.concat(
-                [future.projection.assign(scenario=label) for label, future in futures.items()], ignore_index=True
-            ),
-            pd.DataFrame(rows, columns=columns),
-            pd.DataFrame(chances, columns=["scenario", "quantity", "threshold", "chance"]),
-            span,
-            command,
-            findings=tuple(
-                Finding(finding.verdict, f"In {label!r}: {finding.text}")
-                for label, future in futures.items()
-                for finding in future.findings
-                if finding.text not in run.warnings
-            ),
-        )
-
     def plot(self) -> Figure:
         from .figures.scenarios import outlook_figure
 
-        return outlook_figure(self)
+        return outlook_figure(self.run, self.projection, self.differences, self.thresholds, self.verdict)
 
     def save(self, out: PathLike, *, force: bool = False) -> Outlook:
         from .figures.style import png

@@ -2,81 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..data import Dataset, InputError
+from ..data import InputError
 from ..fitting._internal import (
     Draws,
-    NetworkProblem,
     Prediction,
-    Problem,
-    Verdict,
     as_inference_data,
-    available_cores,
-    predict,
-    predict_outbreaks,
+    engine_for,
     thinning,
 )
-from ..models import Model, NetworkModel, parse_model
-from ..models._internal import Contacts
-from ._comparison import Comparison
+from ..models._internal import Scenario, Starts
+from ._contents import RunContents
 from ._record import Record
+from ._wording import MARKS
 from .pages.notebook import notebook_view
+from .pages.text import describe_run, key_quantities, run_details
 from .storage.folders import PathLike
 from .storage.netcdf import draws_from, opened_tree
+from .storage.run_folder import RUN_FOLDER, comparison_files, core_files, read_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    """
-    Attributes:
-        record: What `run.json` holds.
-        model_text: The model's file, amendments included.
-        data: Exactly what was fitted.
-        summary, projection, peaks: The CSV files of those names.
-        groups: The bytes of `posterior.nc`; None for least squares. Read it through `idata`.
-        totals: Running totals as reported, by day, kept for models that the `original` method applies to.
-        comparison: What `compare` found, if it has been run.
-        folder: Where the run was saved or opened from, if anywhere.
-        contacts: The graph that a network model was fitted on.
-    """
-
-    record: Record
-    model_text: str = field(repr=False)
-    data: Dataset
-    summary: pd.DataFrame
-    projection: pd.DataFrame
-    peaks: pd.DataFrame
-    groups: bytes | None = field(default=None, repr=False)
-    totals: pd.DataFrame | None = None
-    comparison: Comparison | None = None
-    folder: Path | None = None
-    contacts: Contacts | None = None
-
-    @property
-    def verdict(self) -> Verdict:
-        return self.record.verdict
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.record.warnings
-
-    @cached_property
-    def model(self) -> Model:
-        model = parse_model(self.model_text, self.record.model)
-        return replace(model, contacts=self.contacts) if isinstance(model, NetworkModel) else model
-
-    @cached_property
-    def problem(self) -> Problem:
-        return (NetworkProblem if isinstance(self.model, NetworkModel) else Problem)(self.model, self.data)
+class Run(RunContents):
+    """A finished fit. `RunContents` lists its attributes."""
 
     @cached_property
     def idata(self) -> Any:
@@ -87,24 +43,13 @@ class Run:
     def draws(self) -> Draws:
         return draws_from(self._posterior_groups(), self.problem)
 
-    @property
-    def title(self) -> str:
-        place = f"{self.data.region}: " if self.data.region else ""
-        marks = ["approximate fit"] if self.record.diagnostics.approximation else []
-        marks += ["simulated data"] if self.data.simulated else []
-        return f"{place}{self.record.model}" + (f" ({', '.join(marks)})" if marks else "")
-
-    @property
-    def fitted_series(self) -> list[str]:
-        return [name for name in self.projection.series.unique() if name in self.record.diagnostics.coverage]
-
-    def predict(self, horizon: int | None = None) -> Prediction:
-        """The posterior's trajectories, to the run's horizon or another."""
+    def predict(
+        self, horizon: int | None = None, scenario: Scenario | None = None, starts: Starts | None = None
+    ) -> Prediction:
+        """The posterior's trajectories, as the model's engine gives them, to the run's horizon or another."""
         days = self.problem.reach(self.record.horizon if horizon is None else horizon)
         draws = self.draws[:: thinning(self.problem, len(self.draws), days)]
-        if isinstance(self.problem, NetworkProblem):
-            return predict_outbreaks(self.problem, draws, days, self.record.seed, threads=available_cores())
-        return predict(self.problem, draws, days, self.record.seed)
+        return engine_for(self.model).predict(self.problem, draws, days, self.record.seed, scenario, starts)
 
     def plot(self) -> Figure:
         """The projection, as in `projection.png`."""
@@ -122,9 +67,22 @@ class Run:
 
     def save(self, out: PathLike, *, force: bool = False) -> Run:
         """Write the run folder, whole or not at all. Returns the run with `folder` set."""
-        from .storage.run_folder import save_run
+        files = self.files()
+        RUN_FOLDER.write(out, files, force)
+        return replace(self, record=Record.model_validate_json(files["run.json"]), folder=Path(out))
 
-        return save_run(self, out, force)
+    def files(self) -> dict[str, bytes]:
+        """What the run's folder holds, by name."""
+        files, record = core_files(self)
+        return files | replace(self, record=record).presentation()
+
+    def presentation(self, earlier: Path | None = None) -> dict[str, bytes]:
+        """The report, its figures and the comparison. `earlier` is a report whose figures may be used again."""
+        from .pages.report import report
+
+        page, images = report(self, None if self.groups is None else self.draws, earlier)
+        files = {name: image for name, image in images.items() if name.endswith(".png")}
+        return files | (comparison_files(self.comparison) if self.comparison else {}) | {"report.html": page.encode()}
 
     def _posterior_groups(self) -> bytes:
         if self.groups is None:
@@ -134,13 +92,9 @@ class Run:
         return self.groups
 
     def __str__(self) -> str:
-        from ._wording import describe_run
-
         return describe_run(self)
 
     def _repr_html_(self) -> str:
-        from ._wording import MARKS, key_quantities, run_details
-
         headlines = pd.DataFrame(key_quantities(self), columns=["", "median (95% interval)"])
         compared = [self.plot_comparison(), self.comparison.conclusion] if self.comparison else []
         return notebook_view(
@@ -149,3 +103,8 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.title}, {self.verdict}>"
+
+
+def open_run(folder: PathLike | Run) -> Run:
+    """A saved run. It needs nothing outside its folder."""
+    return folder if isinstance(folder, Run) else read_run(Path(folder), Run)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..models import parse_model
+from ..models._internal import Contacts
 from ._record import marker_bytes
 from ._wording import MARKS, number
 from .pages.notebook import notebook_view
@@ -68,7 +70,9 @@ class Simulation:
     def plot(self) -> Figure:
         from .figures.simulation import simulation_figure
 
-        return simulation_figure(self)
+        return simulation_figure(
+            self.title, parse_model(self.model_text), self.frame, self.table[self.followed], self.summary
+        )
 
     def files(self) -> dict[str, bytes]:
         from .figures.style import png
@@ -96,3 +100,40 @@ class Simulation:
             f"{self.title}: {self.followed} peaks on day {found['peak_day']} at {number(found['peak_size'])}. "
             f"Shares on day {self.frame.day.iloc[-1]}: {shares}."
         )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NetworkSimulation(Simulation):
+    """Of several replicates `frame` is the mean, and `extras` has the bands in columns such as `I_q97.5`.
+
+    Attributes:
+        quarantines: The first and last day of each.
+    """
+
+    contacts: Contacts
+    replicates: int
+    quarantines: tuple[tuple[int, int], ...]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return super().summary | {"replicates": self.replicates, "network": self.contacts.summary}
+
+    def plot(self) -> Figure:
+        from .figures.network import courses_figure
+
+        return courses_figure(self.title, self.table, self.replicates, self.quarantines)
+
+    def plot_network(self) -> Figure:
+        """A small part of the graph, as in `network.png`."""
+        from .figures.network import network_figure
+
+        return network_figure(self.contacts)
+
+    def files(self) -> dict[str, bytes]:
+        from .figures.style import png
+
+        return super().files() | {NETWORK_PICTURE: png(self.plot_network())}
+
+    def __str__(self) -> str:
+        mean = f" These are of the mean of {self.replicates:,} replicates." * (self.replicates > 1)
+        return f"{super().__str__()}{mean}\n{self.contacts}"

@@ -13,9 +13,9 @@ from pathlib import Path
 import openpyxl
 import pytest
 from epiband.data import InputError
-from epiband.fitting._internal import available_cores
-from epiband.results._internal import RUN_FOLDER
-from epiband.workflows.cli._data_options import people
+from epiband.fitting._cores import available_cores
+from epiband.results.storage.run_folder import RUN_FOLDER
+from epiband.workflows.cli._options import people
 
 
 def test_a_notebook_shows_progress_figures_and_results(school, tmp_path):

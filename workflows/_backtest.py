@@ -10,33 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from ..data import Dataset, InputError, Series
+from ..data import Dataset, InputError, ReadOptions, Series
 from ..data._internal import HINDSIGHT, Progress, day_label, parse_day
 from ..fitting._internal import (
     LEVELS,
     Periods,
     Problem,
     Sampler,
-    held_out,
+    engine_for,
     least_squares,
     persistence,
     precompile,
     predict,
     quantiles,
-    sample,
     thinning,
     verdict_of,
 )
-from ..models import NetworkModel
 from ..models._internal import ModelSource
 from ..results import Backtest
-from ..results._internal import BACKTEST_FOLDER, METHODS, Forecast, PathLike, backtest_of, judge_posterior
-from ._regions import chosen_regions, every_region, plan_for
+from ..results._internal import BACKTEST_FOLDER, METHODS, PathLike
+from ._options import FitOptions, checked_horizon, taking
+from ._regions import chosen_regions, every_region, setup_for
 from .batches.batch import Batch, Files, fingerprint
+from .batches.forecasts import Forecast, backtest_of
 from .batches.targets import Truth, own_weeks, target_weeks, weekly
 from .preparation.command import command_line, plain
 from .preparation.data import Sources, read_for
-from .preparation.setup import Plan, check_horizon
+from .preparation.setup import FitSetup
 
 DEFAULT_ORIGINS = 8
 # A few quantiles need fewer draws than a run's report does. The checks of convergence are the same.
@@ -54,13 +54,13 @@ class _Task:
     least_squares: bool
 
 
+@taking(FitOptions, ReadOptions)
 def backtest(
     data: Sources,
     model: ModelSource | None = None,
     *,
     regions: Sequence[str] = (),
     origins: Sequence[str | dt.date] = (),
-    horizon: int = 28,
     truth: Sources | None = None,
     least_squares: bool = True,
     out: PathLike | None = None,
@@ -83,42 +83,42 @@ def backtest(
         options: Those of `fit`. `end` limits the default origins; `start` is where every fit begins; `chains`
             is 2 by default.
     """
-    check_horizon(horizon, least=1)
     if region := options.pop("region", None):
         regions = [region, *regions]
     names: list[Any] = chosen_regions(data, regions, options) if regions else every_region(data, options) or [None]
-    options = {**options, "horizon": horizon, "chains": CHAINS if options.get("chains") is None else options["chains"]}
-    plan, shown = plan_for(names, data, model, options), Progress(progress)
-    if isinstance(plan.model, NetworkModel):
+    options = {**options, "chains": CHAINS if options.get("chains") is None else options["chains"]}
+    setup, shown = setup_for(names, data, model, options), Progress(progress)
+    horizon = checked_horizon(setup.options.horizon)
+    if not engine_for(setup.model).exact:
         raise InputError(
-            f"--model {plan.model.name}: a backtest needs a model of equations. To judge a network model, fit it with "
+            f"--model {setup.model.name}: a backtest needs a model of equations. To judge a network model, fit it with "
             "--end and pass the later data to `epiband compare --truth`."
         )
-    if plan.method != "posterior" or plan.reading.as_of:
+    if setup.options.method != "posterior" or setup.reading.as_of:
         raise InputError("A backtest chooses its own methods and vintages. Leave out --method and --as-of.")
     if out is not None:
         BACKTEST_FOLDER.check(out, force)
     days = sorted({parse_day(origin, True, "--origin") for origin in origins})
     needed = target_weeks(days[-1], horizon)[-1] + 7 if days else None
-    truths = {name: Truth.of(plan.reading_with(region=name), truth, needed) for name in names}
+    truths = {name: Truth.of(setup.reading_with(region=name), truth, needed) for name in names}
     actual = {name: found.reported for name, found in truths.items()}
     faults = {name: found.fault for name, found in truths.items() if found.fault}
     if not any(found.series for found in actual.values()):
         source = "The data hold" if truth is None else "--truth holds"
         raise InputError(
-            next(iter(faults.values()), f"{source} no {' or '.join(plan.model.observations)}. See --column.")
+            next(iter(faults.values()), f"{source} no {' or '.join(setup.model.observations)}. See --column.")
         )
-    days, plan = days or _default_origins(plan, actual), replace(plan, replay=True)
+    days, setup = days or _default_origins(setup, actual), replace(setup, replay=True)
 
     entries: list[tuple[Forecast, str | None]] = []
     tasks: dict[str, _Task] = {}
     with shown.stage(f"Reading the data of {len(names) * len(days):,} fits", len(names) * len(days)) as advance:
         for name in names:
             for day in days:
-                empty, task = _known_at(plan.reading_with(region=name), day, truths[name], least_squares)
+                empty, task = _known_at(setup.reading_with(region=name), day, truths[name], least_squares)
                 key = None
                 if task is not None:
-                    settings = (plan.sampler, plan.seed, least_squares, task.earlier)
+                    settings = (setup.sampler, setup.options.seed, least_squares, task.earlier)
                     key = fingerprint(task.problem, *settings, empty.model_dump_json())
                     tasks[key] = task
                 entries.append((empty, key))
@@ -126,13 +126,13 @@ def backtest(
     if not tasks:
         raise InputError(entries[0][0].message)
 
-    plan.warn_of_jumps(shown)
+    setup.warn_of_jumps(shown)
     batch = Batch.beside(out, scheduler, shown)
     results = batch.run(_forecast, tasks, lambda: precompile(next(iter(tasks.values())).problem, shown))
     forecasts = [empty if key is None else _collected(empty, results[key]) for empty, key in entries]
     located = {_location(name, found.reported): found for name, found in truths.items()}
     dates = [day_label(day) for day in days]
-    given = {**plan.options, "region": [name for name in names if name], "origin": dates, "truth": plain(truth)}
+    given = {**setup.recorded, "region": [name for name in names if name], "origin": dates, "truth": plain(truth)}
     given |= {} if least_squares else {"no_least_squares": True}
     command = command_line("backtest", given | {"out": plain(out) or "backtest"})
     methods = METHODS if least_squares else ("posterior", "baseline")
@@ -143,7 +143,7 @@ def backtest(
     leaks = dict.fromkeys(n.text for task in tasks.values() for n in task.problem.data.notes if n.kind == HINDSIGHT)
     notes = [" ".join([*leaks, LEAK])] * bool(leaks)
     notes += [f"{name}: {fault}" if name else fault for name, fault in faults.items()]
-    result = backtest_of(forecasts, methods, seen, plan.model, notes, given, command)
+    result = backtest_of(forecasts, methods, seen, setup.model, notes, given, command)
     result = replace(result, simulated=any(found.simulated for found in actual.values()))
     if out is not None:
         result = result.save(out, force=force)
@@ -155,44 +155,48 @@ def _location(name: str | None, data: Dataset) -> str:
     return name or data.region or "all"
 
 
-def _default_origins(plan: Plan, actual: dict[Any, Dataset]) -> list[int]:
+def _default_origins(setup: FitSetup, actual: dict[Any, Dataset]) -> list[int]:
     series: list[Series] = [s for data in actual.values() for s in data.series.values() if s.exact.any()]
     if not series:
-        plan.problem()
+        setup.problem()
         raise InputError("There is nothing to score against. Check --truth, or pass --origin.")
     ends = [max(int(s.day[s.exact][-1]) for s in series if s.name == name) for name in {s.name for s in series}]
-    last = min(*ends, parse_day(plan.reading.end or dt.date.max, True, "--end"))
-    first = max(min(int(s.day[0]) for s in series), parse_day(plan.reading.start or dt.date.min, True, "--start"))
-    mondays = [day for day in range(first + 21, last) if day % 7 == 1 and target_weeks(day, plan.horizon)[-1] <= last]
+    last = min(*ends, parse_day(setup.reading.end or dt.date.max, True, "--end"))
+    first = max(min(int(s.day[0]) for s in series), parse_day(setup.reading.start or dt.date.min, True, "--start"))
+    mondays = [
+        day for day in range(first + 21, last) if day % 7 == 1 and target_weeks(day, setup.options.horizon)[-1] <= last
+    ]
     if not mondays:
         raise InputError(
-            f"The data are too short for three weeks of fitting and {plan.horizon} days more. Lower --horizon."
+            f"The data are too short for three weeks of fitting and {setup.options.horizon} days more. Lower --horizon."
         )
     return mondays[-DEFAULT_ORIGINS:]
 
 
-def _known_at(plan: Plan, origin: int, truth: Truth, least_squares: bool) -> tuple[Forecast, _Task | None]:
+def _known_at(setup: FitSetup, origin: int, truth: Truth, least_squares: bool) -> tuple[Forecast, _Task | None]:
     """The baseline's forecast, marked as failed until a fit fills it in, and that fit if there can be one."""
     date = dt.date.fromordinal(origin)
-    plan = plan.reading_with(end=str(date - dt.timedelta(1)), as_of=str(date))
-    empty = Forecast(location=plan.reading.region or "all", origin=origin)
+    setup = setup.reading_with(end=str(date - dt.timedelta(1)), as_of=str(date))
+    empty = Forecast(location=setup.reading.region or "all", origin=origin)
     try:
-        data, rng = plan.data(), np.random.default_rng([plan.seed, 7])
-        reported = read_for(plan.model, plan.sources, replace(plan.reading, as_reported=True), True, only_observed=True)
+        data, rng = setup.data(), np.random.default_rng([setup.options.seed, 7])
+        reported = read_for(
+            setup.model, setup.sources, replace(setup.reading, as_reported=True), True, only_observed=True
+        )
         weeks, lengths, baseline = {}, {}, {}
         for name, series in data.series.items():
-            if name not in plan.model.observations or not series.exact.any():
+            if name not in setup.model.observations or not series.exact.any():
                 continue
-            ends = np.array(own_weeks(data, name, target_weeks(origin, plan.horizon)))
+            ends = np.array(own_weeks(data, name, target_weeks(origin, setup.options.horizon)))
             first, last = np.array([truth.span(name, end) for end in ends.tolist()]).T
             weeks[name], lengths[name] = last.tolist(), (last - first + 1).tolist()
             # As the hubs' baseline does, it sees the counts as they are scored: as reported, backlogs and all.
             drawn = persistence(series if weekly(data, name) else reported.series[name], ends, rng)
             baseline[name] = _levels(drawn * ((last - first + 1) / 7 if series.summed else 1))
         known = {"weeks": weeks, "lengths": lengths, "quantiles": {"baseline": baseline}}
-        empty = empty.model_copy(update={"location": _location(plan.reading.region, data), **known})
-        problem = plan.problem(data)
-        return empty, _Task(problem, plan.earlier(problem), empty, plan.sampler, plan.seed, least_squares)
+        empty = empty.model_copy(update={"location": _location(setup.reading.region, data), **known})
+        problem = setup.problem(data)
+        return empty, _Task(problem, setup.earlier(problem), empty, setup.sampler, setup.options.seed, least_squares)
     except InputError as error:
         return empty.model_copy(update={"message": str(error)}), None
 
@@ -214,11 +218,11 @@ def _forecast(task: _Task, cores: int | None) -> Files:
     }
     days = max([problem.days, *(int(last[-1]) for last in ends.values())])
 
-    sampler = replace(task.sampler, cores=cores)
-    posterior = sample(problem, sampler, seed)
+    fit = engine_for(problem.model).fit(problem, task.earlier, replace(task.sampler, cores=cores), seed, Progress())
+    posterior = fit.posterior
     prediction = predict(problem, posterior.draws[:: thinning(problem, len(posterior.draws), days)], days, seed)
     reports = {name: prediction.reports(name, problem.periods(name), rng) for name in problem.observed}
-    findings = judge_posterior(posterior, prediction, reports, held_out(problem, task.earlier, sampler, seed), seed)
+    findings = fit.judge(prediction, reports)
     methods = {"posterior": {name: _levels(prediction.reports(name, rows, rng)) for name, rows in weeks.items()}}
     messages = [finding.text for finding in findings if finding.verdict != "ok"]
     if task.least_squares:

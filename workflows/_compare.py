@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from ..data import Dataset, InputError, ReadOptions
-from ..data._internal import Progress, reading_options
+from ..data._internal import Progress, check_known
 from ..results import Run, open_run
-from ..results._internal import PathLike, compare_methods, save_comparison
+from ..results._internal import PathLike, replace_files
 from .preparation.data import Sources, read_for
+from .summaries.comparison import compare_methods
 
 
 def compare(run: Run | PathLike, truth: Sources | None = None, *, progress: bool = False, **reading: Any) -> Run:
@@ -24,23 +25,20 @@ def compare(run: Run | PathLike, truth: Sources | None = None, *, progress: bool
         The run, with `comparison` set.
     """
     run = open_run(run)
-    reading_options(reading, ["truth", "progress"])
+    check_known(reading, ReadOptions, others=["truth", "progress"])
     if truth is None and reading:
         raise InputError(f"--{next(iter(reading)).replace('_', '-')} applies to --truth. Pass that too, or neither.")
     later = None if truth is None else _read_truth(run, truth, reading)
     with Progress(progress).stage("Fitting by least squares"):
         run = replace(run, comparison=compare_methods(run, later))
     if run.folder is not None:
-        save_comparison(run, run.folder)
+        replace_files(run.folder, run.presentation(run.folder / "report.html"))
     return run
 
 
 def _read_truth(run: Run, truth: Sources, reading: dict[str, Any]) -> Dataset:
     problem = run.problem
-    saved = {
-        field.name: run.record.options[field.name] for field in fields(ReadOptions) if field.name in run.record.options
-    }
     # Stop soon after the horizon, so that a revision of years later does not rewrite what happened.
     end = problem.label(problem.reach(run.record.horizon) + 7)
     span: dict[str, Any] = {"start": None, "end": end, "as_of": None}
-    return read_for(run.model, truth, ReadOptions(**saved | span | reading))
+    return read_for(run.model, truth, ReadOptions.among(run.record.options | span | reading))

@@ -12,11 +12,13 @@ from ..data import InputError
 from ..data._internal import Progress
 from ..models._internal import ModelSource
 from ..results._internal import EXPLORER_MARK, PathLike, explorer_page, replace_files
+from ._options import SimulateOptions, taking
 from ._simulate import simulate
 
 MOST_COMBINATIONS = 1000
 
 
+@taking(SimulateOptions)
 def explore(
     model: ModelSource,
     vary: Mapping[str, Sequence[float | str]],

@@ -4,26 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
 
 from ..data import InputError
 from ..data._internal import parse_day
-from ..fitting._internal import NetworkProblem, Prediction, available_cores, impossible_findings, predict_outbreaks
-from ..models import NetworkModel
-from ..models._internal import Scenario, check_daily, parse_number, parse_scenario, solve, suggestion
+from ..models._internal import Scenario, parse_number, parse_scenario, suggestion
 from ..results import Outlook, Run, open_run
 from ..results._internal import (
     BASELINE,
-    INFECTIONS,
     OUTLOOK_FOLDER,
-    Future,
     PathLike,
-    predictive_reports,
-    projection_frame,
 )
+from ._options import checked_horizon
 from .preparation.command import command_line, plain
-from .preparation.setup import check_horizon
+from .summaries.scenarios import future_of, outlook_of
 
 
 def project(
@@ -44,16 +37,14 @@ def project(
         thresholds: Such as `"Q=200"` or `{"Q": 200}`, for the chance that a compartment, series or derived quantity passes it.
     """
     run = open_run(run)
-    horizon = run.record.horizon if horizon is None else horizon
-    check_horizon(horizon, least=1)
+    horizon = checked_horizon(run.record.horizon if horizon is None else horizon)
     if out is not None:
         OUTLOOK_FOLDER.check(out, force)
     if isinstance(thresholds, Mapping):
         thresholds = [f"{name}={value}" for name, value in thresholds.items()]
     scenarios, thresholds = ([given] if isinstance(given, str) else list(given) for given in (scenarios, thresholds))
     model, problem = run.model, run.problem
-    acting = model.acting if isinstance(model, NetworkModel) else model.equations.acting
-    parsed = [parse_scenario(text, acting) for text in scenarios]
+    parsed = [parse_scenario(text, model.acting) for text in scenarios]
     labels = [BASELINE, *(scenario.label for scenario in parsed)]
     if len(set(labels)) < len(labels):
         raise InputError(f"--scenario: each needs a label of its own, and {BASELINE!r} is taken. Rename one.")
@@ -61,15 +52,12 @@ def project(
     first_days = _first_days(parsed, run, problem.origin, horizon)
     days = slice(min(first_days.values()), problem.days + horizon + 1)
 
-    usual = run.predict(horizon)
-    futures = {BASELINE: _future(usual, horizon, days, limits, run.record.seed)}
-    for scenario in parsed:
-        futures[scenario.label] = _future(
-            _under(scenario, usual, first_days, run.record.seed), horizon, days, limits, run.record.seed
-        )
+    futures = {}
+    for label, scenario in zip(labels, [None, *parsed], strict=True):
+        futures[label] = future_of(run.predict(horizon, scenario, first_days), horizon, days, limits, run.record.seed)
     options = {"data": run.folder or "run", "horizon": horizon, "scenario": scenarios, "threshold": thresholds}
     command = command_line("project", plain(options | {"out": out or "projection"}))
-    outlook = Outlook.of(run, futures, limits, (problem.label(days.start), problem.label(days.stop - 1)), command)
+    outlook = outlook_of(run, futures, limits, (problem.label(days.start), problem.label(days.stop - 1)), command)
     return outlook if out is None else outlook.save(out, force=force)
 
 
@@ -90,42 +78,3 @@ def _first_days(scenarios: Sequence[Scenario], run: Run, origin: int, horizon: i
                 span = " to ".join(run.data.label(origin + day) for day in (2, run.record.last_day + horizon))
                 raise InputError(f"--scenario {scenario.label!r}: {start} is outside {span}. Change it or --horizon.")
     return days
-
-
-def _under(scenario: Scenario, usual: Prediction, first_days: Mapping[str | None, int], seed: int) -> Prediction:
-    if isinstance(usual.problem, NetworkProblem):
-
-        def change(values: Mapping[str, Any]) -> Mapping[str, Any]:
-            changed = scenario.apply(values, first_days)
-            check_daily(changed, values, f"--scenario {scenario.label!r}")
-            return changed
-
-        days = usual.solution.values.shape[1]
-        return predict_outbreaks(usual.problem, usual.draws, days, seed, change, available_cores())
-    model, values = usual.problem.model, usual.solution.values.copy()
-    columns = {name: values[:, :, index] for index, name in enumerate(model.equations.columns)}
-    for name, changed in scenario.apply(columns, first_days).items():
-        columns[name][:] = changed
-    return replace(usual, solution=solve(model, values))
-
-
-def _future(prediction: Prediction, horizon: int, days: slice, limits: list[tuple[str, float]], seed: int) -> Future:
-    solution, model = prediction.solution, prediction.problem.model
-    if (failed := solution.outcomes != 0).mean() > 0.025:
-        raise InputError(
-            f"{failed.mean():.0%} of the draws cannot be projected: {solution.explain(int(failed.argmax()))}"
-        )
-    series = {name: prediction.daily(name)[:, days] for name in prediction.problem.observed}
-    counts = {INFECTIONS: solution[INFECTIONS][:, days]} if INFECTIONS in model.derived else {}
-    levels = [*model.passed_through, *({"infectious"} & set(model.derived))]
-    return Future(
-        projection_frame(prediction, predictive_reports(prediction, horizon, seed), horizon),
-        counts | {name: path for name, path in series.items() if name in model.amounts},
-        {name: solution[name][:, days] for name in levels}
-        | {name: path for name, path in series.items() if name not in model.amounts},
-        {
-            name: (prediction.daily(name) if name in model.observations else solution[name])[:, days]
-            for name, _ in limits
-        },
-        list(impossible_findings(solution, prediction.problem.label)),
-    )

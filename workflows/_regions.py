@@ -12,8 +12,9 @@ import pandas as pd
 
 from ..data import InputError, ReadOptions, list_regions
 from ..data._internal import Progress
-from ..fitting._internal import NetworkProblem, precompile
+from ..fitting._internal import precompile
 from ..models._internal import ModelSource
+from ..results import open_run
 from ..results._internal import (
     RUN_FOLDER,
     FolderKind,
@@ -21,21 +22,19 @@ from ..results._internal import (
     Record,
     marker_bytes,
     regions_report,
-    run_files,
     table_bytes,
 )
+from ._options import FitOptions, taking
 from .batches.batch import Batch, Files, fingerprint
 from .preparation.data import Sources
-from .preparation.setup import Job, Plan
+from .preparation.setup import FitSetup, PreparedFit
 
 REGIONS_FOLDER = FolderKind("set of runs", "regions.json", ("regions.csv", "run.json", *RUN_FOLDER.files))
 ALL = "all"
 
 
 def every_region(data: Sources, options: dict[str, Any]) -> list[str]:
-    return list_regions(
-        data, ReadOptions(**{name: options[name] for name in options.keys() & vars(ReadOptions()).keys()})
-    )
+    return list_regions(data, ReadOptions.among(options))
 
 
 def chosen_regions(data: Sources, regions: Sequence[str], options: dict[str, Any]) -> list[str]:
@@ -48,17 +47,20 @@ def chosen_regions(data: Sources, regions: Sequence[str], options: dict[str, Any
     return list({region.strip().casefold(): region for region in regions}.values())
 
 
-def plan_for(regions: Sequence[str | None], data: Sources, model: ModelSource | None, options: dict[str, Any]) -> Plan:
+def setup_for(
+    regions: Sequence[str | None], data: Sources, model: ModelSource | None, options: dict[str, Any]
+) -> FitSetup:
     """Choosing a default model reads one region's data, and one bad region must not stop the others."""
     errors = []
     for region in regions if model is None else regions[:1]:
         try:
-            return Plan.of(data, model, **options, region=region)
+            return FitSetup.of(data, model, **options, region=region)
         except InputError as error:
             errors.append(error)
     raise errors[0]
 
 
+@taking(FitOptions, ReadOptions)
 def fit_regions(
     data: Sources,
     model: ModelSource | None = None,
@@ -83,26 +85,25 @@ def fit_regions(
         `regions.csv`: each region's folder, verdict (or `failed`), diagnostics and message.
     """
     names = chosen_regions(data, regions, options)
-    plan, shown = plan_for(names, data, model, options), Progress(progress)
+    setup, shown = setup_for(names, data, model, options), Progress(progress)
     REGIONS_FOLDER.check(out, force)
     folders, jobs, keys, refused = _folder_names(names), {}, {}, {}
     for region, folder in folders.items():
         try:
-            job = plan.reading_with(region=region).job(Path(out) / folder)
+            job = setup.reading_with(region=region).prepared(Path(out) / folder)
         except InputError as error:
             refused[region] = str(error)
             continue
-        keys[region] = fingerprint(job.problem, job.method, job.sampler, job.request, job.earlier)
+        keys[region] = fingerprint(job.problem, job.method, job.sampler, job.provenance, job.earlier)
         jobs[keys[region]] = job
     if not jobs:
         raise InputError(next(iter(refused.values())))
 
-    plan.warn_of_jumps(shown)
+    setup.warn_of_jumps(shown)
     batch = Batch.beside(out, scheduler, shown)
     first = next(iter(jobs.values())).problem
-    nuts = plan.method == "posterior" and not isinstance(first, NetworkProblem)
-    results = batch.run(_fit_one, jobs, lambda: precompile(first, shown) if nuts else None)
-    rows, files, runs = [], dict[str, bytes | Path](), {}
+    results = batch.run(_fit_one, jobs, lambda: precompile(first, shown) if setup.uses_nuts else None)
+    rows, files, runs = [], dict[str, bytes | Path](), dict[str, Path]()
     for region, folder in folders.items():
         result = refused.get(region) or results[keys[region]]
         if isinstance(result, str):
@@ -114,15 +115,17 @@ def fit_regions(
         rows.append({"region": region, "folder": folder, **outcome, **record.diagnostics.model_dump()})
     columns = ["region", "folder", "verdict", "max_r_hat", "min_ess_bulk", "divergences", "draws", "message"]
     table = pd.DataFrame(rows, columns=columns)
-    files["report.html"] = regions_report(table, runs, plan.model.name).encode()
-    marker = marker_bytes(options={**plan.options, "region": names})
+    files["report.html"] = regions_report(
+        table, ((region, open_run(folder)) for region, folder in runs.items()), setup.model.name
+    ).encode()
+    marker = marker_bytes(options={**setup.recorded, "region": names})
     REGIONS_FOLDER.write(out, files | {"regions.csv": table_bytes(table), "regions.json": marker}, force)
     batch.discard()
     return table
 
 
-def _fit_one(job: Job, cores: int | None) -> Files:
-    return run_files(replace(job, sampler=replace(job.sampler, cores=cores)).run(Progress()))
+def _fit_one(job: PreparedFit, cores: int | None) -> Files:
+    return replace(job, sampler=replace(job.sampler, cores=cores)).run(Progress()).files()
 
 
 def _folder_names(regions: Sequence[str]) -> dict[str, str]:

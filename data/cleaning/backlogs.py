@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._series import Series
-from .changes import Record
+from .changes import Changes
 
 _REACH = 10  # Reports on each side: enough to hold the same weekday before and after.
 _SMALLEST_EXCESS = 25
@@ -18,7 +18,7 @@ _SMALLEST_EXCESS = 25
 # The policy on spikes. Hiding the start of a real outbreak does more harm than keeping a dump, so a report is flagged
 # only if it towers over nearly all its neighbours, the same weekday a week away included, and is neither the top of a
 # rise and fall nor, at the end of the data, what recent growth would lead to. Its count stays in the totals.
-def with_backlogs_flagged(series: Series, record: Record, tests: Series | None = None) -> Series:
+def with_backlogs_flagged(series: Series, changes: Changes, tests: Series | None = None) -> Series:
     rows = np.flatnonzero(series.exact)
     if len(rows) < 8:
         return series
@@ -40,7 +40,7 @@ def with_backlogs_flagged(series: Series, record: Record, tests: Series | None =
         f"{series.name}: the count on {{days}} looks like a backlog or a change of definition. "
         "It stays in the totals but is not fitted. --as-reported fits it."
     )
-    record.on(series.day[flagged], "backlog", series.name, text)
+    changes.on(series.day[flagged], "backlog", series.name, text)
     return replace(series, flagged=flagged)
 
 

@@ -12,7 +12,7 @@ from .._series import Note, day_label
 
 
 @dataclass
-class Record:
+class Changes:
     """Collects notes. Those about days before `start` are dropped, and those of one wording are told together."""
 
     dated: bool

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._names import PEOPLE, some
 from .._series import Dataset, Series
 from ..tables.columns import Reports
-from .changes import Record
+from .changes import Changes
 
 FEWEST_ROWS = 5
 # The share of days that may be impossible before the whole place is refused.
@@ -45,7 +45,7 @@ def check_fittable(dataset: Dataset, names: Iterable[str], fewest: int = FEWEST_
 
 
 def possible(
-    series: Mapping[str, Series], reports: Mapping[str, Reports], population: float | None, record: Record
+    series: Mapping[str, Series], reports: Mapping[str, Reports], population: float | None, changes: Changes
 ) -> dict[str, Series]:
     """Set aside a stray day with more positives than tests, or more people than the population. Refuse many such days,
     which point to a wrong column or option.
@@ -57,12 +57,12 @@ def possible(
 
     def set_aside(name: str, days: NDArray[np.int64], reason: str) -> None:
         series[name] = replace(series[name], flagged=series[name].flagged | np.isin(series[name].day, days))
-        record.on(days, "impossible", name, f"{name}: {{days}} is set aside, with {reason}. It stays in the totals.")
+        changes.on(days, "impossible", name, f"{name}: {{days}} is set aside, with {reason}. It stays in the totals.")
 
     def cite(own: Series, rows: NDArray[np.bool_]) -> str:
         column, days = reports[own.name].column, own.day[rows]
         written = column.day[np.maximum(np.searchsorted(column.day, days, side="right") - 1, 0)]
-        return f"{column.table.name}, row {some(column.lines_on(written))} ({record.listed(days)})"
+        return f"{column.table.name}, row {some(column.lines_on(written))} ({changes.listed(days)})"
 
     if "positives" in series and "tests" in series and not series["positives"].average:
         positives, tests = series["positives"], series["tests"]

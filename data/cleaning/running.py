@@ -18,13 +18,13 @@ from .._series import Note
 from ..tables.columns import Column, Reports, whole_columns
 from ..tables.places import index_places
 from ..tables.table import Table
-from .changes import Record
+from .changes import Changes
 from .evidence import ENOUGH, SURE, evidence, pooled, verdict
 
 MOST_PLACES = 60
 
 
-def is_running(reports: Reports, options: ReadOptions, record: Record) -> bool:
+def is_running(reports: Reports, options: ReadOptions, changes: Changes) -> bool:
     """Decide, and say so. Raises InputError if the evidence is too thin."""
     name, column = reports.name, reports.column
     if name in (*options.cumulative, *options.incident):
@@ -34,9 +34,9 @@ def is_running(reports: Reports, options: ReadOptions, record: Record) -> bool:
         running = _inferred(reports, options) if stated is None else stated
         override = "" if column.table.jhu else f" --{'incident' if running else 'cumulative'} {name} overrides."
     if running:
-        record.say(Note("cumulative", f"{name}: running totals, differenced into new counts.{override}", name))
+        changes.say(Note("cumulative", f"{name}: running totals, differenced into new counts.{override}", name))
     elif not names.is_rate(column.header):
-        record.say(Note("incident", f"{name}: new counts in each row.{override}", name))
+        changes.say(Note("incident", f"{name}: new counts in each row.{override}", name))
     return running
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._series import Series
-from .changes import Record
+from .changes import Changes
 from .periods import blanked, carried, days_of, runs
 
 Mask = NDArray[np.bool_]
@@ -24,9 +24,9 @@ _IMPLAUSIBLE = math.log(1e-3)
 # not, but in a quiet series zeros are most of the evidence. So a zero is kept unless it falls in a weekly pattern, or
 # the counts on both sides make it a one-in-a-thousand event. Such zeros at the end, with no report yet to carry them
 # into, are missing, unless they are how an outbreak ended.
-def without_silences(series: Series, record: Record, *, forward: bool) -> Series:
+def without_silences(series: Series, changes: Changes, *, forward: bool) -> Series:
     """`forward` is for weekly totals that are dated by the first day of their week."""
-    series = in_weeks(series, weekly_reports(series), record, forward=forward)
+    series = in_weeks(series, weekly_reports(series), changes, forward=forward)
     name, zero = series.name, series.value == 0
     habitual = _habitual(series, zero)
     absorbed, missing = np.zeros(len(series), bool), np.zeros(len(series), bool)
@@ -39,8 +39,8 @@ def without_silences(series: Series, record: Record, *, forward: bool) -> Series
         elif series.days[start:stop].sum() < 7:
             silent[start:stop] = habitual[start:stop]
     text = f"{name}: zeros on {{days}} look like days without a report, and are"
-    record.on(days_of(series, absorbed), "carried", name, f"{text} carried into the next. --as-reported keeps them.")
-    record.on(days_of(series, missing), "unreported", name, f"{text} missing. --as-reported keeps them.")
+    changes.on(days_of(series, absorbed), "carried", name, f"{text} carried into the next. --as-reported keeps them.")
+    changes.on(days_of(series, missing), "unreported", name, f"{text} missing. --as-reported keeps them.")
     return carried(blanked(series, missing), absorbed)
 
 
@@ -60,7 +60,7 @@ def weekly_reports(series: Series) -> list[NDArray[np.int64]]:
     return stretches
 
 
-def in_weeks(series: Series, stretches: list[NDArray[np.int64]], record: Record, *, forward: bool) -> Series:
+def in_weeks(series: Series, stretches: list[NDArray[np.int64]], changes: Changes, *, forward: bool) -> Series:
     """Let each weekly report cover its week."""
     weeks = [_weeks(reports, forward) for reports in stretches]
     if not weeks:
@@ -82,7 +82,7 @@ def in_weeks(series: Series, stretches: list[NDArray[np.int64]], record: Record,
         # The days after the last weekly report belong to a week that was never reported.
         after = np.flatnonzero(series.day > periods[-1, 1])
         missing[after[np.logical_and.accumulate(quiet[after])][:6]] = True
-        record.on(range(reports[0], reports[-1] + 1), "weekly", series.name, text)
+        changes.on(range(reports[0], reports[-1] + 1), "weekly", series.name, text)
     return carried(blanked(replace(series, value=value), missing & ~covered), absorbed)
 
 
@@ -108,20 +108,20 @@ def _padded(series: Series, first: int, last: int) -> Series:
     )
 
 
-def by_tests(series: Series, tests: Series, record: Record, *, forward: bool) -> Series:
+def by_tests(series: Series, tests: Series, changes: Changes, *, forward: bool) -> Series:
     """Clean positives, or the tests themselves: none found is evidence on a day with tests, and only then."""
     stretches = weekly_reports(tests)
     idle = days_of(tests, tests.value == 0)
-    series = in_weeks(series, stretches, record, forward=forward)
+    series = in_weeks(series, stretches, changes, forward=forward)
     tested = days_of(tests, tests.value > 0)
     untested = np.searchsorted(tested, series.first_day) == np.searchsorted(tested, series.day, side="right")
     missing = (series.value == 0) & untested & np.isin(series.day, idle)
     name = series.name
-    record.on(days_of(series, missing), "no-tests", name, f"{name}: missing on {{days}}, when no tests were reported.")
+    changes.on(days_of(series, missing), "no-tests", name, f"{name}: missing on {{days}}, when no tests were reported.")
     return blanked(series, missing)
 
 
-def with_catch_ups(series: Series, record: Record) -> Series:
+def with_catch_ups(series: Series, changes: Changes) -> Series:
     """Carry blanks that recur each week, such as weekends, into the next report if those reports are large enough."""
     blank = np.isnan(series.value) & (series.days == 1)
     gaps = [(start, stop) for start, stop in runs(blank) if start and stop < len(series) and stop - start < 6]
@@ -144,7 +144,7 @@ def with_catch_ups(series: Series, record: Record) -> Series:
             for start, stop in habit:
                 absorbed[start:stop] = True
     text = f"{series.name}: no report on {{days}}, then a catch-up, which covers those days. --gaps missing overrides."
-    record.on(series.day[absorbed], "carried", series.name, text)
+    changes.on(series.day[absorbed], "carried", series.name, text)
     return carried(series, absorbed)
 
 

@@ -16,7 +16,7 @@ from .._options import Kinds, ReadOptions
 from .._series import Series
 from ..tables.columns import Reports, as_totals
 from .backlogs import with_backlogs_flagged
-from .changes import Record
+from .changes import Changes
 from .periods import Days, blanked, days_of, month_lengths, period_ends, tiled, usual_spans
 from .running import is_running
 from .silences import by_tests, with_catch_ups, without_silences
@@ -25,7 +25,7 @@ from .totals import differenced, without_falls
 _TESTING = ("positives", "tests")
 
 
-def as_series(reports: Reports, end: int | None, kinds: Kinds, options: ReadOptions, record: Record) -> Series | None:
+def as_series(reports: Reports, end: int | None, kinds: Kinds, options: ReadOptions, changes: Changes) -> Series | None:
     """Rows of new counts (or levels, or averages) that tile time, with none negative. None if no period ends by `end`."""
     name, table = reports.name, reports.column.table
     if len(reports.column.rows) > 1 and name in kinds.averages:
@@ -34,7 +34,7 @@ def as_series(reports: Reports, end: int | None, kinds: Kinds, options: ReadOpti
         return replace(tiled(name, reports.day, np.ones_like(reports.day), reports.value, reports.censored), level=True)
 
     _check_bounds(reports, name in kinds.averages)
-    running = name not in kinds.averages and is_running(reports, options, record)
+    running = name not in kinds.averages and is_running(reports, options, changes)
     reports = as_totals(reports) if running else reports
     day, days = _periods(reports, options)
     kept = day <= end if end is not None else np.ones(len(day), bool)
@@ -43,25 +43,25 @@ def as_series(reports: Reports, end: int | None, kinds: Kinds, options: ReadOpti
     if reports.days is None and table.span is None:
         marks = "starts" if _dates_start_periods(reports, options) else "ends"
         text = f"{name}: rows cover several days, and each date {marks} its period. --date-marks overrides."
-        record.on(day[kept & (days > 1)], "period", name, text)
+        changes.on(day[kept & (days > 1)], "period", name, text)
 
     series = tiled(name, day[kept], days[kept], reports.value[kept], reports.censored[kept])
     if name in kinds.averages:
         return replace(series, average=True)
     if options.gaps == "zero":
-        series = _with_zeros(series, day[kept], running, _last_day(reports, day, end), record)
+        series = _with_zeros(series, day[kept], running, _last_day(reports, day, end), changes)
     if running:
-        series = differenced(series, record)
+        series = differenced(series, changes)
     else:
         if reports.column.partner is not None and not table.find(options.sum):
-            series = _with_proven_zeros(series, reports, day, record)
+            series = _with_proven_zeros(series, reports, day, changes)
         verbatim = options.as_reported or name in (*_TESTING, *kinds.verbatim) or _by_onset(reports)
         if options.gaps is None and reports.days is None and not verbatim:
-            series = with_catch_ups(series, record)
+            series = with_catch_ups(series, changes)
         remedy = " If there were none, pass --gaps zero." * (options.gaps is None and len(series) > int(kept.sum()))
-        record.on(days_of(series, np.isnan(series.value)), "missing", name, f"{name}: missing on {{days}}.{remedy}")
-        record.on(series.day[series.censored], "censored", name, f"{name}: only an upper bound is known on {{days}}.")
-    return without_falls(series, record, table.name)
+        changes.on(days_of(series, np.isnan(series.value)), "missing", name, f"{name}: missing on {{days}}.{remedy}")
+        changes.on(series.day[series.censored], "censored", name, f"{name}: only an upper bound is known on {{days}}.")
+    return without_falls(series, changes, table.name)
 
 
 def _periods(reports: Reports, options: ReadOptions) -> tuple[Days, Days]:
@@ -99,7 +99,7 @@ def _last_day(reports: Reports, day: Days, end: int | None) -> int:
     return int(last if end is None else min(last, end))
 
 
-def _with_zeros(series: Series, listed: Days, running: bool, last: int, record: Record) -> Series:
+def _with_zeros(series: Series, listed: Days, running: bool, last: int, changes: Changes) -> Series:
     """Nothing happened in a period that has no row. A blank cell is still unknown."""
     day = np.r_[series.day, np.arange(series.day[-1] + series.days[-1], last + 1, series.days[-1])]
     room = (0, len(day) - len(series))
@@ -108,11 +108,11 @@ def _with_zeros(series: Series, listed: Days, running: bool, last: int, record: 
     )
     absent = ~np.isin(series.day, listed)
     held = series.value[np.maximum.accumulate(np.where(absent, 0, np.arange(len(series))))]
-    record.on(days_of(series, absent), "zeros", series.name, f"{series.name}: no row on {{days}}; taken as zero.")
+    changes.on(days_of(series, absent), "zeros", series.name, f"{series.name}: no row on {{days}}; taken as zero.")
     return replace(series, value=np.where(absent, held if running else 0, series.value))
 
 
-def _with_proven_zeros(series: Series, reports: Reports, day: Days, record: Record) -> Series:
+def _with_proven_zeros(series: Series, reports: Reports, day: Days, changes: Changes) -> Series:
     """Let the running total beside a column of new counts say what came before it, and which gaps held nothing."""
     partner = reports.column.partner
     assert partner is not None
@@ -124,7 +124,7 @@ def _with_proven_zeros(series: Series, reports: Reports, day: Days, record: Reco
         proven[earlier:later] = totals[later] - totals[earlier] == counted[later] - counted[earlier]
     proven &= np.isnan(series.value)
     text = f"{series.name}: 0 on {{days}}, as {names.quoted(partner.header)} shows."
-    record.on(days_of(series, proven), "zeros", series.name, text)
+    changes.on(days_of(series, proven), "zeros", series.name, text)
     before = max(float(totals[known[0]] - counted[known[0]]), 0.0) if len(known) else 0.0
     return replace(series, value=np.where(proven, 0, series.value), before=before)
 
@@ -148,7 +148,7 @@ def tested_series(found: Collection[str]) -> str:
 
 
 def cleaned(
-    series: Mapping[str, Series], reports: Mapping[str, Reports], kinds: Kinds, options: ReadOptions, record: Record
+    series: Mapping[str, Series], reports: Mapping[str, Reports], kinds: Kinds, options: ReadOptions, changes: Changes
 ) -> dict[str, Series]:
     """Treat the days without a report, then flag the backlogs."""
     tests = series["tests"] if "tests" in series and series["tests"].summed else None
@@ -160,17 +160,19 @@ def cleaned(
         if not own.summed or options.as_reported or name in kinds.verbatim or _by_onset(reports[name]):
             result[name] = own
         elif tests is not None and name == "tests":
-            result[name] = by_tests(own, tests, record, forward=forward)
+            result[name] = by_tests(own, tests, changes, forward=forward)
         elif tests is not None and name == "positives" and (tests.value > 0).any():
-            own = by_tests(own, tests, record, forward=forward)
-            result[name] = own if sampled else with_backlogs_flagged(own, record, tests)
+            own = by_tests(own, tests, changes, forward=forward)
+            result[name] = own if sampled else with_backlogs_flagged(own, changes, tests)
         else:
-            own = own if options.gaps == "zero" else without_silences(own, record, forward=forward)
+            own = own if options.gaps == "zero" else without_silences(own, changes, forward=forward)
             if tests is not None and name == tested_series(series):
                 idle = (own.value == 0) & np.isin(own.day, tests.day[tests.value == 0]) & (own.days == 1)
-                record.on(own.day[idle], "no-tests", name, f"{name}: missing on {{days}}, when no tests were reported.")
+                changes.on(
+                    own.day[idle], "no-tests", name, f"{name}: missing on {{days}}, when no tests were reported."
+                )
                 own = blanked(own, idle)
-            result[name] = own if sampled else with_backlogs_flagged(own, record)
+            result[name] = own if sampled else with_backlogs_flagged(own, changes)
     return result
 
 

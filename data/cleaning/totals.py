@@ -8,20 +8,20 @@ import numpy as np
 
 from .._errors import InputError
 from .._series import Series
-from .changes import Record
+from .changes import Changes
 from .periods import blanked, carried
 
 _REACH = 7  # Days within which a wrong total is put right.
 
 
-def differenced(totals: Series, record: Record) -> Series:
+def differenced(totals: Series, changes: Changes) -> Series:
     """New counts from running totals. After a gap the next count covers the gap; the first total goes in `before`."""
     name, value = totals.name, np.where(totals.censored, np.nan, totals.value)
     # A total that drops to zero was no longer kept, as JHU's recovered was not. A lone case may really be withdrawn.
     stopped = (value == 0) & (np.fmax.accumulate(value) >= (1 if name == "recovered" else 10))
     stopped |= (value < 0) & (name == "recovered")  # Which JHU sometimes wrote as -1.
     value[stopped] = np.nan
-    record.on(
+    changes.on(
         totals.day[stopped], "stopped", name, f"{name}: the total drops to zero on {{days}}; taken as unreported."
     )
 
@@ -33,8 +33,8 @@ def differenced(totals: Series, record: Record) -> Series:
         new[known] = np.diff(value[known], prepend=0.0 if before == 0 else np.nan)
         gap[known[0] : known[-1]] = np.isnan(value[known[0] : known[-1]])
         first = f"{name}: the first total, {before:,.10g} on {{days}}, is counted as earlier, not as that day's."
-        record.on(totals.day[known[:1]] if before else (), "first-total", name, first)
-    record.on(totals.day[gap & ~stopped], "gap", name, f"{name}: no total on {{days}}; the next count covers the gap.")
+        changes.on(totals.day[known[:1]] if before else (), "first-total", name, first)
+    changes.on(totals.day[gap & ~stopped], "gap", name, f"{name}: no total on {{days}}; the next count covers the gap.")
     return carried(replace(totals, value=new, censored=np.zeros(len(new), bool), before=before), gap)
 
 
@@ -45,7 +45,7 @@ def differenced(totals: Series, record: Record) -> Series:
 #  - Otherwise it is a lasting revision, such as duplicates removed. All earlier counts shrink in proportion, which
 #    keeps the curve's shape, and that day's own count is unknown.
 # Either way the final total is the source's, and whole numbers stay whole.
-def without_falls(series: Series, record: Record, source: str) -> Series:
+def without_falls(series: Series, changes: Changes, source: str) -> Series:
     name, excused = series.name, False
     while len(falls := np.flatnonzero(series.value < 0)):
         row = int(falls[0])
@@ -59,7 +59,7 @@ def without_falls(series: Series, record: Record, source: str) -> Series:
             earlier = series.before + series.value[:row][series.exact[:row]].sum()
             if earlier + series.value[row] < -1e-9 and not excused:
                 series, excused = blanked(series, np.arange(len(series)) == row), True
-                record.on(
+                changes.on(
                     day,
                     "impossible",
                     name,
@@ -68,12 +68,12 @@ def without_falls(series: Series, record: Record, source: str) -> Series:
                 continue
             if earlier + series.value[row] < -1e-9:
                 raise InputError(
-                    f"{source}: {name} on {record.label(day[0])} takes the total below zero. "
+                    f"{source}: {name} on {changes.label(day[0])} takes the total below zero. "
                     "Correct that row, or leave it blank."
                 )
             series = _revised(series, row, earlier)
             text = f"{name}: the total falls on {{days}}; earlier counts shrink to match, and that day is missing."
-        record.on(day, "fall", name, text)
+        changes.on(day, "fall", name, text)
     return series
 
 

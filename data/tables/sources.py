@@ -7,13 +7,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .. import _names as names
 from .._errors import InputError
-from .._options import ReadOptions, Source, parse_day
+from .._options import ReadOptions, parse_day
 from ..files.catalogue import CATALOGUE, fetch
 from ..files.grid import frame_grid
 from .places import index_places
@@ -21,6 +22,7 @@ from .rows import rows_where
 from .table import Table, find_table, layout_of, read_table
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".csv.gz", ".tsv.gz", ".parquet")
+Source: TypeAlias = str | os.PathLike | pd.DataFrame
 DEFAULTS = ReadOptions()
 
 

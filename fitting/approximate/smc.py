@@ -21,11 +21,12 @@ import numpy as np
 from ...data._internal import SILENT, Array, Progress
 from .._compat import arviz
 from .._cores import available_cores
-from ..checks.misfit import Finding
+from .._findings import Finding
 from ..posterior.convergence import mixing
 from ..posterior.sampling import Posterior, Sampler
 from ..problem.periods import Periods
-from .problem import NetworkProblem, predict_outbreaks
+from ..problem.problem import Problem
+from .courses import predict_outbreaks
 
 BLOCKS = 8
 # The tolerance on the root of a block's total: a constant, which is twice Poisson noise, and a share of the root.
@@ -56,7 +57,7 @@ class Approximation:
 
 
 class _Summaries:
-    def __init__(self, problem: NetworkProblem) -> None:
+    def __init__(self, problem: Problem) -> None:
         from scipy.special import ndtr
 
         self.problem = problem
@@ -92,7 +93,7 @@ class _Summaries:
 
 
 def sample_outbreaks(
-    problem: NetworkProblem, sampler: Sampler, seed: int = 0, progress: Progress = SILENT
+    problem: Problem, sampler: Sampler, seed: int = 0, progress: Progress = SILENT
 ) -> tuple[Posterior, Approximation]:
     """`sampler.draws` particles in each of `sampler.chains` independent chains."""
     arviz()

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...data import InputError, Series
 from ...data._internal import SILENT, Array, Progress
+from .._findings import Finding
 from .._scores import LEVELS, quantiles, weighted_interval_score
 from ..posterior.sampling import Sampler, sample
 from ..problem.periods import Periods
 from ..problem.prediction import Prediction, predict, thinning
 from ..problem.problem import Problem
 from .baseline import persistence
-from .misfit import Finding
 
 HOLDOUT_DAYS = 14
 TOO_SHORT = "too little before them can be fitted."

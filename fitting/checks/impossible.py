@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...models._internal import Solution
-from .misfit import Finding
+from .._findings import Finding
 
 
 def impossible_findings(solution: Solution, label: Callable[[int], str]) -> Iterator[Finding]:

@@ -1,105 +1,18 @@
-"""Whether a fit can be trusted, in plain words: convergence first, then whether the model follows the data."""
+"""Whether the model follows the data."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...data._internal import Array
-from ...models import Model, NetworkModel
-from ...models._internal import POPULATION
-from ..posterior.convergence import BAD_DIVERGENT, BAD_ESS, BAD_R_HAT, GOOD_DIVERGENT, GOOD_ESS, GOOD_R_HAT
-from ..posterior.sampling import Posterior
+from .._findings import Finding, graded
 from ..problem.problem import Problem
 
-Verdict = Literal["ok", "warning", "unreliable"]
 # A check of misfit speaks when a correct model would look this bad less than once in this many fits.
 RARE = 1e-3
-
-
-@dataclass(frozen=True)
-class Finding:
-    verdict: Verdict
-    text: str
-
-
-def verdict_of(findings: Iterable[Finding]) -> Verdict:
-    return max((finding.verdict for finding in findings), key=["ok", "warning", "unreliable"].index, default="ok")
-
-
-def _finding(bad: bool, text: str) -> Finding:
-    return Finding("unreliable" if bad else "warning", text)
-
-
-def jump_warnings(model: Model) -> list[str]:
-    return [
-        f"{name} is estimated inside step(), which has no gradient, so sampling will be slow and may fail. In the model "
-        f"file, replace step({inside}) with the smooth ((1 + tanh({inside})) / 2); or fix it with --set {name}=VALUE."
-        for name, inside in model.jumps.items()
-    ]
-
-
-def sampling_findings(posterior: Posterior) -> Iterator[Finding]:
-    """Where a jump explains bad mixing it is named alone, since the usual advice would mislead."""
-    found = list(_mixing_findings(posterior))
-    if found and (jumps := jump_warnings(posterior.problem.model)):
-        found = [Finding(verdict_of(found), f"The chains mixed badly ({posterior.convergence}). {' '.join(jumps)}")]
-    yield from found
-
-
-def _mixing_findings(posterior: Posterior) -> Iterator[Finding]:
-    state = posterior.convergence
-    if state.max_r_hat > GOOD_R_HAT:
-        name = max(state.r_hat, key=state.r_hat.__getitem__)
-        yield _finding(
-            state.max_r_hat > BAD_R_HAT,
-            f"The chains disagree about {name} (R-hat {state.max_r_hat:.3f}; {GOOD_R_HAT} or less is good). The data "
-            "may allow several answers: narrow its prior with --prior, fix it with --set, or raise --draws.",
-        )
-    if state.min_ess_bulk < GOOD_ESS:
-        name = min(state.ess_bulk, key=state.ess_bulk.__getitem__)
-        yield _finding(
-            state.min_ess_bulk < BAD_ESS,
-            f"{name} has only {state.min_ess_bulk:.0f} effective draws ({GOOD_ESS} are needed), so its interval is "
-            "rough. Raise --draws, or narrow its prior.",
-        )
-    if state.divergent_share >= GOOD_DIVERGENT:
-        yield _finding(
-            state.divergent_share > BAD_DIVERGENT,
-            f"{state.divergences} of {state.draws} transitions diverged, so part of the posterior may be missing. "
-            "Narrow the vaguest priors, or raise --target-accept.",
-        )
-    # Tuning always tries a few absurd points. After it, a failed solve shows as a divergence.
-    if state.divergences and posterior.failed_solves > 0.001 * posterior.gradients:
-        yield _finding(
-            posterior.failed_solves > 0.02 * posterior.gradients,
-            f"The solver failed at {posterior.failed_solves:,} of {posterior.gradients:,} proposals, which were "
-            "rejected. Narrow the priors that allow very fast rates or a start below zero.",
-        )
-
-
-def input_findings(problem: Problem) -> Iterator[Finding]:
-    for name, value in problem.fixed.items():
-        if problem.model.parameters[name].placeholder:
-            flag = "--population" if name == POPULATION else f"--set {name}=VALUE"
-            yield Finding(
-                "warning",
-                f"{name} = {value:,.9g} is only the model file's placeholder, and affects the fit. Pass {flag}.",
-            )
-    for text in problem.data.doubts:
-        yield Finding("warning", text)
-    for note in problem.assumptions:
-        if note.kind == "input-gap":
-            yield Finding("warning", f"{note.text} Shorten the window with --start and --end, or supply the rest.")
-
-
-def _misfit_remedy(model: Model) -> str:
-    if isinstance(model, NetworkModel):
-        return "Try a later --start, or free more parameters with --prior."
-    return "Try a later --start" + ("." if model.drifts else ", or let transmission drift (--drift NAME).")
 
 
 def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.Generator) -> Iterator[Finding]:
@@ -111,12 +24,13 @@ def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.
     seen, drawn, days = series.value[rows], reports[:, rows], series.day[rows]
     if len(seen) < 4:
         return
-    remedy = _misfit_remedy(problem.model)
+    remedy = "Try a later --start" + ("." if problem.model.drifts else ", or let transmission drift (--drift NAME).")
+    remedy = "Try a later --start, or free more parameters with --prior." if problem.model.chance else remedy
 
     lower, upper = np.nanquantile(drawn, [0.025, 0.975], axis=0)
     inside = int(((lower <= seen) & (seen <= upper)).sum())
     if inside < 0.9 * len(seen) and special.bdtr(inside, len(seen), 0.95) < RARE:
-        yield _finding(
+        yield graded(
             inside < 0.6 * len(seen),
             f"The 95% band holds only {inside} of {len(seen)} reports of {name}. The model, or its noise, is too "
             f"rigid for them. {remedy}",
@@ -146,7 +60,7 @@ def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.
         expected = float(np.nanmedian(totals))
         factor = max((total + 1) / (expected + 1), (expected + 1) / (total + 1))
         if factor > 1.5 and min((totals <= total).mean(), (totals >= total).mean()) < 5 * RARE:
-            yield _finding(
+            yield graded(
                 factor > 4,
                 f"The projection of {name} starts from the wrong level: the model expects {expected:,.0f} over the "
                 f"last two weeks, and {total:,.0f} were reported. {remedy}",

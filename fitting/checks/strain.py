@@ -13,8 +13,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._findings import Finding
 from ..problem.problem import Draws, Problem
-from .misfit import Finding
 
 FAR = 0.01
 

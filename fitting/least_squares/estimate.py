@@ -16,7 +16,7 @@ import numpy as np
 
 from ...data import InputError
 from ...data._internal import Array
-from ..checks.misfit import Finding
+from .._findings import Finding
 from ..problem.periods import Periods
 from ..problem.prediction import Prediction, predict
 from ..problem.problem import Draws, Problem
@@ -194,7 +194,7 @@ class LeastSquares:
         noisy = means + sd * rng.standard_normal(means.shape)
         noise = self.problem.model.observations[name]
         most = 1 if noise.trials and self.problem.observed[name].average else None
-        return noisy if noise.noise == "normal" else noisy.clip(0, most)
+        return noisy if noise.values == "real" else noisy.clip(0, most)
 
     def profiles(self) -> Mapping[str, tuple[float, float]]:
         """95% intervals that do not assume normality: how far each parameter can go, the rest refitted, before the sum

@@ -34,7 +34,7 @@ def likelihood_kernel() -> ModuleType:
 
 
 @functools.cache
-def target_kernel() -> ModuleType:
+def density_kernel() -> ModuleType:
     return specialised(KERNELS / "density.py", calls=specialised(KERNELS / "calls.py"))
 
 
@@ -45,7 +45,7 @@ def addresses(model: Model, progress: Progress = SILENT) -> Array:
         cached = all(is_compiled(*function) for function in (*own, shared))
         with (SILENT if cached else progress).stage("Preparing the model (slow only the first time)"):
             found = [c_function(*function).address for function in own]
-            c_function(target_kernel(), "density")
+            c_function(density_kernel(), "density")
             return np.array([c_function(*shared).address, *found], float)
 
 

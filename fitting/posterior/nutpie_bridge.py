@@ -51,7 +51,7 @@ def nutpie() -> Any:
 
 
 def launch(density: Any, record: Any, workspace: Array, start: Array, **settings: Any) -> Any:
-    """Start one chain in the background, on the C functions of `kernels/target.py`."""
+    """Start one chain in the background, on the C functions of `kernels/density.py`."""
     size = len(start)
     try:
         holder = nutpie().compile_pymc.CompiledPyMCModel

@@ -9,16 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...data import InputError
 from ...data._internal import SILENT, Array, Progress
 from .._cores import available_cores
 from ..problem.problem import Draws, Problem
 from .convergence import BAD_R_HAT, Convergence, convergence
-from .density import Frame, Target
+from .density import Density, Whitening
 from .nutpie_bridge import columns, launch
 from .search import STARTS, Mode, find_modes
 
-MOST_DRAWS = 100_000
 # How often chains that are sound but short are run on to twice their length.
 DOUBLINGS = 2
 _STATISTICS = {
@@ -47,20 +45,10 @@ class Sampler:
     retry: bool = True
     starts: int = STARTS
 
-    def __post_init__(self) -> None:
-        for flag, value, least, most in (
-            ("--draws", self.draws, 20, MOST_DRAWS),
-            ("--tune", self.tune, 50, MOST_DRAWS),
-            ("--chains", self.chains, 2, 64),
-            ("--target-accept", self.target_accept, 0.5, 0.999),
-        ):
-            if not least <= value <= most:
-                raise InputError(f"{flag} {value}: choose from {least} to {most}.")
-
     def careful(self, first: Convergence) -> Sampler:
         """The settings of a second attempt: smaller steps, and twice the draws unless only divergences were wrong."""
         factor = 1 if first.mixed else 2
-        draws, tune = (min(factor * count, MOST_DRAWS) for count in (self.draws, self.tune))
+        draws, tune = factor * self.draws, factor * self.tune
         target_accept = max(self.target_accept, 0.98)
         return replace(self, draws=draws, tune=tune, target_accept=target_accept, starts=3 * self.starts)
 
@@ -105,47 +93,52 @@ class Posterior:
 def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progress: Progress = SILENT) -> Posterior:
     """Sample the posterior. Chains that are only too short go on; if they mix badly, sample once more with more care."""
     rng = np.random.default_rng(seed)
-    target = Target(problem, progress)
-    first = _attempt(target, sampler, rng, progress)
+    density = Density(problem, progress)
+    first = _attempt(density, sampler, rng, progress)
     # Smaller steps do not help NUTS over a jump that it has no gradient for.
     hopeless = problem.model.jumps and first.convergence.max_r_hat > BAD_R_HAT
     if not sampler.retry or first.convergence.converged or hopeless:
         return first
     progress.say(f"The chains mixed badly ({first.convergence}). Trying once more, with smaller steps.")
-    second = _attempt(target, sampler.careful(first.convergence), rng, progress)
+    second = _attempt(density, sampler.careful(first.convergence), rng, progress)
     return replace(second, first_attempt=first.convergence)
 
 
-def _attempt(target: Target, sampler: Sampler, rng: np.random.Generator, progress: Progress) -> Posterior:
-    modes = find_modes(target, rng, sampler.starts)
-    frame = modes[0].frame
-    starts = [_start(target, modes[chain % len(modes)], frame, rng) for chain in range(sampler.chains)]
-    posterior = _run_chains(target, frame, starts, sampler, rng, progress)
+def _attempt(density: Density, sampler: Sampler, rng: np.random.Generator, progress: Progress) -> Posterior:
+    modes = find_modes(density, rng, sampler.starts)
+    whitening = modes[0].whitening
+    starts = [_start(density, modes[chain % len(modes)], whitening, rng) for chain in range(sampler.chains)]
+    posterior = _run_chains(density, whitening, starts, sampler, rng, progress)
     for _ in range(DOUBLINGS * sampler.retry):
         if not posterior.convergence.only_short:
             break
-        ends = [frame.coordinates(x) for x in target.unconstrain(posterior.points[:, -1])]
-        longer = replace(sampler, draws=min(posterior.points.shape[1], MOST_DRAWS))
-        posterior = posterior.followed_by(_run_chains(target, frame, ends, longer, rng, progress))
+        ends = [whitening.coordinates(x) for x in density.unconstrain(posterior.points[:, -1])]
+        longer = replace(sampler, draws=posterior.points.shape[1])
+        posterior = posterior.followed_by(_run_chains(density, whitening, ends, longer, rng, progress))
     return posterior
 
 
-def _start(target: Target, mode: Mode, frame: Frame, rng: np.random.Generator) -> Array:
-    """A draw from around `mode`, pulled in until the density there is reasonable, in the coordinates of `frame`."""
-    offset, summit = rng.standard_normal(target.size), target(mode.frame.centre)[0]
+def _start(density: Density, mode: Mode, whitening: Whitening, rng: np.random.Generator) -> Array:
+    """A draw from around `mode`, pulled in until the density there is reasonable, in the coordinates of `whitening`."""
+    offset, summit = rng.standard_normal(density.size), density(mode.whitening.centre)[0]
     for _ in range(30):
-        if target(mode.frame.point(offset))[0] > summit - 2 * target.size - 5:
+        if density(mode.whitening.point(offset))[0] > summit - 2 * density.size - 5:
             break
         offset /= 2
-    return frame.coordinates(mode.frame.point(offset))
+    return whitening.coordinates(mode.whitening.point(offset))
 
 
 def _run_chains(
-    target: Target, frame: Frame, starts: list[Array], sampler: Sampler, rng: np.random.Generator, progress: Progress
+    density: Density,
+    whitening: Whitening,
+    starts: list[Array],
+    sampler: Sampler,
+    rng: np.random.Generator,
+    progress: Progress,
 ) -> Posterior:
     # Each chain is its own call to nutpie, which is how it gets a chosen start and counters of its own.
     seeds = rng.integers(1, 2**31, sampler.chains)
-    spaces = [target.workspace(frame) for _ in starts]
+    spaces = [density.workspace(whitening) for _ in starts]
     settings = {"draws": sampler.draws, "tune": sampler.tune, "target_accept": sampler.target_accept}
     running: dict[int, Any] = {}
     finished: dict[int, Any] = {}
@@ -157,7 +150,12 @@ def _run_chains(
                 chain = len(finished) + len(running)
                 if chain < sampler.chains and len(running) < cores:
                     running[chain] = launch(
-                        target.density, target.record, spaces[chain], starts[chain], seed=int(seeds[chain]), **settings
+                        density.function,
+                        density.record,
+                        spaces[chain],
+                        starts[chain],
+                        seed=int(seeds[chain]),
+                        **settings,
                     )
                     continue
                 for chain in list(running):
@@ -166,17 +164,17 @@ def _run_chains(
                     except TimeoutError:
                         continue
                     del running[chain]
-                advance(sum(space[target.kernel.DRAWS] for space in spaces))
+                advance(sum(space[density.kernel.DRAWS] for space in spaces))
         finally:
             for unfinished in running.values():
                 unfinished.cancel()
 
     traces = [finished[chain] for chain in range(sampler.chains)]
-    u = np.array([trace["u"].reshape(sampler.draws, target.size) for trace in traces])
+    u = np.array([trace["u"].reshape(sampler.draws, density.size) for trace in traces])
     return Posterior(
-        problem=target.problem,
-        points=target.constrain(frame.point(u)),
+        problem=density.problem,
+        points=density.constrain(whitening.point(u)),
         statistics={new: np.array([trace[old] for trace in traces]) for old, new in _STATISTICS.items()},
-        gradients=int(sum(space[target.kernel.GRADIENTS] for space in spaces)),
-        failed_solves=int(sum(space[target.kernel.FAILURES] for space in spaces)),
+        gradients=int(sum(space[density.kernel.GRADIENTS] for space in spaces)),
+        failed_solves=int(sum(space[density.kernel.FAILURES] for space in spaces)),
     )

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from ...data._internal import Array
-from ...models._internal import Noise, Observation, Solution, settings_of, solve
+from ...models._internal import NOISES, Observation, Solution, settings_of, solve
 from ..likelihood.compiled import noise_kernels
 from .periods import Periods
 from .problem import WEEKDAY_SD, Draws, Problem
@@ -59,6 +60,10 @@ class Prediction:
         trials = problem.trials[name].over(periods, len(mean), rng) if noise.trials else None
         return add_noise(noise, mean, scale, share, series.period / periods.days, rng, series.average, trials)
 
+    def all_reports(self, periods: Mapping[str, Periods], seed: int) -> dict[str, Array]:
+        rng = np.random.default_rng([seed, 1])
+        return {name: self.reports(name, rows, rng) for name, rows in periods.items()}
+
     def log_likelihood(self, name: str) -> Array:
         """For each usable row of the series."""
         problem = self.problem
@@ -92,29 +97,9 @@ def add_noise(
     average: bool = False,
     trials: Any = None,
 ) -> Array:
-    """Draws from the distributions whose densities are in `kernels/noise.py`.
-
-    `ratio` is the usual period over each row's days. An `average` is a mean or share over them, not a total.
-    """
-    family = get_args(Noise).index(noise.noise)
-    shape = noise_kernels().mixture(family, average, scale, share, noise.outlier_spread, 1 / ratio)
-    chance, variance, extra, shift, wild_shift = shape
-    wild = rng.random(mean.shape) < chance
-    if noise.noise == "normal":
-        return mean + rng.standard_normal(mean.shape) * np.sqrt(variance + wild * extra * mean**2)
-    mean, variance = np.maximum(mean, 0), variance + wild * extra
-    if noise.noise == "lognormal":
-        return mean * np.where(wild, wild_shift, shift) * np.exp(rng.standard_normal(mean.shape) * np.sqrt(variance))
-    dispersion = np.maximum(variance, 1e-12)
-    if noise.trials:
-        # A projected probability may pass 1, which `judge` reports.
-        p, trials = np.nan_to_num(mean).clip(1e-12, 1 - 1e-12), np.maximum(trials, average).astype(np.int64)
-        successes = rng.binomial(trials, rng.beta(p / dispersion, (1 - p) / dispersion))
-        return np.where(np.isnan(mean), np.nan, successes / (trials if average else 1))
-    rate = mean * rng.gamma(1 / dispersion, dispersion)
-    # NumPy refuses Poisson rates that are huge or NaN; at that size the rate is the count.
-    ordinary = rate < 1e15
-    return np.where(ordinary, rng.poisson(np.where(ordinary, rate, 0)), rate)
+    """`ratio` is the usual period over each row's days. An `average` is a mean or share over them, not a total."""
+    family = list(NOISES).index(noise.noise)
+    return noise_kernels().draw(family, average, mean, scale, share, noise.outlier_spread, 1 / ratio, trials, rng)
 
 
 def thinning(problem: Problem, draws: int, days: int) -> int:

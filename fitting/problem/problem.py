@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from ...data import Dataset, InputError, Note, Series
 from ...data._internal import Array
 from ...models import Model
-from ...models._internal import Noise, Schedule
+from ...models._internal import NOISES, Schedule
 from .inputs import DailyInput, daily_input
 from .periods import Periods
 from .trials import RECENT_WEEKS, Trials, row_trials
@@ -56,7 +55,7 @@ class Problem:
             noise = self.model.observations[name]
             value = np.where(series.usable, series.value, 1.0)
             whole = noise.counts and not (noise.trials and series.average)
-            wrong = (value % 1 != 0) & whole | (value < 0) & noise.counts | (value <= 0) & (noise.noise == "lognormal")
+            wrong = (value % 1 != 0) & whole | (value < 0) & noise.counts | (value <= 0) & (noise.values == "positive")
             if wrong.any():
                 row = int(wrong.argmax())
                 remedy = 'Use whole counts, or set noise = "normal"' if noise.counts else 'Set noise = "normal"'
@@ -172,7 +171,7 @@ class Problem:
     def steps(self) -> dict[str, int]:
         """The blocks of standard normal unknowns and their sizes: each walk's, then each series' weekdays."""
         walks = {f"{name}_walk_z": count for name, count in self.schedule(self.days).knots.items()}
-        return walks | {f"{name}_weekday_z": 7 for name in self.rhythmic}
+        return walks | {f"{name}_weekday_z": 7 for name in self.rhythmic} | dict(self.model.chance)
 
     @property
     def dimensions(self) -> int:
@@ -200,7 +199,7 @@ class Problem:
         return np.array(
             [
                 (
-                    get_args(Noise).index(o.noise),
+                    list(NOISES).index(o.noise),
                     setting(o.scale),
                     setting(o.outliers),
                     o.outlier_spread,

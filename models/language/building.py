@@ -2,33 +2,17 @@
 
 from __future__ import annotations
 
-import difflib
-from collections.abc import Collection
-
 from ...data import InputError
 from .._limits import MAX_COMPARTMENTS
 from . import schema
-from .expressions import NAME, Expression, parse_expression, parse_number
-from .model import CLOCK, Change, Compartment, Drift, Flow, Input, Model, Observation, Parameter, Window
+from .declaration import CLOCK, Change, Compartment, Drift, Flow, Input, Observation, Parameter, Window
+from .expressions import NAME, Expression, parse_expression, parse_number, suggestion
+from .model import Model
+from .noises import NOISES
 from .priors import parse_prior
 
 # `chain` and `draw` are ArviZ's dimensions.
 _RESERVED = {*CLOCK, "pi", "chain", "draw"}
-# The key that sets the size of each kind of noise.
-_SCALES = {
-    "poisson": None,
-    "negative-binomial": "dispersion",
-    "normal": "sigma",
-    "lognormal": "sigma",
-    "binomial": None,
-    "beta-binomial": "dispersion",
-}
-
-
-def suggestion(name: str, known: Collection[str]) -> str:
-    by_lower = {candidate.lower(): candidate for candidate in known}
-    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
-    return f"Did you mean {by_lower[close[0]]!r}?" if close else f"Choose from {', '.join(known) or 'nothing'}."
 
 
 def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> Model:
@@ -149,8 +133,7 @@ def _flow(table: schema.FlowTable, key: str, file: schema.ModelFile) -> Flow:
 
 
 def _observation(table: schema.ObservationTable, key: str) -> Observation:
-    needed = _SCALES[table.noise]
-    binomial = table.noise in ("binomial", "beta-binomial")
+    needed, binomial = NOISES[table.noise].scale, NOISES[table.noise].values == "successes"
     for setting, wanted in (("dispersion", needed == "dispersion"), ("sigma", needed == "sigma"), ("trials", binomial)):
         if (getattr(table, setting) is None) == wanted:
             verb = "needs" if wanted else "does not take"

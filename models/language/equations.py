@@ -8,9 +8,8 @@ from graphlib import CycleError, TopologicalSorter
 
 from ...data import InputError
 from .._limits import MAX_EXPANDED_SIZE, MAX_EXPRESSION_DEPTH
-from .building import suggestion
-from .expressions import Expression, check_finite
-from .model import CLOCK, Meaning, Model
+from .declaration import CLOCK, Declaration, Meaning
+from .expressions import Expression, check_finite, suggestion
 from .ratios import Ratio, as_ratio, proportional
 
 
@@ -72,7 +71,7 @@ class Equations:
         return self.settings.index(expression.substitute(self.definitions))
 
     @staticmethod
-    def of(model: Model) -> Equations:
+    def of(model: Declaration) -> Equations:
         stages = {
             name: [name] if c.stages == 1 else [f"{name}#{k + 1}" for k in range(c.stages)]
             for name, c in model.compartments.items()
@@ -133,7 +132,7 @@ class Equations:
         )
 
 
-def _implied(model: Model, name: str, mean: Expression) -> Meaning:
+def _implied(model: Declaration, name: str, mean: Expression) -> Meaning:
     observation = model.observations[name]
     if observation.trials:
         return "total"
@@ -144,7 +143,7 @@ def _implied(model: Model, name: str, mean: Expression) -> Meaning:
     return "share" if ratio and proportional(ratio.bottom, model.flows) else "total"
 
 
-def _ratio(model: Model, name: str, mean: Expression, meaning: Meaning) -> Ratio | None:
+def _ratio(model: Declaration, name: str, mean: Expression, meaning: Meaning) -> Ratio | None:
     """A share or probability as one total over another. None if its value over a period is the mean of its days."""
     if meaning == "level" or not (meaning == "share" or model.observations[name].trials):
         return None
@@ -174,7 +173,7 @@ def _hint(key: str) -> str:
     return "It may use parameters only."
 
 
-def _settings(model: Model) -> list[tuple[str, Expression]]:
+def _settings(model: Declaration) -> list[tuple[str, Expression]]:
     found = []
     for name, observation in model.observations.items():
         found += [(f"observations.{name}", setting) for setting in (observation.scale, observation.outliers)]
@@ -185,7 +184,7 @@ def _settings(model: Model) -> list[tuple[str, Expression]]:
     return found
 
 
-def _definitions(model: Model, stages: Mapping[str, list[str]]) -> dict[str, Expression]:
+def _definitions(model: Declaration, stages: Mapping[str, list[str]]) -> dict[str, Expression]:
     definitions = {name: _total(states) for name, states in stages.items() if len(states) > 1}
     needs = {name: sorted(formula.names & set(model.derived)) for name, formula in model.derived.items()}
     try:
@@ -203,7 +202,7 @@ def _total(states: list[str]) -> Expression:
     return _total(states[: len(states) // 2]).apply("+", _total(states[len(states) // 2 :]))
 
 
-def _expand(expression: Expression, key: str, model: Model, definitions: Mapping[str, Expression]) -> Expression:
+def _expand(expression: Expression, key: str, model: Declaration, definitions: Mapping[str, Expression]) -> Expression:
     known = [*model.compartments, *model.parameters, *model.inputs, *model.flows, *model.derived, *CLOCK]
     for name in sorted(expression.names.difference(known)):
         raise InputError(f"{key}: unknown name {name!r}. {suggestion(name, known)}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import difflib
 import math
 import operator
 import re
@@ -211,3 +212,9 @@ def parse_number(text: str | float, key: str) -> float:
     if expression.names:
         raise InputError(f"{key}: {text!r} is not a number. Write one such as 0.25 or 2/7.")
     return float(expression.evaluate({}))
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    return f"Did you mean {by_lower[close[0]]!r}?" if close else f"Choose from {', '.join(known) or 'nothing'}."

@@ -1,178 +1,47 @@
-"""A model as declared in its file, validated and frozen."""
+"""A checked model."""
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import ClassVar
 
-from .expressions import Expression
+from .declaration import Declaration, Drift, Meaning
+from .equations import Equations
+from .expressions import Expression, parse_number
 from .priors import Prior
-
-if TYPE_CHECKING:
-    from .equations import Equations
-
-Noise = Literal["poisson", "negative-binomial", "normal", "lognormal", "binomial", "beta-binomial"]
-Meaning = Literal["total", "mean", "level", "share"]
-Scale = Literal["log", "logit", "linear"]
-Future = Literal["hold", "weekly-pattern", "walk"]
-CLOCK = ("t", "day")
-POPULATION = "N"
-
-
-@dataclass(frozen=True)
-class Compartment:
-    start: Expression
-    stages: int
-    about: str
-
-
-@dataclass(frozen=True)
-class Drift:
-    """A walk w added to a parameter on its `scale`, constant for `every` days at a time.
-
-    step[k] = momentum * step[k-1] + sd * z[k];  w[k] = persistence * w[k-1] + step[k];  w[0] = start_sd * z[0].
-    With `tails`, a step takes sinh(tails * z[k]) / tails in place of z[k]. A walk that is not `simulated` stays at
-    zero in `simulate`.
-    """
-
-    sd: Expression
-    start_sd: Expression
-    persistence: Expression
-    momentum: Expression
-    tails: Expression
-    every: int
-    scale: Scale
-    simulated: bool
-
-    @property
-    def settings(self) -> tuple[Expression, ...]:
-        return self.sd, self.start_sd, self.persistence, self.momentum, self.tails
-
-
-@dataclass(frozen=True)
-class Change:
-    """From `on` (a date, or a day number) the parameter takes the value `to`."""
-
-    on: dt.date | int
-    to: Expression
-
-
-@dataclass(frozen=True)
-class Parameter:
-    prior: Prior | None
-    value: float | None
-    about: str = ""
-    placeholder: bool = False
-    sampled: Literal["log", "linear"] | None = None
-    drift: Drift | None = None
-    changes: tuple[Change, ...] = ()
-
-    @property
-    def typical(self) -> float:
-        """The value to simulate with: the stated one, else the prior's median."""
-        if self.value is None and self.prior is not None:
-            return float(self.prior.distribution.ppf(0.5))
-        return float("nan") if self.value is None else self.value
-
-    @property
-    def varies(self) -> bool:
-        return self.drift is not None or bool(self.changes)
-
-
-@dataclass(frozen=True)
-class Input:
-    """A daily value computed from data by `source`, or `value` where the data lack what it needs."""
-
-    source: Expression | None
-    value: Expression | None
-    smooth: int
-    future: Future
-    about: str
-
-
-@dataclass(frozen=True)
-class Flow:
-    """Movement from `source` to `target` (None is outside), at a `rate` or after a mean `delay`."""
-
-    source: str | None
-    target: str | None
-    rate: Expression | None
-    delay: Expression | None
-
-
-@dataclass(frozen=True)
-class Observation:
-    """How a series arises. `scale` is the dispersion or sigma; `outliers` is the share of reports that are wild.
-
-    With binomial noise `of` is a probability, and `trials` is a number, a fixed parameter or a series of the data.
-    """
-
-    of: Expression
-    noise: Noise
-    scale: Expression
-    outliers: Expression
-    outlier_spread: float
-    weekday: bool
-    about: str
-    trials: Expression | None = None
-
-    @property
-    def counts(self) -> bool:
-        return self.noise in ("poisson", "negative-binomial", "binomial", "beta-binomial")
-
-
-@dataclass(frozen=True)
-class Window:
-    """Which data the model fits unless told otherwise.
-
-    Attributes:
-        takeoff: The share of its peak that the first series must have reached; None to start with the data.
-        recent: The most days to fit.
-        period: The days to total reports over, if that leaves `least_periods` totals or more.
-        least_reports: Data with fewer are refused.
-    """
-
-    takeoff: float | None
-    recent: int | None
-    period: int
-    least_periods: int
-    least_reports: int
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """A compartmental model. `sampler` holds the settings of NUTS that it asks for, `text` is its file, and `origin`
-    names it in messages. `declared` is what `[series]` says a row of each series is."""
+class Model(Declaration):
+    """A compartmental model: what its file declares, and what follows from that."""
 
-    name: str
-    about: str
-    compartments: Mapping[str, Compartment]
-    parameters: Mapping[str, Parameter]
-    inputs: Mapping[str, Input]
-    flows: Mapping[str, Flow]
-    observations: Mapping[str, Observation]
-    derived: Mapping[str, Expression]
-    declared: Mapping[str, Meaning]
-    window: Window
-    tolerance: float
-    sampler: Mapping[str, Any]
-    text: str
-    origin: str
+    # Blocks of unknowns that a fit has besides parameters, walks and weekdays, with their sizes.
+    chance: ClassVar[Mapping[str, int]] = {}
 
     @cached_property
     def equations(self) -> Equations:
-        from .equations import Equations
-
         return Equations.of(self)
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
         """The parameters that a fit estimates: those with a prior that the model uses."""
-        used = self.equations.used
-        return {name: p.prior for name, p in self.parameters.items() if p.prior is not None and name in used}
+        return {name: p.prior for name, p in self.parameters.items() if p.prior is not None and name in self.used}
+
+    @property
+    def used(self) -> frozenset[str]:
+        return self.equations.used
+
+    @property
+    def acting(self) -> tuple[str, ...]:
+        """What a scenario may change."""
+        return self.equations.acting
+
+    @property
+    def well_mixed(self) -> Model:
+        """The model as differential equations."""
+        return self
 
     @property
     def drifts(self) -> dict[str, Drift]:
@@ -228,6 +97,20 @@ class Model:
         formulas += [*equations.means.values(), *equations.settings]
         steps = [node.arguments[0] for formula in formulas for node in formula.walk() if node.head == "step"]
         return {name: inside for inside in steps for name in (*self.priors, *self.drifts) if name in inside.names}
+
+    def is_nuisance(self, name: str) -> bool:
+        """Whether a quantity only sets the start, the noise or the size of a walk, and so is seldom of interest."""
+        if name in self.derived:
+            return name in self.starting
+        formulas = [flow.rate or flow.delay for flow in self.flows.values()]
+        formulas += [observation.of for observation in self.observations.values()]
+        formulas += [change.to for parameter in self.parameters.values() for change in parameter.changes]
+        formulas += [formula for key, formula in self.derived.items() if key not in self.starting]
+        return not any(formula and name in formula.names for formula in formulas)
+
+    def number(self, value: float | str, key: str) -> float:
+        """A value that a user gave for a parameter. `key` names it in errors."""
+        return parse_number(value, key)
 
     def caption(self, name: str) -> str:
         """A name, with its meaning if it is a compartment that has one short enough for a figure."""

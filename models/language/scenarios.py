@@ -10,9 +10,10 @@ import numpy as np
 
 from ...data import InputError
 from ...data._internal import Array
-from .building import suggestion
-from .expressions import NAME, Expression, parse_expression
+from .expressions import NAME, Expression, parse_expression, suggestion
 
+# The model's day for each start, as it was written.
+Starts = Mapping[str | None, int]
 _CHANGE = re.compile(
     rf"\s*(?P<name>{NAME.pattern})\s*(?P<operator>[-+*/]?)=(?P<value>.+?)(?:\sfrom\s+(?P<start>\S+))?\s*"
 )
@@ -33,7 +34,7 @@ class Scenario:
     label: str
     interventions: tuple[Intervention, ...]
 
-    def apply(self, values: Mapping[str, Array], first_days: Mapping[str | None, int]) -> dict[str, Array]:
+    def apply(self, values: Mapping[str, Array], first_days: Starts) -> dict[str, Array]:
         """The changed entries of `values`, each (draws, days) from day 1. `first_days` gives each start's day."""
         changed: dict[str, Array] = {}
         for step in sorted(self.interventions, key=lambda step: first_days[step.start]):

@@ -10,7 +10,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 from ...data import InputError
 from ...data._internal import FEWEST_ROWS
 from .._limits import MAX_COMPARTMENTS, MAX_DAYS, MAX_FLOWS, MAX_PARAMETERS
-from .model import Future, Meaning, Noise, Scale
+from .declaration import Future, Meaning, Scale
+from .noises import NOISES
 from .priors import looks_like_prior
 
 
@@ -86,7 +87,7 @@ class FlowTable(_Table):
 
 class ObservationTable(_Table):
     of: str
-    noise: Noise = "negative-binomial"
+    noise: Literal[tuple(NOISES)] = "negative-binomial"  # type: ignore[valid-type]
     dispersion: Formula | None = None
     sigma: Formula | None = None
     trials: Formula | None = None

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from pydantic import ValidationError
@@ -14,13 +15,16 @@ from ...data import InputError
 from ...data._internal import EdgeList
 from .._limits import MAX_DAYS
 from ..language.building import build
+from ..language.declaration import POPULATION, Parameter
 from ..language.equations import Equations
 from ..language.expressions import parse_number
-from ..language.model import POPULATION, Model, Parameter
-from ..language.priors import Prior
+from ..language.model import Model
 from ..language.schema import check_shape, parameter_table
 from .contacts import Contacts, GraphSettings, generated_contacts
 
+# A standard normal unknown whose bits seed the simulation. A draw is then a whole course of the outbreak, which can be
+# run again exactly and continued.
+COURSE = "course_z"
 MAX_PEOPLE = 10_000_000
 # Days spent infectious are negative binomial with these n and p, and at least 1.
 STAY_N, STAY_P = 6, 0.35
@@ -74,23 +78,33 @@ class NetworkModel(Model):
     `contacts` is None until `connected` has been called.
     """
 
-    well_mixed: Model
+    chance = MappingProxyType({COURSE: 1})
+
+    mixed: Model
     graph: GraphSettings
     contacts: Contacts | None = None
 
     @cached_property
     def equations(self) -> Equations:
-        return self.well_mixed.equations
+        return self.mixed.equations
 
-    @cached_property
-    def priors(self) -> dict[str, Prior]:
-        used = {*DAILY, *WHOLE, *self.equations.used}
-        return {name: p.prior for name, p in self.parameters.items() if p.prior is not None and name in used}
+    @property
+    def well_mixed(self) -> Model:
+        return self.mixed
+
+    @property
+    def used(self) -> frozenset[str]:
+        return self.equations.used | {*DAILY, *WHOLE}
 
     @property
     def acting(self) -> tuple[str, ...]:
-        """What a scenario may change."""
         return tuple(dict.fromkeys([*DAILY, *(name for name in self.equations.acting if name not in WHOLE)]))
+
+    def is_nuisance(self, name: str) -> bool:
+        return name in self.starting
+
+    def number(self, value: float | str, key: str) -> float:
+        return parse_number(_switch(value), key)
 
     def connected(self, seed: int, edges: EdgeList | None = None) -> NetworkModel:
         """The model on `edges`, or else on a graph generated from `seed`."""
@@ -104,7 +118,7 @@ class NetworkModel(Model):
         return replace(self, contacts=Contacts.of(people, edges.rows, family))
 
 
-def switch_value(value: Any) -> Any:
+def _switch(value: Any) -> Any:
     """True and false, as such or as text, are 1 and 0."""
     return {"true": 1, "false": 0}.get(str(value).strip().lower(), value)
 
@@ -127,7 +141,7 @@ def build_network(document: dict[str, Any], text: str, origin: str) -> NetworkMo
         if not isinstance(given, dict) or name not in given:
             raise InputError(f"parameters.{name}: missing. Start from `epiband models network-seirs`.")
     family = parameter_table(document["parameters"]["family"])
-    document["parameters"] = document["parameters"] | {"family": family | {"value": switch_value(family.get("value"))}}
+    document["parameters"] = document["parameters"] | {"family": family | {"value": _switch(family.get("value"))}}
     file = check_shape(document | _WELL_MIXED)
     for observation in file.observations.values():
         observation.weekday = False
@@ -149,7 +163,7 @@ def build_network(document: dict[str, Any], text: str, origin: str) -> NetworkMo
     shared = {field.name: getattr(mixed, field.name) for field in fields(Model)}
     shared["compartments"] = {name: mixed.compartments[name] for name in STATES}
     shared["flows"] = {name: mixed.flows[name] for name in MOVES}
-    return NetworkModel(**shared, well_mixed=mixed, graph=graph)
+    return NetworkModel(**shared, mixed=mixed, graph=graph)
 
 
 def _check(name: str, parameter: Parameter) -> None:

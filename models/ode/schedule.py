@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from ...data import InputError
 from ...data._internal import Array
-from ..language.model import Change, Model, Scale
+from ..language.declaration import Change, Scale
+from ..language.model import Model
 from .compiled import walk_kernels
 
 

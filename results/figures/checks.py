@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations, cycle
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..storage.netcdf import read_arrays
+from ...data._internal import Array
+from ...fitting._internal import Draws
+from ...models import Model
+from .._contents import RunContents
 from . import style
-
-if TYPE_CHECKING:
-    from .._run import Run
 
 # Of each chain, in a figure.
 MOST_POINTS = 1000
 
 
 @style.styled
-def residual_figure(run: Run) -> Figure:
+def residual_figure(run: RunContents) -> Figure:
     """Each report's distance from the median, in units of the band on its side, so that the 95% band is at 2."""
     count = len(run.fitted_series)
     figure, axes = style.panels(count, 3, size=(4.2, 1.9)) if count > 6 else style.panels(count, 1, size=(8, 2.1))
@@ -39,10 +39,10 @@ def residual_figure(run: Run) -> Figure:
 
 
 @style.styled
-def prior_figure(run: Run, names: Sequence[str]) -> Figure:
+def prior_figure(model: Model, posterior: Draws, names: Sequence[str]) -> Figure:
     figure, axes = style.panels(len(names), 3, size=(2.9, 1.9))
     for ax, name in zip(axes, names, strict=True):
-        prior, draws = run.model.priors[name].distribution, run.draws.parameters[name]
+        prior, draws = model.priors[name].distribution, posterior.parameters[name]
         low, high = np.quantile(draws, [0.002, 0.998])
         left = max(min(low, prior.ppf(0.05)), low - 3 * (high - low))
         right = min(max(high, prior.ppf(0.9)), high + 3 * (high - low))
@@ -58,11 +58,10 @@ def prior_figure(run: Run, names: Sequence[str]) -> Figure:
 
 
 @style.styled
-def trace_figure(run: Run, names: Sequence[str]) -> Figure:
+def trace_figure(traces: Mapping[str, Array]) -> Figure:
     """Each chain's draws in order. Chains that overlap agree."""
-    assert run.groups is not None
-    figure, axes = style.panels(len(names), 2, size=(4.8, 2.0))
-    for ax, (name, chains) in zip(axes, read_arrays(run.groups, "posterior", names).items(), strict=True):
+    figure, axes = style.panels(len(traces), 2, size=(4.8, 2.0))
+    for ax, (name, chains) in zip(axes, traces.items(), strict=True):
         every = -(-chains.shape[1] // MOST_POINTS)
         for index, (chain, colour) in enumerate(zip(chains, cycle(style.PALETTE))):
             label = f"chain {index + 1}" if index < len(style.PALETTE) else None
@@ -74,12 +73,10 @@ def trace_figure(run: Run, names: Sequence[str]) -> Figure:
 
 
 @style.styled
-def pair_figure(run: Run, names: Sequence[str]) -> Figure:
-    """The draws of each pair of parameters, with the divergent ones marked."""
-    assert run.groups is not None
-    draws, pairs = run.draws.parameters, list(combinations(names, 2))
-    diverging = read_arrays(run.groups, "sample_stats", ["diverging"]).get("diverging", np.zeros(0)).ravel().nonzero()
-    every = -(-len(run.draws) // (4 * MOST_POINTS))
+def pair_figure(posterior: Draws, diverging: Any, names: Sequence[str]) -> Figure:
+    """The draws of each pair of parameters, with those whose indices are in `diverging` marked."""
+    draws, pairs = posterior.parameters, list(combinations(names, 2))
+    every = -(-len(posterior) // (4 * MOST_POINTS))
     figure, axes = style.panels(len(pairs), 3, size=(3.2, 2.7))
     for ax, (one, other) in zip(axes, pairs, strict=True):
         ax.plot(
@@ -92,7 +89,7 @@ def pair_figure(run: Run, names: Sequence[str]) -> Figure:
             alpha=0.4,
             label="draw",
         )
-        if len(diverging[0]):
+        if len(diverging):
             ax.plot(
                 draws[one][diverging], draws[other][diverging], "o", color=style.PALETTE[1], ms=3, label="divergent"
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...data import Series
-from .._tables import CUMULATIVE
+from ...fitting._internal import CUMULATIVE
+from .._comparison import Comparison
+from .._contents import RunContents
 from .._wording import MARKS
 from . import style
 from .projection import data_end, per_period, unit
-
-if TYPE_CHECKING:
-    from .._comparison import Comparison
-    from .._run import Run
 
 
 def _colour(method: str) -> str:
@@ -25,7 +23,7 @@ def _colour(method: str) -> str:
 
 
 @style.styled
-def comparison_figure(run: Run, comparison: Comparison) -> Figure:
+def comparison_figure(run: RunContents, comparison: Comparison) -> Figure:
     """Overlaid, the bands of daily counts hide one another. Running totals are smooth, so they share a panel."""
     bands = comparison.bands
     methods: list[Any] = list(bands.method.unique())

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,27 +11,23 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ...data._internal import CONTACT_TYPES, Array
+from ...fitting._internal import BANDS
 from ...models._internal import Contacts
-from .._tables import BANDS
 from . import style
-
-if TYPE_CHECKING:
-    from .._network_simulation import NetworkSimulation
 
 SHOWN_PEOPLE = 120
 
 
 @style.styled
-def courses_figure(simulation: NetworkSimulation) -> Figure:
-    table, count = simulation.table, simulation.replicates
-    title = simulation.title + f": median, 50% and 95% bands of {count:,} replicates" * (count > 1)
+def courses_figure(title: str, table: pd.DataFrame, count: int, quarantines: Sequence[tuple[int, int]]) -> Figure:
+    title += f": median, 50% and 95% bands of {count:,} replicates" * (count > 1)
     figure, axes = style.panels(2, 2, title, (5.4, 3.6))
-    colours = dict(zip(simulation.frame.columns[1:], style.PALETTE, strict=False))
+    colours = dict(zip("SEIR", style.PALETTE, strict=False))
     for ax, names, heading in zip(axes, (colours, ("E", "I")), ("Compartments", "Exposed and infectious"), strict=True):
         for name in names:
             bands = {level: table.get(f"{name}_{level}", table[name]) for level in BANDS}
             style.draw_bands(ax, pd.DataFrame({"date": None, "day": table.day, **bands}), colours[name], label=name)
-        for first, last in simulation.quarantines:
+        for first, last in quarantines:
             ax.axvspan(first - 0.5, last + 0.5, color="#ececec", lw=0, zorder=0, label="quarantine")
         ax.set(title=heading, ylabel="people", xlim=(0, table.day.iloc[-1]))
         style.time_axis(ax, dated=False)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,12 +9,10 @@ from matplotlib.figure import Figure
 
 from ...data import Series
 from ...data._internal import Array
-from .._tables import CUMULATIVE
+from ...fitting._internal import CUMULATIVE
+from .._contents import RunContents
 from .._wording import MARKS
 from . import style
-
-if TYPE_CHECKING:
-    from .._run import Run
 
 # More series than this are drawn smaller, and without their running totals.
 MOST_WITH_TOTALS = 6
@@ -36,7 +32,7 @@ def per_period(series: Series, rows: pd.DataFrame) -> Array:
     return series.period / days if series.summed else np.ones(len(days))
 
 
-def data_end(run: Run) -> float:
+def data_end(run: RunContents) -> float:
     first = run.projection.iloc[:1]
     return float(style.times(first)[0] + run.record.last_day - first.day.iloc[0])
 
@@ -52,7 +48,7 @@ def draw_reports(ax: Axes, series: Series, rows: pd.DataFrame, scale: Array) -> 
 
 
 @style.styled
-def projection_figure(run: Run) -> Figure:
+def projection_figure(run: RunContents) -> Figure:
     frames = dict(list(run.projection.groupby("series", sort=False)))
     many = len(run.fitted_series) > MOST_WITH_TOTALS
     prefixes = [""] if many else ["", CUMULATIVE]

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._outlook import BASELINE, Outlook
-from .._wording import MARKS
+from .._contents import RunContents
+from .._wording import BASELINE, MARKS
 from . import style
 from .projection import LATENT, data_end, draw_reports, per_period, unit
 
@@ -24,12 +24,14 @@ def _parting_days(compartments: pd.DataFrame) -> dict[Any, int]:
 
 
 @style.styled
-def outlook_figure(outlook: Outlook) -> Figure:
-    run, table = outlook.run, outlook.projection
-    peaks = [name.removeprefix("peak ") for name in outlook.differences.quantity.unique() if name.startswith("peak ")]
-    wanted = dict.fromkeys(["infections", *run.fitted_series, *outlook.thresholds.quantity, "Reff", *reversed(peaks)])
+def outlook_figure(
+    run: RunContents, table: pd.DataFrame, differences: pd.DataFrame, thresholds: pd.DataFrame, verdict: str
+) -> Figure:
+    """The frames are those of a projection's folder."""
+    peaks = [name.removeprefix("peak ") for name in differences.quantity.unique() if name.startswith("peak ")]
+    wanted = dict.fromkeys(["infections", *run.fitted_series, *thresholds.quantity, "Reff", *reversed(peaks)])
     shown = [name for name in wanted if name in set(table.series)][:MOST_PANELS]
-    figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{MARKS[outlook.verdict]}")
+    figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{MARKS[verdict]}")
     parting = _parting_days(table[table.series.isin(run.model.compartments)])
     for ax, name in zip(axes, shown, strict=True):
         series = run.data.series[name] if name in run.fitted_series else None
@@ -45,7 +47,7 @@ def outlook_figure(outlook: Outlook) -> Figure:
             style.draw_bands(ax, rows.iloc[max(earlier - 1, 0) :], colour, label=str(label).lstrip("_"))
             drawn.append(rows)
         style.limit_height(ax, pd.concat(drawn), points=points, whole=run.contacts is not None)
-        for limit in outlook.thresholds[outlook.thresholds.quantity == name].threshold.unique():
+        for limit in thresholds[thresholds.quantity == name].threshold.unique():
             ax.axhline(limit, color=style.INK, lw=0.8, ls=":", label="threshold")
         title, label = LATENT.get(name, (run.model.caption(name), "new per day" if name == "infections" else "people"))
         ax.set(title=title, ylabel=unit(series) if series else label)

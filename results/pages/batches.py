@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
-from .._tables import BANDS
+from ...fitting._internal import BANDS
+from ...models import Model
+from .._contents import RunContents
 from .._wording import number
-from ..storage.run_folder import open_run
 from .html import render
-
-if TYPE_CHECKING:
-    from .._backtest import Backtest
-    from .._run import Run
 
 PLACES_A_FIGURE = 24
 
@@ -56,26 +52,27 @@ def _apart(forecasts: pd.DataFrame) -> list[str]:
     return chosen
 
 
-def backtest_report(result: Backtest, calibration: bytes) -> str:
-    rows = result.quantiles[result.quantiles.method == "posterior"]
+def backtest_report(
+    quantiles: pd.DataFrame,
+    history: pd.DataFrame | None,
+    by_horizon: pd.DataFrame,
+    model: Model,
+    mark: str,
+    calibration: bytes,
+    **shown: Any,
+) -> str:
+    """`mark` ends each figure's title; `shown` is the text and the tables that the page names."""
+    rows = quantiles[quantiles.method == "posterior"]
     rows = rows[rows.reference_date.isin(_apart(rows))]
     names = {f"q{level:g}": band for band, level in BANDS.items()} | {"target_end_date": "date"}
     forecasts = rows.rename(columns=names).assign(start=rows.reference_date, test=False)
-    units = {name: _unit(result.model.meanings[name] == "total") for name in rows.target}
-    mark = " (simulated data)" if result.simulated else ""
-    places = {} if result.history is None else _figures(result.history.assign(day=0), forecasts, units, mark)
-    by_place = result.score_table("location")
-    return render(
-        "backtest.html",
-        result=result,
-        images={**places, **_skill(result.summary("horizon")), "calibration": calibration},
-        places=list(places),
-        by_place=by_place[by_place.method == "posterior"].drop(columns="method"),
-        by_verdict=result.score_table("verdict").query("method == 'posterior'").drop(columns="method"),
-    )
+    units = {name: _unit(model.meanings[name] == "total") for name in rows.target}
+    places = {} if history is None else _figures(history.assign(day=0), forecasts, units, mark)
+    images = {**places, **_skill(by_horizon), "calibration": calibration}
+    return render("backtest.html", images=images, places=list(places), **shown)
 
 
-def _rows(region: str, run: Run) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+def _rows(region: str, run: RunContents) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     """Each fitted series' reports and forecasts, with counts as rates per week so that regions share a unit."""
     from ..figures.projection import per_period
 
@@ -96,7 +93,7 @@ def _rows(region: str, run: Run) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
         yield rows.rename(columns={"observed": "actual"}), pd.concat([rows, tested]) if tests else rows
 
 
-def _holdout_summary(runs: Mapping[str, Run]) -> pd.DataFrame:
+def _holdout_summary(runs: Mapping[str, RunContents]) -> pd.DataFrame:
     weeks = pd.DataFrame(asdict(held) for run in runs.values() for held in run.record.diagnostics.holdout)
     if weeks.empty:
         return weeks
@@ -106,11 +103,10 @@ def _holdout_summary(runs: Mapping[str, Run]) -> pd.DataFrame:
     return means.rename(columns={"series": "target", "week": "horizon"}).sort_values(["target", "horizon"])
 
 
-def regions_report(table: pd.DataFrame, folders: Mapping[str, Path], model: str) -> str:
-    """`table` is `regions.csv`, and `folders` holds the run of each region that has one."""
+def regions_report(table: pd.DataFrame, fitted: Iterable[tuple[str, RunContents]], model: str) -> str:
+    """`table` is `regions.csv`, and `fitted` yields the run of each region that has one."""
     seen, forecasts, units, runs, ahead = [], [], dict[str, str](), {}, {}
-    for region, folder in folders.items():
-        run = open_run(folder)
+    for region, run in fitted:
         for reports, bands in _rows(region, run):
             seen.append(reports)
             forecasts.append(bands)

@@ -4,36 +4,39 @@ from __future__ import annotations
 
 import base64
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...models import NetworkModel
+from ...fitting._internal import Draws, identification
+from ...models import Model
 from ...models._internal import digest
-from .. import _wording as words
-from .._identification import identification
-from .._model_views import diagram, equations_text
+from .._contents import RunContents
+from .._wording import interval, number
 from ..figures import checks
+from ..figures.comparison import comparison_figure
+from ..figures.diagram import diagram_figure
 from ..figures.drawing import pictures
 from ..figures.network import network_figure
+from ..figures.projection import projection_figure
+from ..storage.netcdf import read_arrays
+from . import text
 from .html import render
-
-if TYPE_CHECKING:
-    from .._run import Run
 
 MOST_PRIORS, MOST_TRACES, MOST_PAIRS = 18, 4, 4
 
 
-def _parameter_table(run: Run) -> pd.DataFrame:
+def _parameter_table(run: RunContents) -> pd.DataFrame:
     rows = []
-    for _, row in sorted(run.summary.iterrows(), key=lambda item: words.is_nuisance(run.model, item[1].parameter)):
+    for _, row in sorted(run.summary.iterrows(), key=lambda item: run.model.is_nuisance(item[1].parameter)):
         declared = run.model.parameters.get(row.parameter)
         origin = declared.prior if declared else run.model.derived.get(row.parameter, "")
-        mixing = ["" if pd.isna(row.r_hat) else text for text in (f"{row.r_hat:.3f}", words.number(row.ess_bulk))]
-        meaning = (declared.about if declared else "") + words.caveat(run, row.parameter)
-        rows.append((row.parameter, words.interval(row), meaning.strip(), str(origin), *mixing))
+        mixing = ["" if pd.isna(row.r_hat) else text for text in (f"{row.r_hat:.3f}", number(row.ess_bulk))]
+        meaning = (declared.about if declared else "") + text.caveat(run, row.parameter)
+        rows.append((row.parameter, interval(row), meaning.strip(), str(origin), *mixing))
     columns = ["parameter", "median (95% interval)", "meaning", "prior or formula", "R-hat", "ESS"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -52,44 +55,79 @@ def _images_in(page: Path, mark: str) -> dict[str, bytes]:
         return {}
 
 
-def report(run: Run, earlier: Path | None) -> tuple[str, dict[str, bytes]]:
-    """The page, and its figures by name. Those named as files are saved beside it too."""
-    drawings: dict[str, Callable[[], Any]] = {"projection.png": run.plot}
-    drawings["residuals"] = lambda: checks.residual_figure(run)
-    if run.comparison:
-        drawings["comparison.png"] = run.plot_comparison
-    findings: list[str] = []
-    if run.groups is not None and run.model.priors:
-        names, learnt = list(run.model.priors), identification(run.model, run.draws)
-        findings = learnt.sentences()
-        slowest = run.summary[run.summary.parameter.isin(names)].nsmallest(MOST_TRACES, "ess_bulk").parameter
+def _figures(run: RunContents, draws: Draws | None) -> Iterator[tuple[str, str, str, Callable[[], Any]]]:
+    """Each figure's section of the page, its name, its description and how to draw it."""
+    yield "answer", "projection.png", "The data, and the projection with its bands", lambda: projection_figure(run)
+    yield "residuals", "residuals", "Scaled residuals over time", lambda: checks.residual_figure(run)
+    if compared := run.comparison:
+        yield (
+            "comparison",
+            "comparison.png",
+            "Each method's bands over the reports",
+            lambda: comparison_figure(run, compared),
+        )
+    if draws is not None and (groups := run.groups) and (names := list(run.model.priors)):
+        slowest = set(run.summary[run.summary.parameter.isin(names)].nsmallest(MOST_TRACES, "ess_bulk").parameter)
         if run.record.diagnostics.approximation is None:
-            traced = [name for name in names if name in set(slowest)] or names[:1]
-            drawings["traces"] = lambda: checks.trace_figure(run, traced)
-        drawings["priors"] = lambda: checks.prior_figure(run, names[:MOST_PRIORS])
-        if len(names) > 1:
-            drawings["pairs"] = lambda: checks.pair_figure(
-                run, [n for n in names if n in learnt.entangled[:MOST_PAIRS]]
-            )
-    drawings["diagram"] = lambda: diagram(run.model)
+            traces = read_arrays(groups, "posterior", [name for name in names if name in slowest] or names[:1])
+            yield "traces", "traces", "Each chain's draws in order", lambda: checks.trace_figure(traces)
+        yield (
+            "parameters",
+            "priors",
+            "Priors and posteriors",
+            lambda: checks.prior_figure(run.model, draws, names[:MOST_PRIORS]),
+        )
+        paired = sorted(identification(run.model, draws).entangled[:MOST_PAIRS], key=names.index)
+        diverging = np.flatnonzero(read_arrays(groups, "sample_stats", ["diverging"]).get("diverging", []))
+        if len(paired) > 1:
+            yield "pairs", "pairs", "Draws of pairs of parameters", lambda: checks.pair_figure(draws, diverging, paired)
+    yield "model", "diagram", "The compartments and the flows between them", lambda: diagram_figure(run.model)
     if contacts := run.contacts:
-        drawings["network"] = lambda: network_figure(contacts)
-    mark = digest(run.record.checksums, run.title, run.verdict)
+        yield "model", "network", "A small part of the contact network", lambda: network_figure(contacts)
+
+
+def report(run: RunContents, draws: Draws | None, earlier: Path | None) -> tuple[str, dict[str, bytes]]:
+    """The page, and its figures by name. Those named as files are saved beside it too."""
+    figures, mark = list(_figures(run, draws)), digest(run.record.checksums, run.title, run.verdict)
     images = _images_in(earlier, mark) if earlier else {}
-    images |= pictures({name: draw for name, draw in drawings.items() if name not in images})
+    images |= pictures({name: draw for _, name, _, draw in figures if name not in images})
     page = render(
         "report.html",
         run=run,
         mark=mark,
-        words=words,
+        words=text,
+        figures=figures,
         images=images,
-        identification=findings,
+        identification=identification(run.model, draws).sentences() if draws is not None and run.model.priors else [],
         parameters=_parameter_table(run),
         fixed=", ".join(
-            f"{name} = {value:,.9g}"
-            for name, value in run.problem.fixed.items()
-            if run.contacts or name in run.model.equations.used
+            f"{name} = {value:,.9g}" for name, value in run.problem.fixed.items() if name in run.model.used
         ),
-        equations=equations_text(run.model.well_mixed if isinstance(run.model, NetworkModel) else run.model),
+        equations=_equations(run.model.well_mixed),
     )
-    return page, {name: images[name] for name in drawings}
+    return page, {name: images[name] for _, name, _, _ in figures}
+
+
+def _equations(model: Model) -> str:
+    """The differential equations and everything that they refer to."""
+    lines = []
+    for name, compartment in model.compartments.items():
+        terms = [
+            f"{'+' if f.target == name else '-'} {key}"
+            for key, f in model.flows.items()
+            if name in (f.source, f.target)
+        ]
+        lines.append(f"d{name}/dt = {' '.join(terms).removeprefix('+ ') or 0},   {name}(0) = {compartment.start}")
+    lines.append("")
+    for name, flow in model.flows.items():
+        delay = f"leaves {flow.source} after {flow.delay} days on average"
+        lines.append(f"{name} = {flow.rate}" if flow.rate else f"{name}: {delay}")
+    lines += ["", *(f"{name} = {formula}" for name, formula in model.derived.items()), ""]
+    for name, drift in model.drifts.items():
+        tails = f" and heavy tails ({drift.tails})" if drift.tails.names or drift.tails.number else ""
+        lines.append(f"{name} drifts every {drift.every} days on the {drift.scale} scale, with sd {drift.sd}{tails}")
+    lines += [
+        f"{name} ~ {o.noise} " + (f"of {o.trials} with probability {o.of}" if o.trials else f"around {o.of}")
+        for name, o in model.observations.items()
+    ]
+    return "\n".join(lines).replace("\n\n\n", "\n\n").strip()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,28 +15,28 @@ from ...data import Dataset, InputError, Series, to_frame
 from ...data._internal import CONTACT_TYPES, parse_day
 from ...models import parse_model
 from ...models._internal import POPULATION, Contacts
-from .._comparison import COMPARISON_FILES, Comparison
+from .._comparison import Comparison
+from .._contents import RunContents
 from .._record import FORMAT, DataRecord, Record
-from .._run import Run
 from .csv import read_table, table_bytes
-from .folders import FolderKind, PathLike, replace_files
+from .folders import FolderKind
 
 _TABLES = ("summary", "projection", "peaks")
 _CORE = ("model.toml", "data.csv", "posterior.nc", *(f"{name}.csv" for name in _TABLES))
 _TOTALS, _EDGES = "reported_totals.csv", "edges.csv"
-RUN_FOLDER = FolderKind(
-    "run", "run.json", (*_CORE, _TOTALS, _EDGES, *COMPARISON_FILES, "projection.png", "report.html")
-)
+_COMPARED = {
+    "bands": "comparison.csv",
+    "estimates": "estimates.csv",
+    "intervals": "intervals.csv",
+    "scores": "scores.csv",
+}
+_PRESENTED = (*_COMPARED.values(), "comparison.json", "comparison.png", "projection.png", "report.html")
+Contents = TypeVar("Contents", bound=RunContents)
+RUN_FOLDER = FolderKind("run", "run.json", (*_CORE, _TOTALS, _EDGES, *_PRESENTED))
 
 
-def save_run(run: Run, out: PathLike, force: bool) -> Run:
-    files = run_files(run)
-    RUN_FOLDER.write(out, files, force)
-    return replace(run, record=Record.model_validate_json(files["run.json"]), folder=Path(out))
-
-
-def run_files(run: Run) -> dict[str, bytes]:
-    """What the run's folder holds, by name."""
+def core_files(run: RunContents) -> tuple[dict[str, bytes], Record]:
+    """All but the run's presentation, and its record with their checksums."""
     files = {f"{name}.csv": table_bytes(getattr(run, name)) for name in _TABLES}
     files["model.toml"] = run.model_text.encode()
     files["data.csv"] = to_frame(run.data).to_csv(index=False, lineterminator="\n").encode()
@@ -50,45 +50,22 @@ def run_files(run: Run) -> dict[str, bytes]:
     if run.groups is not None:
         files["posterior.nc"] = run.groups
     record = run.record.model_copy(update={"checksums": {name: _checksum(name, files[name]) for name in files}})
-    return (
-        files
-        | _presentation(replace(run, record=record))
-        | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}
-    )
+    return files | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}, record
 
 
-def save_comparison(run: Run, folder: Path) -> None:
-    """Add the run's comparison to its folder, and bring the report up to date."""
-    replace_files(folder, _presentation(run, folder / "report.html"))
+def comparison_files(comparison: Comparison) -> dict[str, bytes]:
+    words = json.dumps({"conclusion": comparison.conclusion, "notes": comparison.notes}, indent=2) + "\n"
+    tables = {file: table_bytes(getattr(comparison, field)) for field, file in _COMPARED.items()}
+    return tables | {"comparison.json": words.encode()}
 
 
-def save_data_figure(data: Dataset, file: Path) -> None:
-    from ..figures.data import data_figure
-    from ..figures.style import png
-
-    replace_files(file.parent, {file.name: png(data_figure(data))})
-
-
-def _presentation(run: Run, earlier: Path | None = None) -> dict[str, bytes]:
-    """`earlier` is a report of the same run, whose figures need not be drawn again."""
-    from ..pages.report import report
-
-    page, images = report(run, earlier)
-    files = {name: image for name, image in images.items() if name.endswith(".png")}
-    return files | (run.comparison.files() if run.comparison else {}) | {"report.html": page.encode()}
-
-
-def open_run(folder: PathLike | Run) -> Run:
-    """A saved run. It needs nothing outside its folder."""
-    if isinstance(folder, Run):
-        return folder
-    folder = Path(folder)
+def read_run(folder: Path, kind: type[Contents]) -> Contents:
     try:
         record = _read_record(folder)
         for name in (*_CORE, _TOTALS, _EDGES):
             if name in record.checksums and _checksum(name, (folder / name).read_bytes()) != record.checksums[name]:
                 raise _damaged(folder, f"{name} has changed since it was saved")
-        return Run(
+        return kind(
             record=record,
             model_text=(folder / "model.toml").read_text(encoding="utf-8"),
             data=_dataset(read_table(folder / "data.csv"), record.data),
@@ -143,8 +120,12 @@ def _read_contacts(folder: Path) -> Contacts:
 
 
 def _read_comparison(folder: Path) -> Comparison | None:
+    if not (folder / "comparison.json").exists():
+        return None
     try:
-        return Comparison.read(folder) if (folder / "comparison.json").exists() else None
+        words = json.loads((folder / "comparison.json").read_bytes())
+        tables = {field: read_table(folder / file) for field, file in _COMPARED.items()}
+        return Comparison(**tables, conclusion=words["conclusion"], notes=tuple(words["notes"]))
     except (ValueError, KeyError, TypeError, OSError):
         raise InputError(
             f"{folder} has a damaged comparison. Delete comparison.json there and compare again."

@@ -17,10 +17,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from epiband.data import Dataset, Series
-from epiband.data._internal import Progress
-from epiband.fitting._internal import Problem, Sampler, least_squares, precompile, predict, sample
+from epiband.data._progress import Progress
+from epiband.fitting.least_squares.estimate import least_squares
+from epiband.fitting.posterior.density import precompile
+from epiband.fitting.posterior.sampling import Sampler, sample
+from epiband.fitting.problem.prediction import predict
+from epiband.fitting.problem.problem import Problem
 from epiband.models import amend, load_model, parse_model
-from epiband.models._internal import digest
+from epiband.models._cache import digest
 from epiband.workflows.batches.batch import Batch
 from epiband.workflows.examples.catalogue import simulated_campus
 from importance import weighted_shares_below

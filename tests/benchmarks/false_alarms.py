@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 from calibration import blank, series
 from epiband.data import InputError
-from epiband.data._internal import Progress
-from epiband.fitting._internal import Problem, precompile, predict
+from epiband.data._progress import Progress
+from epiband.fitting.posterior.density import precompile
+from epiband.fitting.problem.prediction import predict
+from epiband.fitting.problem.problem import Problem
 from epiband.models import amend, load_model
 from epiband.workflows import fit
 from epiband.workflows.batches.batch import Batch

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 from epiband.models import amend, load_model
-from epiband.models._internal import Contacts, outbreaks
+from epiband.models.network.contacts import Contacts
+from epiband.models.network.outbreaks import outbreaks
 
 DAYS = 500
 

@@ -5,10 +5,10 @@ import tracemalloc
 
 import numpy as np
 from epiband.data import Dataset, Series
-from epiband.fitting._internal import Problem
 from epiband.fitting.likelihood.compiled import addresses, likelihood_kernel
+from epiband.fitting.problem.problem import Problem
 from epiband.models import parse_model
-from epiband.models._internal import c_function
+from epiband.models._cache import c_function
 
 
 def ring(days, compartments, drifting):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from epiband.fitting._internal import LEVELS, log_score, score
+from epiband.fitting._scores import LEVELS, log_score, score
 from epiband.workflows import backtest
 from suites import SUITES
 

@@ -5,7 +5,7 @@ import datetime as dt
 
 import numpy as np
 from epiband.data import InputError, describe, to_frame
-from epiband.data._internal import to_csv
+from epiband.data._display import to_csv
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from epiband.fitting._internal import LEVELS, log_score, score
-from epiband.results._comparing import conclusion
+from epiband.fitting._scores import LEVELS, log_score, score
+from epiband.workflows.summaries.comparison import conclusion
 
 
 def test_scores_equal_the_forecast_hubs_own(mirror):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError, read_data
-from epiband.fitting._internal import persistence
+from epiband.fitting.checks.baseline import persistence
 from epiband.results import open_run
 from epiband.workflows import _backtest, backtest, fit, fit_regions
 from epiband.workflows.batches import targets as _targets
@@ -122,7 +122,7 @@ def test_irregular_reports_are_scored_over_their_own_periods(cases):
 
 
 def test_a_failed_fit_is_counted_and_scored_as_the_baseline(monkeypatch):
-    monkeypatch.setattr(_backtest, "sample", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("epiband.fitting.engines.equations.sample", lambda *arguments: 1 / 0)
     result = backtest(simulated(), origins=[ORIGIN], **QUICK)
     assert list(result.fits.verdict) == ["failed"]
     assert "ZeroDivisionError" in result.fits.message[0]

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
-from epiband.data._internal import Progress
+from epiband.data._progress import Progress
 from epiband.fitting import pymc_model
-from epiband.fitting.posterior.density import Target
+from epiband.fitting.posterior.density import Density
 from epiband.models import load_model, parse_model
 from epiband.results import open_run
 from epiband.workflows import fit
 from epiband.workflows.examples.catalogue import boarding_school
-from epiband.workflows.preparation.setup import Plan
+from epiband.workflows.preparation.setup import FitSetup
 
 pytestmark = pytest.mark.xdist_group("seird-drift")
 DAYS = np.arange(98)
@@ -104,7 +104,7 @@ def test_the_share_who_die_stays_below_one_when_most_do():
 @pytest.mark.parametrize(("period", "rows"), [(1, 3), (7, 5), (14, 5)])
 def test_a_fast_rise_is_fitted_from_its_takeoff_but_never_from_too_few_reports(period, rows):
     table = counts(1.12**DAYS).groupby(DAYS // period).agg({"date": "last", "new_cases": "sum"})
-    assert len(Plan.of(table, None, **PLACE).problem().observed["cases"]) == rows
+    assert len(FitSetup.of(table, None, **PLACE).problem().observed["cases"]) == rows
 
 
 def test_a_takeoff_share_without_a_takeoff_start_is_refused():
@@ -114,7 +114,7 @@ def test_a_takeoff_share_without_a_takeoff_start_is_refused():
 
 def test_moving_heavy_tailed_steps_on_their_own_scale_leaves_the_posterior_as_it_is(growing):
     problem = growing.problem
-    target, point = Target(problem, Progress()), problem.prior_points(1, np.random.default_rng(1))[0]
+    target, point = Density(problem, Progress()), problem.prior_points(1, np.random.default_rng(1))[0]
     x, model = target.unconstrain(point), pymc_model(problem)
     assert not np.allclose(x[-3:], point[-3:])
     np.testing.assert_allclose(target.constrain(x), point)

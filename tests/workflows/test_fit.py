@@ -5,10 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
-from epiband.fitting._internal import Sampler, sample
+from epiband.fitting.posterior.sampling import Sampler, sample
 from epiband.workflows import backtest, compare, example, fit, project
 from epiband.workflows.examples.catalogue import SIMULATED_CAMPUS, boarding_school, simulated_campus
-from epiband.workflows.preparation import setup as _plan
 
 # Mean and sd by grid integration, with no MCMC.
 REFERENCE = {"beta": (1.735, 0.0529), "gamma": (0.5420, 0.0454), "R0": (3.222, 0.276), "phi_inv": (0.1375, 0.0748)}
@@ -107,7 +106,7 @@ def test_a_model_that_cannot_be_solved_ends_in_a_message(school):
 
 
 def test_an_unwritable_out_fails_before_sampling(tmp_path, monkeypatch):
-    monkeypatch.delattr(_plan, "sample")
+    monkeypatch.delattr("epiband.fitting.engines.equations.sample")
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="cannot be written"):
         fit(boarding_school(), "sir", out=tmp_path / "file" / "run")

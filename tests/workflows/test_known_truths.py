@@ -176,7 +176,7 @@ def test_a_result_that_only_repeats_a_prior_is_marked_and_warned_of(case):
 
 def test_an_estimated_step_is_named_before_sampling_and_its_smooth_form_finds_the_day(case, cases, monkeypatch, capsys):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("epiband.workflows.preparation.setup.sample", lambda *_: 1 / 0)
+        patch.setattr("epiband.fitting.engines.equations.sample", lambda *_: 1 / 0)
         case("change-date")
     old, new = re.search(
         r"tc is estimated inside step.*replace (.*) with the smooth (.*); or", capsys.readouterr().err

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
-from epiband.fitting._internal import Draws, predict_outbreaks
+from epiband.fitting.approximate.courses import predict_outbreaks
+from epiband.fitting.problem.problem import Draws
 from epiband.results import open_run
 from epiband.workflows import backtest, compare, explore, fit, project, simulate
 

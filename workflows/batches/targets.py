@@ -9,9 +9,9 @@ import numpy as np
 
 from ...data import Dataset, InputError
 from ...data._internal import day_label
-from ...results._internal import SATURDAY
 from ..preparation.data import Sources, read_for
-from ..preparation.setup import Plan
+from ..preparation.setup import FitSetup
+from .forecasts import SATURDAY
 
 # A weekly report that a holiday moves by this many days still stands for its week.
 SLIP = 2
@@ -58,15 +58,15 @@ class Truth:
     fault: str | None = None
 
     @staticmethod
-    def of(plan: Plan, source: Sources | None, needed: int | None) -> Truth:
-        """From `source`, or else the plan's own data. A fault after the day `needed` does not stop the scoring."""
+    def of(setup: FitSetup, source: Sources | None, needed: int | None) -> Truth:
+        """From `source`, or else the setup's own data. A fault after the day `needed` does not stop the scoring."""
         try:
-            return Truth(*_latest(plan, source, None))
+            return Truth(*_latest(setup, source, None))
         except InputError as error:
             fault = str(error)
         if needed is not None:
             try:
-                found = _latest(plan, source, day_label(needed))
+                found = _latest(setup, source, day_label(needed))
             except InputError as error:
                 fault = str(error)
             else:
@@ -111,13 +111,13 @@ class Truth:
         return float(near.value[own][0]) if own.any() else cleaned.over(end - 6, end)
 
 
-def _latest(plan: Plan, truth: Sources | None, end: str | None) -> tuple[Dataset, Dataset]:
+def _latest(setup: FitSetup, truth: Sources | None, end: str | None) -> tuple[Dataset, Dataset]:
     """The observed series as reported and as cleaned, with each source at its own latest vintage."""
-    reading = replace(plan.reading, start=None, end=end, as_of=dt.date.max)
-    sources = plan.sources if truth is None else truth
-    reported = read_for(plan.model, sources, replace(reading, as_reported=True), replay=True, only_observed=True)
+    reading = replace(setup.reading, start=None, end=end, as_of=dt.date.max)
+    sources = setup.sources if truth is None else truth
+    reported = read_for(setup.model, sources, replace(reading, as_reported=True), replay=True, only_observed=True)
     if not reported.dated:
         raise InputError(
             f"{', '.join(reported.sources)} has day numbers, and a backtest needs dates. Add a date column."
         )
-    return reported, read_for(plan.model, sources, reading, replay=True, only_observed=True)
+    return reported, read_for(setup.model, sources, reading, replay=True, only_observed=True)

@@ -7,6 +7,7 @@ import sys
 
 import typer
 
+from ...data import InputError
 from . import _backtest, _data, _fit, _what_if
 
 app = typer.Typer(
@@ -33,10 +34,6 @@ def main() -> None:
     atexit.register(gc.freeze)
     try:
         app()
-    except ValueError as error:
-        from ...data import InputError
-
-        if not isinstance(error, InputError):
-            raise
+    except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

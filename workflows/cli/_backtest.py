@@ -1,23 +1,18 @@
 """`epiband backtest`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from . import _options as options
-from ._data_options import Data, with_data_options
-
-if TYPE_CHECKING:
-    from ...data import ReadOptions
+from ...data import ReadOptions
+from .._options import FitOptions
+from ._options import Data, Force, ModelName, Out, Quiet, Regions, Scheduler, with_options
 
 
-@with_data_options(omit=("region", "as_of"))
-@options.with_fit_options
+@with_options(FitOptions, ReadOptions, omit=["region", "as_of", "method"])
 def backtest(
     data: Data,
-    out: options.Out,
-    reading: "ReadOptions",
-    fitting: dict[str, Any],
+    out: Out,
     origin: Annotated[
         list[str] | None,
         typer.Option(metavar="DATE", help="Forecast from here. Repeatable; by default 8 recent Mondays."),
@@ -28,12 +23,19 @@ def backtest(
     no_least_squares: Annotated[
         bool, typer.Option("--no-least-squares", help="Leave out least squares, which takes most of the time.")
     ] = False,
+    model: ModelName = None,
+    region: Regions = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    **options: Any,
 ) -> None:
     """Refit at past dates with only what was known then, and score the forecasts."""
-    from .._backtest import backtest
+    from .. import _backtest
 
-    result = backtest(
-        data, origins=origin or (), truth=truth, least_squares=not no_least_squares, out=out, **fitting, **vars(reading)
+    options |= {"out": out, "force": force, "progress": not quiet, "scheduler": scheduler, "truth": truth}
+    result = _backtest.backtest(
+        data, model, regions=region or (), origins=origin or (), least_squares=not no_least_squares, **options
     )
     print(result)
     print(f"\nSaved in {out}; open {out}/report.html")

@@ -2,24 +2,20 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
-from . import _options as options
-from ._data_options import Data, with_data_options
-
-if TYPE_CHECKING:
-    from ...data import ReadOptions
+from ...data import InputError, ReadOptions
+from ._options import Data, Force, with_options
 
 app = typer.Typer(help="Look at data, and fetch public data.", no_args_is_help=True)
 
 
 @app.command()
-@with_data_options
+@with_options(ReadOptions)
 def show(
     data: Data,
-    reading: "ReadOptions",
     csv: Annotated[bool, typer.Option("--csv", help="Print the rows: date,series,value,days.")] = False,
     level: Annotated[
         list[str] | None, typer.Option(metavar="SERIES", help="This series is a head count, not new events.")
@@ -27,15 +23,16 @@ def show(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE.png", help="Also draw what was read, with each change marked.")
     ] = None,
-    force: options.Force = False,
+    force: Force = False,
+    **options: Any,
 ) -> None:
     """Print what epiband understands of the data, and each change that it makes."""
-    from ...data import InputError, describe, read_data
+    from ...data import describe, read_data
     from ...data._internal import to_csv
 
     if plot and (plot.suffix.lower() != ".png" or (plot.exists() and not force)):
         raise InputError(f"--plot {plot}: name a new .png file, or pass --force to replace one.")
-    dataset = read_data(data, reading, levels=level or ())
+    dataset = read_data(data, ReadOptions(**options), levels=level or ())
     if csv:
         sys.stdout.write(to_csv(dataset))
         for note in dataset.notes:

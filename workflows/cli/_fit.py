@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import _options as options
-from ._data_options import Data, with_data_options
+from ...data import InputError, ReadOptions
+from .._options import FitOptions
+from ._options import Data, Force, ModelName, Out, Quiet, Regions, RunFolder, Scheduler, with_options
 
 if TYPE_CHECKING:
-    from ...data import ReadOptions
     from ...results import Outlook, Run, Simulation
 
 UNRELIABLE = 3
@@ -34,27 +34,26 @@ def warn(run: "Run | Outlook | Simulation") -> None:
         raise typer.Exit(UNRELIABLE)
 
 
-@with_data_options(omit=("region",))
-@options.with_fit_options
+@with_options(FitOptions, ReadOptions, omit=["region"])
 def fit(
     data: Data,
-    out: options.Out,
-    reading: "ReadOptions",
-    fitting: dict[str, Any],
-    method: Annotated[
-        str, typer.Option(metavar="NAME", help="Or least-squares, or least-squares+noise.")
-    ] = "posterior",
+    out: Out,
+    model: ModelName = None,
+    region: Regions = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    **options: Any,
 ) -> None:
     """Fit a model to data, and project it with posterior predictive bands."""
-    from .._fit import fit
+    from .. import _fit
     from .._regions import ALL, fit_regions
 
-    regions, scheduler = fitting.pop("regions"), fitting.pop("scheduler", None)
-    arguments = {name: value for name, value in vars(reading).items() if name != "region"} | fitting
+    regions, options = region or [], options | {"out": out, "force": force, "progress": not quiet}
     if len(regions) <= 1 and ALL not in regions and scheduler is None:
-        show(fit(data, out=out, method=method, region=next(iter(regions), None), **arguments))
+        show(_fit.fit(data, model, region=next(iter(regions), None), **options))
         return
-    table = fit_regions(data, regions=regions, out=out, method=method, scheduler=scheduler, **arguments)
+    table = fit_regions(data, model, regions=regions, scheduler=scheduler, **options)
     print(
         table.drop(columns="message")
         .dropna(axis=1, how="all")
@@ -67,24 +66,22 @@ def fit(
         raise typer.Exit(UNRELIABLE)
 
 
-@with_data_options(omit=("population", "start", "end"))
+@with_options(ReadOptions, omit=["population", "start", "end"])
 def compare(
-    run: options.RunFolder,
-    reading: "ReadOptions",
+    run: RunFolder,
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     truth: Annotated[
         list[str] | None, typer.Option(metavar="DATA...", help="Later data to judge the methods by.")
     ] = None,
-    quiet: options.Quiet = False,
+    quiet: Quiet = False,
+    **given: Any,
 ) -> None:
     """Compare a run's posterior with least squares. The data options apply to --truth, and default to the run's."""
-    from ...data import InputError
-    from .._compare import compare
+    from .. import _compare
 
     if more and not truth:
         raise InputError(f"Unexpected argument {more[0]!r}. Put --truth before later data.")
-    given = {name: value for name, value in vars(reading).items() if value}
-    compared = compare(run, truth=[*truth, *(more or ())] if truth else None, progress=not quiet, **given)
+    compared = _compare.compare(run, truth=[*truth, *(more or ())] if truth else None, progress=not quiet, **given)
     print(compared.comparison)
     finish(compared)
 
@@ -92,19 +89,19 @@ def compare(
 def example(
     name: Annotated[str | None, typer.Argument(help="Leave it out to list the examples.")] = None,
     out: Annotated[str | None, typer.Option(metavar="DIR", help="The folder to write; by default NAME.")] = None,
-    seed: options.Seed = 0,
-    force: options.Force = False,
-    quiet: options.Quiet = False,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
+    force: Force = False,
+    quiet: Quiet = False,
 ) -> None:
     """Run a worked example, such as boarding-school."""
     from ...results import Gallery
-    from ..examples.catalogue import EXAMPLES, example
+    from ..examples import catalogue
 
     if name is None:
-        for name, entry in EXAMPLES.items():
+        for name, entry in catalogue.EXAMPLES.items():
             print(f"{name:20}{entry.about}")
         return
-    result = example(name, out=out or name, seed=seed, force=force, progress=not quiet)
+    result = catalogue.example(name, out=out or name, seed=seed, force=force, progress=not quiet)
     if isinstance(result, Gallery):
         print(f"{result}\n\nSaved in {result.folder}: {', '.join(f'{name}.png' for name in result.figures)}")
     else:

@@ -1,11 +1,19 @@
-"""Options that several commands share."""
+"""Flags: those that several commands share, and those made from a group of declared options."""
 
+import functools
+import inspect
+import re
+from collections.abc import Callable, Collection
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from ._data_options import Command, option, pairs, people, with_options
+from ...data import InputError
+from ...data._options import Option, Options
+
+Command = Callable[..., None]
 
 
 def _hush(quiet: bool) -> bool:
@@ -16,52 +24,88 @@ def _hush(quiet: bool) -> bool:
     return quiet
 
 
+Data = Annotated[
+    list[str], typer.Argument(metavar="DATA...", help="Files, folders of JHU files, or names in `epiband data list`.")
+]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A folder that `epiband fit` wrote.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result at --out.")]
-Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The same seed gives the same result.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.", callback=_hush)]
-Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")]
-
-EDGES = "A network model's contacts: a table of source, target and type."
-
-_TEXT, _TEXTS = str | None, list[str] | None
-_FIT_OPTIONS = (
-    option("model", _TEXT, "NAME|FILE.toml", "See `epiband models`. For cases and deaths the default is seird-drift."),
-    option("region", _TEXTS, "NAME", 'The place: US, Texas, "Suffolk, Massachusetts". Repeatable; or `all`.'),
-    option("horizon", int, "DAYS", "How far to project; 28 by default.", default=28),
-    option("set", _TEXTS, "NAME=VALUE", "Fix a parameter. Repeatable."),
-    option("prior", _TEXTS, "NAME=PRIOR", "Such as 'R0=LogNormal(mu=0, sigma=1)'. Repeatable."),
-    option("drift", _TEXTS, "NAME|all|none", "Let a parameter drift, or switch the file's drift on or off."),
-    option("community", _TEXTS, "DATA", "Cases in the surrounding area."),
-    option("community_region", _TEXT, "NAME", "The place in --community."),
-    option("community_population", float | None, "N", "Its population, if the data do not say.", parser=people),
-    option("edges", _TEXT, "FILE", EDGES),
-    option("no_holdout", bool, None, "Skip the test forecast of the last two weeks.", default=False),
-    option("seed", int, "N", "The same seed gives the same result.", default=0),
-    option("draws", int | None, "N", "Draws in each chain."),
-    option("tune", int | None, "N", "Tuning steps in each chain."),
-    option("chains", int | None, "N", "How many chains."),
-    option("target_accept", float | None, "P", "Nearer 1 takes smaller, safer steps."),
-    option("scheduler", _TEXT, "ADDRESS", "Run a batch on this Dask scheduler."),
-    option("force", bool, None, "Replace an earlier result at --out.", default=False),
-    option("quiet", bool, None, "Show no progress.", default=False, callback=_hush),
-)
+ModelName = Annotated[
+    str | None, typer.Option("--model", metavar="NAME|FILE.toml", help="See `epiband models`; seird-drift by default.")
+]
+Regions = Annotated[
+    list[str] | None, typer.Option("--region", metavar="NAME", help="The place, such as Texas. Repeatable; or `all`.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run a batch on this Dask scheduler.")]
 
 
-def with_fit_options(command: Command) -> Command:
-    """Give a command the options of fitting. It receives them as `fitting`, named as the workflows name them."""
+def with_options(*groups: type[Options], omit: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Give a command a flag for each option of the groups. It receives those that were given as `**options`."""
+    declared = {entry.name: entry for group in groups for entry in fields(group) if entry.name not in omit}
 
-    def collect(given: dict[str, Any]) -> dict[str, Any]:
-        drift = given.pop("drift", None)
-        renamed = {
-            "regions": given.pop("region", ()),
-            "set": pairs(given.pop("set", None), "--set"),
-            "prior": pairs(given.pop("prior", None), "--prior"),
-            "drift": drift == ["all"] if drift in (["all"], ["none"]) else drift or None,
-            "holdout": not given.pop("no_holdout"),
-            "progress": not given.pop("quiet"),
-        }
-        return given | renamed
+    def add(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            for name, entry in declared.items():
+                if (value := arguments.pop(name)) is not None and value is not False:
+                    arguments[name] = (
+                        not entry.default if value is True else _value(name, entry.metadata["option"], value)
+                    )
+            command(**arguments)
 
-    return with_options(command, _FIT_OPTIONS, "fitting", collect)
+        *parameters, _ = inspect.signature(command).parameters.values()
+        parameters += [_parameter(name, entry.metadata["option"]) for name, entry in declared.items()]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return add
+
+
+def _parameter(name: str, option: Option) -> inspect.Parameter:
+    repeated = option.kind in (list, dict)
+    kind: Any = bool if option.kind is bool else list[str] | None if repeated else option.kind | None
+    flag = typer.Option(
+        f"--{(option.flag or name).replace('_', '-')}",
+        metavar=option.metavar or "|".join(option.choices) or None,
+        help=option.help + " Repeatable." * repeated,
+        show_default=False,
+        parser=people if name.endswith("population") else None,
+    )
+    default = False if option.kind is bool else None
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag])
+
+
+def _value(name: str, option: Option, given: Any) -> Any:
+    """What was typed, as the workflows take it."""
+    if name == "drift" and given in (["all"], ["none"]):
+        return given == ["all"]
+    if name == "where":
+        listed = [pair for text in given for pair in pairs([text], "--where").items()]
+        return {header: [value for own, value in listed if own == header] for header, _ in listed}
+    return pairs(given, f"--{option.flag or name}") if option.kind is dict else given
+
+
+def people(text: str) -> float:
+    """A number of people, which may have its thousands marked."""
+    if re.fullmatch(r"[1-9]\d{0,2}(([,_' \u00a0\u202f]\d{3})+|(,\d\d)+,\d{3}|(\.\d{3}){2,})", text.strip()):
+        return float(re.sub(r"\D", "", text))
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text.strip()):
+        raise typer.BadParameter(f"{text} could be a fraction or thousands. Write it as {text.replace('.', '')}.")
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a number. Write one such as 500000.") from None
+
+
+def pairs(values: list[str] | None, flag: str) -> dict[str, str]:
+    """The values of a repeated NAME=VALUE flag."""
+    found: dict[str, str] = {}
+    for text in values or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f'{flag} "{text}" needs a name and a value. Write it as {flag} NAME=VALUE.')
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} two values. Keep one.")
+    return found

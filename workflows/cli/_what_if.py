@@ -2,55 +2,33 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from . import _options as options
-from ._data_options import pairs, people
+from .._options import SimulateOptions
 from ._fit import warn
+from ._options import Force, Out, Quiet, RunFolder, pairs, with_options
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help="A name from `epiband models`, or a model file.")]
-Days = Annotated[int | None, typer.Option(metavar="N", help="How many days; 100 by default, or a network's num_days.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="With a seed, drift wanders and series have noise.")]
-Start = Annotated[str | None, typer.Option(metavar="DATE", help="The date of day 1, for changes on dates.")]
-Population = Annotated[float | None, typer.Option(metavar="N", help="How many people.", parser=people)]
-Replicates = Annotated[int, typer.Option(metavar="N", help="Runs of a network model; several give a mean and bands.")]
-Edges = Annotated[Path | None, typer.Option(metavar="FILE", help=options.EDGES)]
 
 
+@with_options(SimulateOptions)
 def simulate(
     model: Model,
-    days: Days = None,
-    values: options.Set = None,
-    seed: Seed = None,
-    start: Start = None,
-    population: Population = None,
-    replicates: Replicates = 1,
-    edges: Edges = None,
     everything: Annotated[bool, typer.Option("--all", help="Print the series and derived quantities too.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also save a plot, the peak and final shares.")
     ] = None,
-    force: options.Force = False,
+    force: Force = False,
+    **options: Any,
 ) -> None:
     """Print a model's compartments by day, as CSV."""
     from ...results import NetworkSimulation
     from ...results._internal import table_bytes
-    from .._simulate import simulate
+    from .. import _simulate
 
-    result = simulate(
-        model,
-        days=days,
-        set=pairs(values, "--set"),
-        seed=seed,
-        start=start,
-        population=population,
-        replicates=replicates,
-        edges=edges,
-        out=out,
-        force=force,
-    )
+    result = _simulate.simulate(model, out=out, force=force, **options)
     print(table_bytes(result.table if everything else result.frame).decode(), end="", flush=True)
     if out is not None:
         print(f"{result}\nSaved in {out}; see {out}/simulation.png", file=sys.stderr)
@@ -59,45 +37,26 @@ def simulate(
     warn(result)
 
 
+@with_options(SimulateOptions)
 def explore(
     model: Model,
     vary: Annotated[list[str], typer.Option(metavar="NAME=V1,V2,...", help="A slider's values. Repeatable.")],
     out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
-    days: Days = None,
-    values: options.Set = None,
-    seed: Seed = None,
-    start: Start = None,
-    population: Population = None,
-    replicates: Replicates = 1,
-    edges: Edges = None,
-    force: options.Force = False,
-    quiet: options.Quiet = False,
+    force: Force = False,
+    quiet: Quiet = False,
+    **options: Any,
 ) -> None:
     """Write an offline page with sliders over a model's parameters."""
-    from .._explore import explore
+    from .. import _explore
 
     sliders = {name: [value.strip() for value in text.split(",")] for name, text in pairs(vary, "--vary").items()}
-    fixed = pairs(values, "--set")
-    explore(
-        model,
-        sliders,
-        out=out,
-        days=days,
-        set=fixed,
-        seed=seed,
-        start=start,
-        population=population,
-        replicates=replicates,
-        edges=edges,
-        force=force,
-        progress=not quiet,
-    )
+    _explore.explore(model, sliders, out=out, force=force, progress=not quiet, **options)
     print(f"Saved {out}")
 
 
 def project(
-    run: options.RunFolder,
-    out: options.Out,
+    run: RunFolder,
+    out: Out,
     horizon: Annotated[int | None, typer.Option(metavar="DAYS", help="By default the run's.")] = None,
     scenario: Annotated[
         list[str] | None,
@@ -106,11 +65,13 @@ def project(
     threshold: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Give the chance of passing it. Repeatable.")
     ] = None,
-    force: options.Force = False,
+    force: Force = False,
 ) -> None:
     """Project a run to a new horizon or under scenarios, with no refit."""
-    from .._project import project
+    from .. import _project
 
-    outlook = project(run, horizon=horizon, scenarios=scenario or (), thresholds=threshold or (), out=out, force=force)
+    outlook = _project.project(
+        run, horizon=horizon, scenarios=scenario or (), thresholds=threshold or (), out=out, force=force
+    )
     print(f"{outlook}\n\nSaved in {out}; see {out}/projection.png", flush=True)
     warn(outlook)

@@ -15,11 +15,12 @@ from ...fitting._internal import add_noise
 from ...models import load_model
 from ...models._internal import Schedule, solve, suggestion
 from ...results import Gallery, Run
-from ...results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLike, with_projection_of
+from ...results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLike
 from .._compare import compare
 from .._fit import fit
 from .._simulate import simulate
 from ..preparation.command import command_line
+from ..summaries.comparison import with_projection_of
 from .exercises import campus_figures, sliar_exercise
 
 SIMULATED_CAMPUS = {"N": 20_000, "R0": 2.0, "m": 0.8, "A0": 15, "phi": 0.05}

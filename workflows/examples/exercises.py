@@ -11,9 +11,10 @@ import pandas as pd
 from ...fitting._internal import Draws, Periods, predict
 from ...models import load_model
 from ...results import Gallery, Run, diagram
-from ...results._internal import Panel, band_frame, chart
+from ...results._internal import Panel, chart
 from .._simulate import simulate
-from ..preparation.setup import Plan
+from ..preparation.setup import FitSetup
+from ..summaries.tables import band_frame
 
 CAMPUS_R0 = (2.5, 3.8, 5.0, 6.5)
 
@@ -75,8 +76,8 @@ def campus_figures(data: str, options: Mapping[str, Any], fitted: Run) -> Galler
 
 
 def _third_figures(data: str, options: Mapping[str, Any], fitted: Run) -> dict[str, Any]:
-    plan = Plan.of(data, **options, set={"ft": "2/7", "m": 1, "A0": 1}, drift=False)
-    problem = plan.problem()
+    setup = FitSetup.of(data, **options, set={"ft": "2/7", "m": 1, "A0": 1}, drift=False)
+    problem = setup.problem()
     days = np.arange(1, problem.days + 1)
     dates = pd.DatetimeIndex([problem.label(day) for day in days.tolist()])
     daily = np.array([problem.observed["positives"].over(day, day) for day in (problem.origin + days).tolist()])

@@ -5,13 +5,28 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
+from ...data import ReadOptions
+from ...data._internal import Options
 from ...models import Model
 
-_FLAGS = {"columns": "column"}
+_FLAGS = {entry.name: entry.metadata["option"].flag for entry in fields(ReadOptions)}
+
+
+def as_recorded(options: Options) -> dict[str, Any]:
+    """The options by name. A switch that is on by default is recorded as its flag, and a default choice as nothing."""
+    recorded: dict[str, Any] = {}
+    for entry in fields(options):
+        value, declared = getattr(options, entry.name), entry.metadata["option"]
+        if entry.default is True:
+            recorded[declared.flag] = not value
+        else:
+            recorded[entry.name] = None if declared.choices and value == entry.default else value
+    return recorded
 
 
 def plain(value: Any) -> Any:
@@ -33,7 +48,7 @@ def command_line(verb: str, options: Mapping[str, Any]) -> str:
     """`options` are plain, and named as their flags but for `data`."""
     words = ["epiband", verb]
     for name, value in options.items():
-        flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+        flag = "--" + (_FLAGS.get(name) or name).replace("_", "-")
         if name == "drift" and isinstance(value, bool):
             words += ["--drift", "all" if value else "none"]
         elif isinstance(value, bool):

@@ -14,7 +14,7 @@ call: Any = globals()["calls"].call
 inner = numba.njit(error_model="numpy", fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 # A chain's workspace: these counters and sizes, and the addresses of the likelihood and of the model's three functions.
-# Then come the centre, the square root of a covariance, each coordinate's `Target.tails`, the priors and the data.
+# Then come the centre, the square root of a covariance, each coordinate's `Density.tails`, the priors and the data.
 GRADIENTS, FAILURES, DRAWS, PRIORS, DATA_SIZE, LIKELIHOOD, MODEL, HEADER = 0, 1, 2, 3, 4, 5, 6, 9
 LOWER, UPPER, KNEE, FORM, CONSTANT, ARGUMENTS, PRIOR_SIZE = 0, 1, 2, 3, 4, 5, 8
 NORMAL, LOGNORMAL, GAMMA, INVERSE_GAMMA, WEIBULL, BETA, LOGIT_NORMAL, STUDENT = range(8)

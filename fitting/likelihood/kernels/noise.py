@@ -180,6 +180,29 @@ def mixture(family: int, averaged: bool, scale: Any, share: Any, spread: float, 
     return chance, variance, wild - variance, np.exp((usual - variance) / 2), total / whole * np.exp((usual - wild) / 2)
 
 
+def draw(
+    family: int, averaged: bool, mean: Any, scale: Any, share: Any, spread: float, parts: Any, trials: Any, rng: Any
+) -> Any:
+    """Reports from the same distributions, in NumPy."""
+    chance, variance, extra, shift, wild_shift = mixture(family, averaged, scale, share, spread, parts)
+    wild = rng.random(mean.shape) < chance
+    if family == NORMAL:
+        return mean + rng.standard_normal(mean.shape) * np.sqrt(variance + wild * extra * mean**2)
+    mean, variance = np.maximum(mean, 0), variance + wild * extra
+    if family == LOGNORMAL:
+        return mean * np.where(wild, wild_shift, shift) * np.exp(rng.standard_normal(mean.shape) * np.sqrt(variance))
+    dispersion = np.maximum(variance, 1e-12)
+    if family >= BINOMIAL:
+        # A projected probability may pass 1, which the verdict reports.
+        p, trials = np.nan_to_num(mean).clip(1e-12, 1 - 1e-12), np.maximum(trials, averaged).astype(np.int64)
+        successes = rng.binomial(trials, rng.beta(p / dispersion, (1 - p) / dispersion))
+        return np.where(np.isnan(mean), np.nan, successes / (trials if averaged else 1))
+    rate = mean * rng.gamma(1 / dispersion, dispersion)
+    # NumPy refuses Poisson rates that are huge or NaN; at that size the rate is the count.
+    ordinary = rate < 1e15
+    return np.where(ordinary, rng.poisson(np.where(ordinary, rate, 0)), rate)
+
+
 _mixture = inner(mixture)
 
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from epiband.data._internal import Progress
+from epiband.data._progress import Progress
 from epiband.fitting.likelihood.compiled import log_likelihood
-from epiband.fitting.posterior.density import Target
+from epiband.fitting.posterior.density import Density
 from epiband.fitting.posterior.sampling import _start
 from epiband.fitting.posterior.search import find_modes
 from epiband.fitting.problem.problem import WEEKDAY_SD
-from epiband.models._internal import Expression
+from epiband.models.language.expressions import Expression
 from epiband.workflows.examples.catalogue import boarding_school, simulated_campus
-from epiband.workflows.preparation.setup import Plan
+from epiband.workflows.preparation.setup import FitSetup
 
 PROBLEMS = ("sir", "campus", "seird-drift")
 # The first release's files, whose walks are linear in their steps, as the peers' models are written.
@@ -33,7 +33,7 @@ def problem(name):
         "campus": (simulated_campus(84), {"population": 20_000, "drift": False}),
         "seird-drift": (pd.DataFrame({"date": pd.date_range("2020-06-01", periods=84), **counts}), {"population": 5e6}),
     }[name]
-    plan = Plan.of(data, RELEASED.get(name, name), **options)
+    plan = FitSetup.of(data, RELEASED.get(name, name), **options)
     return plan.problem()
 
 
@@ -120,10 +120,10 @@ def specification(problem):
             }
         )
 
-    target, rng = Target(problem, Progress()), np.random.default_rng(0)
+    target, rng = Density(problem, Progress()), np.random.default_rng(0)
     mode = find_modes(target, rng)[0]
     points = target.constrain(
-        mode.frame.point(np.array([_start(target, mode, mode.frame, rng) for _ in range(CHAINS)]))
+        mode.whitening.point(np.array([_start(target, mode, mode.whitening, rng) for _ in range(CHAINS)]))
     )
     return {
         "priors": {name: [prior.family, dict(prior.arguments)] for name, prior in model.priors.items()},

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from epiband.fitting._internal import mixing
+from epiband.fitting.posterior.convergence import mixing
 from problems import CHAINS, DRAWS, PROBLEMS, problem, specification
 
 HERE = Path(__file__).parent

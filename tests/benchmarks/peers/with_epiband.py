@@ -1,14 +1,14 @@
 """epiband. Its search for starting points is timed as part of its sampling."""
 
 from common import NAMES, SAMPLER, SEED, SPECIFICATION, sampling, save
-from epiband.data._internal import Progress
-from epiband.fitting._internal import Sampler, sample
-from epiband.fitting.posterior.density import Target
+from epiband.data._progress import Progress
+from epiband.fitting.posterior.density import Density
 from epiband.fitting.posterior.nutpie_bridge import nutpie
+from epiband.fitting.posterior.sampling import Sampler, sample
 from problems import problem
 
 chosen = problem(SPECIFICATION.stem)
-Target(chosen, Progress())
+Density(chosen, Progress())
 nutpie()  # Imports are not sampling.
 import scipy.optimize  # noqa: E402, F401
 

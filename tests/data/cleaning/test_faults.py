@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError, to_frame
-from epiband.data._internal import check_fittable
+from epiband.data.cleaning.checks import check_fittable
 from numpy.testing import assert_array_equal
 
 nan = np.nan

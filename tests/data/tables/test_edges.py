@@ -1,6 +1,6 @@
 import pytest
 from epiband.data import InputError
-from epiband.data._internal import read_edges
+from epiband.data.tables.edges import read_edges
 
 
 def test_people_are_numbered_as_they_appear_whatever_the_encoding(tmp_path):

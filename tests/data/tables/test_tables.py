@@ -9,7 +9,8 @@ import openpyxl
 import pandas as pd
 import pytest
 from epiband.data import InputError, ReadOptions, list_regions, read_data, to_frame
-from epiband.data._internal import csv_text, parse_day, to_csv
+from epiband.data._display import csv_text, to_csv
+from epiband.data._options import parse_day
 from numpy.testing import assert_array_equal
 
 COUNTS = [950, 1200, 1130, 987, 1410, 1305, 1290, 1500]

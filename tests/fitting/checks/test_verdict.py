@@ -1,17 +1,21 @@
 import numpy as np
 import pandas as pd
 import pytest
-from epiband.fitting._internal import Posterior, Sampler, input_findings, misfit_findings, sampling_findings, verdict_of
+from epiband.fitting._findings import verdict_of
+from epiband.fitting.checks.chains import sampling_findings
+from epiband.fitting.checks.misfit import misfit_findings
+from epiband.fitting.checks.predictions import input_findings
 from epiband.fitting.posterior.convergence import Convergence
+from epiband.fitting.posterior.sampling import Posterior, Sampler
 from epiband.workflows.examples.catalogue import simulated_campus
-from epiband.workflows.preparation.setup import Plan
+from epiband.workflows.preparation.setup import FitSetup
 
 MEAN = np.linspace(50, 150, 80)
 
 
 def problem_of(counts):
     table = pd.DataFrame({"date": pd.date_range("2020-09-01", periods=len(counts)), "new positives": counts})
-    return Plan.of(table, "campus", as_reported=True).problem()
+    return FitSetup.of(table, "campus", as_reported=True).problem()
 
 
 def misfit(counts, mean, rng):
@@ -64,5 +68,5 @@ def test_a_second_attempt_takes_smaller_steps_and_more_draws_only_if_they_were_l
 
 @pytest.mark.parametrize("given", [{}, {"population": 10_000}, {"set": {"N": 10_000}}])
 def test_a_placeholder_population_is_a_warning_until_one_is_given(given):
-    findings = list(input_findings(Plan.of(simulated_campus(28), "campus", **given).problem()))
+    findings = list(input_findings(FitSetup.of(simulated_campus(28), "campus", **given).problem()))
     assert [(f.verdict, "--population" in f.text) for f in findings] == ([] if given else [("warning", True)])

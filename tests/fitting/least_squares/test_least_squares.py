@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from epiband.fitting._internal import least_squares
+from epiband.fitting.least_squares.estimate import least_squares
 from epiband.models import load_model, parse_model
 from epiband.workflows.examples.catalogue import boarding_school
-from epiband.workflows.preparation.setup import Plan
+from epiband.workflows.preparation.setup import FitSetup
 from scipy import stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import curve_fit, minimize_scalar
@@ -20,7 +20,7 @@ def infectious(days, beta, gamma):
 
 @pytest.fixture(scope="module")
 def fitted():
-    return least_squares(Plan.of(boarding_school(), "sir").problem())
+    return least_squares(FitSetup.of(boarding_school(), "sir").problem())
 
 
 def test_estimates_and_errors_equal_curve_fit_with_solve_ivp(fitted):
@@ -42,7 +42,7 @@ def test_a_profile_interval_ends_where_the_sum_of_squares_has_risen_by_t_squared
 
 def variant(rate, prior):
     text = load_model("sir").text.replace("gamma * I", rate).replace("I0 = 1", f'I0 = 1\nextra = "{prior}"')
-    return least_squares(Plan.of(boarding_school(), parse_model(text)).problem())
+    return least_squares(FitSetup.of(boarding_school(), parse_model(text)).problem())
 
 
 def test_parameters_that_only_appear_as_a_product_are_called_singular():
@@ -56,7 +56,7 @@ def test_impossible_draws_are_counted_and_left_out():
     prediction, findings = variant("gamma * I", "Normal(0, 1)").monte_carlo(14, 0)
     assert not findings
     text = load_model("sir").text.replace("mu=0.4, sigma=0.5, lower=0", "mu=0.6, sigma=0.5, lower=0.44")
-    prediction, findings = least_squares(Plan.of(boarding_school(), parse_model(text)).problem()).monte_carlo(14, 0)
+    prediction, findings = least_squares(FitSetup.of(boarding_school(), parse_model(text)).problem()).monte_carlo(14, 0)
     assert "were impossible, most often with gamma" in findings[0].text
     assert prediction.draws.parameters["gamma"].min() >= 0.44
 

@@ -6,8 +6,9 @@ import numba
 import numpy as np
 import pytest
 from epiband.data import Dataset, Series
-from epiband.fitting._internal import Problem, add_noise, predict
 from epiband.fitting.likelihood.compiled import log_likelihood, noise_kernels
+from epiband.fitting.problem.prediction import add_noise, predict
+from epiband.fitting.problem.problem import Problem
 from epiband.models import parse_model
 from scipy import special, stats
 

@@ -3,13 +3,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from epiband.data import InputError, ReadOptions, read_data
-from epiband.data._internal import Progress
+from epiband.data._progress import Progress
 from epiband.fitting import pymc_model
 from epiband.fitting._compat import arviz
-from epiband.fitting._internal import Problem, mixing, sample
 from epiband.fitting.posterior import nutpie_bridge as _nutpie
-from epiband.fitting.posterior.density import Target
+from epiband.fitting.posterior.convergence import mixing
+from epiband.fitting.posterior.density import Density
+from epiband.fitting.posterior.sampling import sample
 from epiband.fitting.posterior.transforms import transforms
+from epiband.fitting.problem.problem import Problem
 from epiband.models import amend, load_model, parse_model
 from epiband.workflows.examples.catalogue import boarding_school
 from scipy import signal, stats
@@ -49,7 +51,7 @@ def test_the_sampled_density_is_the_pymc_models_under_every_prior(data, prior):
     else:
         model = amend(sir, priors={"gamma": prior})
     problem = Problem(model, data)
-    theirs, target, ours = pymc_model(problem), Target(problem, Progress()), model.priors["gamma"].distribution
+    theirs, target, ours = pymc_model(problem), Density(problem, Progress()), model.priors["gamma"].distribution
     logp = theirs.compile_logp(mode="FAST_COMPILE")
     for gamma in (0.3, 0.6):
         x = target.unconstrain(np.array([1.6, gamma, 0.2]))
@@ -85,7 +87,7 @@ def test_rates_with_normal_priors_are_sampled_on_a_linear_scale_unless_the_file_
 
 
 def test_a_failed_solve_is_rejected_and_counted(data):
-    target = Target(Problem(load_model("sir"), data), Progress())
+    target = Density(Problem(load_model("sir"), data), Progress())
     assert target(target.unconstrain(np.array([1.6, 1e7, 0.2])))[0] == -np.inf
     assert target._space[target.kernel.FAILURES] == 1
 

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.workflows.examples.catalogue import simulated_campus
-from epiband.workflows.preparation.setup import Plan
+from epiband.workflows.preparation.setup import FitSetup
 
 
 def campus(table, **options):
-    return Plan.of(table, "campus", population=20_000, **options).problem()
+    return FitSetup.of(table, "campus", population=20_000, **options).problem()
 
 
 def test_tests_repeat_their_weekly_pattern_and_the_county_wanders():
@@ -47,10 +47,10 @@ def test_a_county_that_stops_early_is_a_gap_worth_a_warning():
 def test_the_fit_starts_where_the_counts_take_off():
     cases = np.r_[np.tile([1, 0, 2, 0], 10), np.round(3 * 1.2 ** np.arange(40))]
     table = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=80), "new_cases": cases})
-    problem = Plan.of(table, "sird-decay", population=1e7).problem()
+    problem = FitSetup.of(table, "sird-decay", population=1e7).problem()
     assert "2020-02-20" < problem.label(1) < "2020-02-27"
     assert any(problem.label(1) in note.text for note in problem.data.notes)
-    assert Plan.of(table, "sird-decay", start="2020-01-05").problem().label(1) == "2020-01-05"
+    assert FitSetup.of(table, "sird-decay", start="2020-01-05").problem().label(1) == "2020-01-05"
 
 
 @pytest.mark.parametrize(
@@ -63,4 +63,4 @@ def test_the_fit_starts_where_the_counts_take_off():
 )
 def test_data_that_the_model_cannot_give_is_refused(column, values, message):
     with pytest.raises(InputError, match=message):
-        Plan.of(pd.DataFrame({"day": range(1, 7), column: values}), "sir").problem()
+        FitSetup.of(pd.DataFrame({"day": range(1, 7), column: values}), "sir").problem()

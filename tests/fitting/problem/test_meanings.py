@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.models import amend, parse_model
-from epiband.workflows.preparation.setup import Plan
+from epiband.workflows.preparation.setup import FitSetup
 
 MODEL = """
 [compartments]
@@ -38,7 +38,7 @@ def problem(chosen, step=7, options=None, **columns):
     table = pd.DataFrame(
         {"date": pd.date_range("2021-03-01", periods=6, freq=f"{step}D"), "y": [3, 9, 4, 8, 2, 5]} | columns
     )
-    return Plan.of(table, chosen, **(options or {})).problem()
+    return FitSetup.of(table, chosen, **(options or {})).problem()
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 from epiband.data import InputError
-from epiband.data._internal import EdgeList
+from epiband.data.tables.edges import EdgeList
 from epiband.models import amend, load_model, parse_model
-from epiband.models._internal import outbreaks, quarantine_spans
+from epiband.models.network.outbreaks import outbreaks, quarantine_spans
 from epiband.workflows import simulate
 from scipy import stats
 

@@ -3,8 +3,8 @@ import re
 import numpy as np
 import pytest
 from epiband.models import builtin_models, load_model, parse_model
-from epiband.models._internal import Schedule, default_input, solve
-from epiband.models.ode.solution import Outcome
+from epiband.models.ode.schedule import Schedule, default_input
+from epiband.models.ode.solution import Outcome, solve
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 

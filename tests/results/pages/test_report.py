@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from epiband.fitting._internal import Draws
+from epiband.fitting.checks.identification import identification
+from epiband.fitting.problem.problem import Draws
 from epiband.models import load_model
 from epiband.results import open_run
-from epiband.results._identification import identification
 from epiband.results.pages import report as _report
 from epiband.workflows import compare, fit
 from epiband.workflows.examples.catalogue import boarding_school

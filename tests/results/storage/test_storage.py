@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.fitting._compat import arviz
-from epiband.fitting._internal import predict
+from epiband.fitting.problem.prediction import predict
 from epiband.results import open_run
 from epiband.results.storage import folders as _folders
 

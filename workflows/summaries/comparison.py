@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..data import Dataset, InputError, Series
-from ..data._internal import Array
-from ..fitting._internal import (
+from ...data import Dataset, InputError, Series
+from ...data._internal import Array
+from ...fitting._internal import (
+    BANDS,
+    CUMULATIVE,
     LEVELS,
     MEASURES,
     LeastSquares,
@@ -23,13 +25,10 @@ from ..fitting._internal import (
     quantiles,
     score,
 )
-from ..models import NetworkModel
-from ..models._internal import POPULATION
-from ._assembly import predictive_reports
-from ._comparison import Comparison
-from ._run import Run
-from ._tables import BANDS, CUMULATIVE, dates, projection_frame
-from ._wording import interval, number, when
+from ...models._internal import POPULATION
+from ...results import Comparison, Run
+from ...results._internal import interval, number, when
+from .tables import dates, projection_frame
 
 _WELL_MIXED = (
     "The posterior is approximate, and of the network model. Least squares fits well-mixed SEIRS equations with the "
@@ -56,15 +55,14 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     later = truth.series if truth else {}
     periods = {name: _periods(problem, name, horizon, later.get(name)) for name in problem.observed}
     posterior = run.predict()
-    reports = predictive_reports(posterior, horizon, seed, periods)
+    reports = posterior.all_reports(periods, seed)
     usual = all(np.array_equal(rows.last, periods[name].last) for name, rows in problem.rows(horizon).items())
     projection = run.projection if usual else projection_frame(posterior, reports, horizon, periods)
     methods = {"posterior": _Method(projection, _at_levels(reports), summary)}
 
-    network = problem.model if isinstance(problem.model, NetworkModel) else None
-    fitted = least_squares(Problem(network.well_mixed, problem.data) if network else problem, seed)
+    fitted = least_squares(Problem(problem.model.well_mixed, problem.data), seed)
     prediction, findings = fitted.monte_carlo(problem.reach(horizon), seed)
-    notes = [_WELL_MIXED] * bool(network) + [finding.text for finding in findings]
+    notes = [_WELL_MIXED] * (problem.model.well_mixed is not problem.model) + [finding.text for finding in findings]
     notes += [f"Under least squares: {f.text}" for f in impossible_findings(prediction.solution, problem.label)]
     estimates = {name: (value, fitted.errors[name]) for name, value in fitted.estimates.items()}
     for method, reports in fitted.reports(prediction, periods, np.random.default_rng([seed, 1])).items():

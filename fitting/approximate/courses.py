@@ -1,37 +1,21 @@
-"""A network model joined to data, and the courses of its draws."""
+"""The courses of a network model's draws."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...data._internal import Array
 from ...models import NetworkModel
-from ...models._internal import outbreaks
+from ...models._internal import COURSE, outbreaks
 from ..problem.prediction import Prediction
 from ..problem.problem import Draws, Problem
 
-COURSE = "course_z"
-
-
-class NetworkProblem(Problem):
-    """Chance is one more unknown: the bits of a standard normal number are the seed of the simulation.
-
-    A draw is then a whole course of the outbreak, which can be run again exactly and continued.
-    """
-
-    model: NetworkModel
-
-    @cached_property
-    def steps(self) -> dict[str, int]:
-        return {COURSE: 1}
-
 
 def predict_outbreaks(
-    problem: NetworkProblem,
+    problem: Problem,
     draws: Draws,
     days: int,
     seed: int | None = None,
@@ -48,4 +32,4 @@ def predict_outbreaks(
     values: dict[str, Any] = {**problem.fixed, **{name: drawn[:, None] for name, drawn in draws.parameters.items()}}
     if change is not None:
         values |= change({name: np.full((len(draws), days), values[name]) for name in problem.model.acting})
-    return Prediction(problem, draws, outbreaks(problem.model, values, seeds, threads))
+    return Prediction(problem, draws, outbreaks(cast(NetworkModel, problem.model), values, seeds, threads))

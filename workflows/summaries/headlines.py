@@ -6,10 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..data._internal import Array
-from ..fitting._internal import Prediction, Problem, quantiles
-from ._record import Span
-from ._tables import INTERVAL
+from ...data._internal import Array
+from ...fitting._internal import INTERVAL, Prediction, Problem, quantiles
+from ...results._internal import Span
 
 # Growth is from week to week, which is free of weekly rhythms, unless the whole fit is shorter than this.
 LEAST_DAYS_FOR_WEEKS = 21

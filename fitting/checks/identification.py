@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data._internal import Array
-from ..fitting._internal import Draws, Finding
-from ..models import Model
-from ._wording import is_nuisance
+from ...data._internal import Array
+from ...models import Model
+from .._findings import Finding
+from ..problem.prediction import Prediction
+from ..problem.problem import Draws
+from ..problem.quantities import constants
 
 UNMOVED_SPREAD, UNMOVED_SHIFT, TIED, LEANING = 0.8, 0.5, 0.85, 0.7
 
@@ -73,8 +75,10 @@ class Reliance:
     ruled: tuple[str, ...]
 
     @staticmethod
-    def of(model: Model, draws: Draws, derived: Mapping[str, Array]) -> Reliance:
-        """`derived` holds other quantities for the same draws."""
+    def of(prediction: Prediction) -> Reliance:
+        model, draws, derived = prediction.problem.model, prediction.draws, constants(prediction.solution, prediction)
+        if "Reff" in model.derived:
+            derived["Reff"] = prediction.solution["Reff"][:, prediction.problem.days]
         learnt, sources, ruled = identification(model, draws), {}, []
         for name, values in {**draws.parameters, **derived}.items():
             if name in learnt.uninformed or np.ptp(values) == 0:
@@ -107,7 +111,7 @@ class Reliance:
         for _ in model.derived:
             needed = needed.union(*(model.derived[name].names for name in needed & model.derived.keys()))
         results = [
-            name for name in self.ruled if name not in needed & model.derived.keys() and not is_nuisance(model, name)
+            name for name in self.ruled if name not in needed & model.derived.keys() and not model.is_nuisance(name)
         ]
         if results:
             keys = list(dict.fromkeys(key for name in results for key in self.sources[name]))

@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import Dataset, Series
-from ..data._internal import Array
-from ..fitting._internal import Periods, Prediction, quantiles
-from ..models._internal import Solution
-
-BANDS = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
-INTERVAL = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
-CUMULATIVE = "cumulative_"
+from ...data import Dataset, Series
+from ...data._internal import Array
+from ...fitting._internal import BANDS, CUMULATIVE, INTERVAL, Periods, Prediction, quantiles, trajectories
 
 
 def dates(data: Dataset, origin: int, days: Any) -> list[str | None]:
@@ -43,37 +38,6 @@ def series_frames(data: Dataset, origin: int, series: Series, periods: Periods, 
         seen = np.r_[totals, observed[known:]]
         frames.append(band_frame(data, origin, CUMULATIVE + series.name, periods.last, paths, seen))
     return frames
-
-
-def trajectories(solution: Solution) -> dict[str, Array]:
-    """Each compartment, and each derived quantity or parameter that changes with time, from day 0."""
-    model = solution.model
-    varying = [name for name, p in model.parameters.items() if p.varies and name in model.equations.columns]
-    derived = {name: solution[name] for name in model.derived}
-    moving = {name: path for name, path in derived.items() if not _still(path) and name not in model.starting}
-    paths = {name: solution[name] for name in [*model.compartments, *varying]} | moving
-    return {f"model_{name}" if name in model.observations else name: path for name, path in paths.items()}
-
-
-def constants(course: Solution, start: Prediction) -> dict[str, Array]:
-    """The derived quantities of `summary.csv`, for each draw of `start`, which need be solved for only a day.
-
-    They are those that do not change over `course`, or matter only at the start. A formula of drifting parameters is
-    there too, before its drift, as those parameters are.
-    """
-    model, found = course.model, {}
-    for name in model.derived:
-        formula = model.equations.definitions[name]
-        if name in model.starting or _still(course[name]):
-            found[name] = start.solution[name][:, 0]
-        elif formula.names <= model.parameters.keys() and not any(model.parameters[n].changes for n in formula.names):
-            values = {**start.problem.fixed, **start.draws.parameters}
-            found[name] = np.broadcast_to(formula.evaluate(values, {"weekly": lambda x: x}), len(start.draws))
-    return found
-
-
-def _still(path: Array) -> bool:
-    return bool(np.all((path == path[:, :1]) | np.isnan(path)))
 
 
 def projection_frame(

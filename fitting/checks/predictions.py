@@ -1,0 +1,45 @@
+"""The checks that every method's fit gets: of its inputs, its match to the data and its projection."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...data._internal import Array
+from ...models._internal import POPULATION
+from .._findings import Finding
+from ..problem.prediction import Prediction
+from ..problem.problem import Problem
+from .impossible import impossible_findings
+from .misfit import misfit_findings
+
+
+def input_findings(problem: Problem) -> Iterator[Finding]:
+    for name, value in problem.fixed.items():
+        if problem.model.parameters[name].placeholder:
+            flag = "--population" if name == POPULATION else f"--set {name}=VALUE"
+            yield Finding(
+                "warning",
+                f"{name} = {value:,.9g} is only the model file's placeholder, and affects the fit. Pass {flag}.",
+            )
+    for text in problem.data.doubts:
+        yield Finding("warning", text)
+    for note in problem.assumptions:
+        if note.kind == "input-gap":
+            yield Finding("warning", f"{note.text} Shorten the window with --start and --end, or supply the rest.")
+
+
+def prediction_findings(prediction: Prediction, reports: Mapping[str, Array], seed: int) -> list[Finding]:
+    """`reports` are each series' predictive draws."""
+    problem, rng = prediction.problem, np.random.default_rng([seed, 2])
+    findings = list(input_findings(problem))
+    for name in problem.observed:
+        findings += misfit_findings(problem, name, reports[name], rng)
+    if (failed := prediction.solution.outcomes != 0).any():
+        text = (
+            f"{failed.mean():.1%} of the draws could not be solved to the horizon and are left out of the bands from "
+            f"there on: {prediction.solution.explain(int(failed.argmax()))}"
+        )
+        findings.append(Finding("unreliable" if failed.mean() > 0.025 else "warning", text))
+    return [*findings, *impossible_findings(prediction.solution, problem.label)]

@@ -1,0 +1,139 @@
+"""The engine for differential equations: an explicit solver, and NUTS."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data import InputError
+from ...data._internal import Array, EdgeList, Progress
+from ...models import Model
+from ...models._internal import Scenario, Schedule, Solution, Starts, default_input, solve
+from .._findings import Finding, verdict_of
+from ..checks.chains import sampling_findings
+from ..checks.holdout import held_out, holdout_findings
+from ..checks.identification import Reliance
+from ..checks.impossible import impossible_findings
+from ..checks.predictions import input_findings, prediction_findings
+from ..checks.strain import strain_findings
+from ..posterior.sampling import Sampler, sample
+from ..problem.prediction import Prediction, add_noise, daily_values
+from ..problem.problem import Draws, Problem
+from ..problem.quantities import CUMULATIVE, trajectories
+from .interface import Course, Fit
+
+DEFAULT_DAYS = 100
+# One solve is cheap, so a simulation does not settle for the accuracy that is enough for a fit.
+TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class EquationEngine:
+    model: Model
+    exact = True
+
+    def check(self, given: Collection[str]) -> None:
+        if "edges" in given:
+            raise InputError(
+                f"--edges: {self.model.name} has no contact network. Leave it out, or use the model network-seirs."
+            )
+        if "replicates" in given:
+            raise InputError(f"--replicates is for network models, and {self.model.name} is not one. Leave it out.")
+
+    def prepare(self, problem: Problem, seed: int, edges: EdgeList | None) -> Problem:
+        return problem
+
+    def simulate(
+        self,
+        days: int | None,
+        seed: int | None,
+        start: dt.date | None,
+        replicates: int,
+        edges: EdgeList | None,
+        trials: Mapping[str, float],
+    ) -> Course:
+        model, days, rng = self.model, days or DEFAULT_DAYS, None if seed is None else np.random.default_rng(seed)
+        schedule = Schedule(model, days, origin=start - dt.timedelta(1) if start else None)
+        still = [name for name, drift in model.drifts.items() if not drift.simulated]
+        steps = {
+            name: np.zeros((1, count)) if rng is None or name in still else rng.standard_normal((1, count))
+            for name, count in schedule.knots.items()
+        }
+        inputs = {name: default_input(model, name) for name in model.inputs if name in model.equations.columns}
+        solution = solve(model, schedule.values(model.typical_values(), inputs, steps), min(model.tolerance, TOLERANCE))
+        if solution.outcomes[0]:
+            raise InputError(f"{model.origin}: {solution.explain()}")
+
+        frame = pd.DataFrame({"day": np.arange(days + 1)} | {name: solution[name][0] for name in model.compartments})
+        hidden = {*frame, *(name for name in still if not model.parameters[name].changes)}
+        derived = {name: path[0] for name, path in trajectories(solution).items() if name not in hidden}
+        extras = pd.DataFrame(_series(solution, trials, rng) | derived, index=frame.index)
+        followed = "infectious" if "infectious" in extras else next(iter(model.passed_through or model.compartments))
+        warnings = tuple(finding.text for finding in impossible_findings(solution, "day {}".format))
+        return Course(frame, extras.drop(columns=frame.columns, errors="ignore"), followed, seed, warnings)
+
+    def fit(
+        self, problem: Problem, earlier: Problem | str | None, sampler: Sampler, seed: int, progress: Progress
+    ) -> Fit:
+        posterior = sample(problem, sampler, seed, progress)
+        held, state = held_out(problem, earlier, sampler, seed, progress), posterior.convergence
+
+        def judge(prediction: Prediction, reports: Mapping[str, Array]) -> list[Finding]:
+            found = list(sampling_findings(posterior))
+            if problem.model.jumps and verdict_of(found) == "unreliable":
+                found += input_findings(problem)  # The other checks would only find the jump's symptoms.
+            else:
+                found += [*prediction_findings(prediction, reports, seed), *strain_findings(problem, posterior.draws)]
+                found += [*Reliance.of(prediction).findings(), *holdout_findings(problem, held)]
+            text = f"The first attempt mixed badly ({posterior.first_attempt}), so it was sampled again with more care."
+            return found + [Finding("ok", text)] * bool(posterior.first_attempt)
+
+        diagnostics = {
+            "max_r_hat": state.max_r_hat,
+            "min_ess_bulk": state.min_ess_bulk,
+            "divergences": state.divergences,
+            "draws": state.draws,
+            "failed_solves": posterior.failed_solves,
+            "gradients": posterior.gradients,
+            "retried": posterior.first_attempt is not None,
+            "holdout": () if isinstance(held, str) else tuple(held),
+        }
+        mixing = {name: (state.r_hat[name], state.ess_bulk[name]) for name in problem.model.priors}
+        return Fit(posterior, "posterior", mixing, diagnostics, judge)
+
+    def predict(
+        self,
+        problem: Problem,
+        draws: Draws,
+        days: int,
+        seed: int,
+        scenario: Scenario | None = None,
+        starts: Starts | None = None,
+    ) -> Prediction:
+        values = daily_values(problem, draws, days, seed)
+        columns = {name: values[:, :, index] for index, name in enumerate(self.model.equations.columns)}
+        for name, changed in scenario.apply(columns, starts).items() if scenario and starts else ():
+            columns[name][:] = changed
+        return Prediction(problem, draws, solve(problem.model, values))
+
+
+def _series(solution: Solution, trials: Mapping[str, float], rng: np.random.Generator | None) -> dict[str, Any]:
+    model, columns = solution.model, dict[str, Any](trials)
+    for name, noise in model.observations.items():
+        values, share = solution.evaluate(model.equations.means[name])[0], model.meanings[name] == "share"
+        tried = noise.trials.evaluate({**model.typical_values(), **trials}) if noise.trials else 1
+        if rng:
+            settings = (s.substitute(model.equations.definitions) for s in (noise.scale, noise.outliers))
+            scale, outliers = (setting.evaluate(model.typical_values()) for setting in settings)
+            values = add_noise(noise, values, scale, outliers, 1, rng, share, tried)
+        elif not share:
+            values = values * tried
+        columns[name] = values
+        if name in model.amounts:
+            columns[CUMULATIVE + name] = values.cumsum()
+    return columns

@@ -1,0 +1,163 @@
+"""What a model file declares, as frozen values."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .expressions import Expression
+from .noises import NOISES
+from .priors import Prior
+
+Meaning = Literal["total", "mean", "level", "share"]
+Scale = Literal["log", "logit", "linear"]
+Future = Literal["hold", "weekly-pattern", "walk"]
+CLOCK = ("t", "day")
+POPULATION = "N"
+
+
+@dataclass(frozen=True)
+class Compartment:
+    start: Expression
+    stages: int
+    about: str
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A walk w added to a parameter on its `scale`, constant for `every` days at a time.
+
+    step[k] = momentum * step[k-1] + sd * z[k];  w[k] = persistence * w[k-1] + step[k];  w[0] = start_sd * z[0].
+    With `tails`, a step takes sinh(tails * z[k]) / tails in place of z[k]. A walk that is not `simulated` stays at
+    zero in `simulate`.
+    """
+
+    sd: Expression
+    start_sd: Expression
+    persistence: Expression
+    momentum: Expression
+    tails: Expression
+    every: int
+    scale: Scale
+    simulated: bool
+
+    @property
+    def settings(self) -> tuple[Expression, ...]:
+        return self.sd, self.start_sd, self.persistence, self.momentum, self.tails
+
+
+@dataclass(frozen=True)
+class Change:
+    """From `on` (a date, or a day number) the parameter takes the value `to`."""
+
+    on: dt.date | int
+    to: Expression
+
+
+@dataclass(frozen=True)
+class Parameter:
+    prior: Prior | None
+    value: float | None
+    about: str = ""
+    placeholder: bool = False
+    sampled: Literal["log", "linear"] | None = None
+    drift: Drift | None = None
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def typical(self) -> float:
+        """The value to simulate with: the stated one, else the prior's median."""
+        if self.value is None and self.prior is not None:
+            return float(self.prior.distribution.ppf(0.5))
+        return float("nan") if self.value is None else self.value
+
+    @property
+    def varies(self) -> bool:
+        return self.drift is not None or bool(self.changes)
+
+
+@dataclass(frozen=True)
+class Input:
+    """A daily value computed from data by `source`, or `value` where the data lack what it needs."""
+
+    source: Expression | None
+    value: Expression | None
+    smooth: int
+    future: Future
+    about: str
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Movement from `source` to `target` (None is outside), at a `rate` or after a mean `delay`."""
+
+    source: str | None
+    target: str | None
+    rate: Expression | None
+    delay: Expression | None
+
+
+@dataclass(frozen=True)
+class Observation:
+    """How a series arises. `scale` is the dispersion or sigma; `outliers` is the share of reports that are wild.
+
+    With binomial noise `of` is a probability, and `trials` is a number, a fixed parameter or a series of the data.
+    """
+
+    of: Expression
+    noise: str
+    scale: Expression
+    outliers: Expression
+    outlier_spread: float
+    weekday: bool
+    about: str
+    trials: Expression | None = None
+
+    @property
+    def values(self) -> str:
+        return NOISES[self.noise].values
+
+    @property
+    def counts(self) -> bool:
+        return self.values in ("counts", "successes")
+
+
+@dataclass(frozen=True)
+class Window:
+    """Which data the model fits unless told otherwise.
+
+    Attributes:
+        takeoff: The share of its peak that the first series must have reached; None to start with the data.
+        recent: The most days to fit.
+        period: The days to total reports over, if that leaves `least_periods` totals or more.
+        least_reports: Data with fewer are refused.
+    """
+
+    takeoff: float | None
+    recent: int | None
+    period: int
+    least_periods: int
+    least_reports: int
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """A model file's sections. `sampler` holds the settings of NUTS that it asks for, `text` is its file, and `origin`
+    names it in messages. `declared` is what `[series]` says a row of each series is."""
+
+    name: str
+    about: str
+    compartments: Mapping[str, Compartment]
+    parameters: Mapping[str, Parameter]
+    inputs: Mapping[str, Input]
+    flows: Mapping[str, Flow]
+    observations: Mapping[str, Observation]
+    derived: Mapping[str, Expression]
+    declared: Mapping[str, Meaning]
+    window: Window
+    tolerance: float
+    sampler: Mapping[str, Any]
+    text: str
+    origin: str

@@ -1,0 +1,72 @@
+"""What a run holds. Figures, pages and storage take this, and know nothing of `Run`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from ..data import Dataset
+from ..fitting._internal import Problem, Verdict
+from ..models import Model, parse_model
+from ..models._internal import Contacts
+from ._comparison import Comparison
+from ._record import Record
+
+
+@dataclass(frozen=True, eq=False)
+class RunContents:
+    """
+    Attributes:
+        record: What `run.json` holds.
+        model_text: The model's file, amendments included.
+        data: Exactly what was fitted.
+        summary, projection, peaks: The CSV files of those names.
+        groups: The bytes of `posterior.nc`; None for least squares. Read it through `idata`.
+        totals: Running totals as reported, by day, kept for models that the `original` method applies to.
+        comparison: What `compare` found, if it has been run.
+        folder: Where the run was saved or opened from, if anywhere.
+        contacts: The graph that a network model was fitted on.
+    """
+
+    record: Record
+    model_text: str = field(repr=False)
+    data: Dataset
+    summary: pd.DataFrame
+    projection: pd.DataFrame
+    peaks: pd.DataFrame
+    groups: bytes | None = field(default=None, repr=False)
+    totals: pd.DataFrame | None = None
+    comparison: Comparison | None = None
+    folder: Path | None = None
+    contacts: Contacts | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.record.verdict
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.record.warnings
+
+    @cached_property
+    def model(self) -> Model:
+        model = parse_model(self.model_text, self.record.model)
+        return replace(model, contacts=self.contacts) if self.contacts else model  # type: ignore[call-arg]
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(self.model, self.data)
+
+    @property
+    def title(self) -> str:
+        place = f"{self.data.region}: " if self.data.region else ""
+        marks = ["approximate fit"] if self.record.diagnostics.approximation else []
+        marks += ["simulated data"] if self.data.simulated else []
+        return f"{place}{self.record.model}" + (f" ({', '.join(marks)})" if marks else "")
+
+    @property
+    def fitted_series(self) -> list[str]:
+        return [name for name in self.projection.series.unique() if name in self.record.diagnostics.coverage]

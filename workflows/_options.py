@@ -1,0 +1,87 @@
+"""The options of fitting and simulating, each declared once. The command line imports this, so it must stay light."""
+
+from __future__ import annotations
+
+import datetime as dt
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from ..data._options import Option, Options, option
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+HORIZONS, SEEDS = (0, 3_650), (0, 2**63 - 1)
+_SET = ("Fix a parameter or input.", "NAME=VALUE", dict)
+_EDGES = ("A network model's contacts: a table of source, target and type.", "FILE")
+
+
+@dataclass(frozen=True)
+class FitOptions(Options):
+    """What `fit`, `fit_regions` and `backtest` take, besides the data's `ReadOptions`."""
+
+    horizon: int = option("How far to project; 28 by default.", "DAYS", int, default=28, within=HORIZONS)
+    set: Mapping[str, float | str] | None = option(*_SET, default={})
+    prior: Mapping[str, str] | None = option("Such as 'R0=LogNormal(mu=0, sigma=1)'.", "NAME=PRIOR", dict, default={})
+    drift: Collection[str] | bool | None = option(
+        "Let a parameter drift, or switch the file's drift on or off.", "NAME|all|none", list
+    )
+    community: Any = option("Cases in the surrounding area, for a model with an input that reads them.", "DATA", list)
+    edges: Any = option(*_EDGES)
+    community_region: str | None = option("The place in --community.", "NAME")
+    community_population: float | None = option("Its population, if the data do not say.", "N", float)
+    method: str = option(
+        "How to fit.", default="posterior", choices=("posterior", "least-squares", "least-squares+noise")
+    )
+    draws: int | None = option("Draws in each chain.", "N", int, within=(20, 100_000))
+    tune: int | None = option("Tuning steps in each chain.", "N", int, within=(50, 100_000))
+    chains: int | None = option("How many chains.", "N", int, within=(2, 64))
+    target_accept: float | None = option("Nearer 1 takes smaller, safer steps.", "P", float, within=(0.5, 0.999))
+    seed: int = option("The same seed gives the same result.", "N", int, default=0, within=SEEDS)
+    holdout: bool = option("Skip the test forecast of the last two weeks.", kind=bool, flag="no_holdout", default=True)
+
+
+@dataclass(frozen=True)
+class SimulateOptions(Options):
+    """What `simulate` and `explore` take."""
+
+    days: int | None = option("How many days; 100 by default, or a network's num_days.", "N", int, within=(1, 36_500))
+    set: Mapping[str, float | str] | None = option(*_SET)
+    seed: int | None = option("With a seed, drift wanders and series have noise.", "N", int, within=SEEDS)
+    start: str | dt.date | None = option("The date of day 1, for changes on dates.", "DATE")
+    population: float | None = option("How many people.", "N", float)
+    replicates: int = option("Runs of a network model; several give a mean and bands.", "N", int, default=1)
+    edges: Any = option(*_EDGES)
+
+
+def changed(options: Options) -> list[str]:
+    """The options that are not at their defaults."""
+    return [
+        e.name
+        for e in fields(options)
+        if (value := getattr(options, e.name)) is not None and (e.default is None or value != e.default)
+    ]
+
+
+def taking(*groups: type[Options]) -> Callable[[Function], Function]:
+    """Show the groups' options in the signature of a function that takes them as `**options`, for `help` and notebooks."""
+
+    def show(function: Function) -> Function:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        defaults = {
+            name: value for group in groups for name, value in vars(group()).items() if name not in signature.parameters
+        }
+        added = (
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value) for name, value in defaults.items()
+        )
+        function.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
+        return function
+
+    return show
+
+
+def checked_horizon(horizon: int) -> int:
+    """For a command that has nothing to do without one."""
+    Option("", within=(1, HORIZONS[1])).check("horizon", horizon)
+    return horizon

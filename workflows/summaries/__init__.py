@@ -1,0 +1,1 @@
+"""From draws to the tables and records that results hold."""

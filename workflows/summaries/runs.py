@@ -1,0 +1,126 @@
+"""From a fit to a run: predict, judge and tabulate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data import Dataset
+from ...data._internal import Array
+from ...fitting._internal import (
+    Finding,
+    Fit,
+    LeastSquares,
+    Prediction,
+    Reliance,
+    constants,
+    engine_for,
+    mixing,
+    predict,
+    prediction_findings,
+    thinning,
+    verdict_of,
+)
+from ...results import Run
+from ...results._internal import DataRecord, Diagnostics, Record
+from .groups import posterior_file
+from .headlines import growth, weeks_ahead
+from .tables import coverage, peak_frame, peak_paths, projection_frame, summary_frame
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What the user asked for, as the run records it."""
+
+    horizon: int
+    seed: int
+    options: Mapping[str, Any]
+    command: str
+
+    def record(self, data: Dataset, findings: Sequence[Finding], assumptions: Sequence[str], **details: Any) -> Record:
+        return Record(
+            verdict=verdict_of(findings),
+            warnings=tuple(finding.text for finding in findings if finding.verdict != "ok"),
+            remarks=tuple(finding.text for finding in findings if finding.verdict == "ok"),
+            assumptions=tuple(assumptions),
+            horizon=self.horizon,
+            seed=self.seed,
+            options=dict(self.options),
+            command=self.command,
+            data=DataRecord.of(data),
+            **details,
+        )
+
+
+def finished_run(
+    prediction: Prediction,
+    reports: Mapping[str, Array],
+    provenance: Provenance,
+    findings: Sequence[Finding],
+    summary: pd.DataFrame,
+    method: str,
+    diagnostics: Mapping[str, Any],
+    groups: bytes | None = None,
+) -> Run:
+    problem = prediction.problem
+    projection = projection_frame(prediction, reports, provenance.horizon)
+    record = provenance.record(
+        problem.data,
+        findings,
+        [note.text for note in problem.assumptions],
+        diagnostics=Diagnostics(**diagnostics, coverage=coverage(projection, problem.observed)),
+        method=method,
+        model=problem.model.name,
+        last_day=problem.days,
+        ahead=weeks_ahead(problem, reports, provenance.horizon),
+        growth=growth(prediction),
+        caveats={} if groups is None else Reliance.of(prediction).caveats,
+    )
+    peaks = peak_frame(problem.data, problem.origin, peak_paths(prediction))
+    return Run(
+        record,
+        problem.model.text,
+        problem.data,
+        summary,
+        projection,
+        peaks,
+        groups,
+        contacts=getattr(problem.model, "contacts", None),
+    )
+
+
+def posterior_run(fit: Fit, provenance: Provenance) -> Run:
+    posterior, horizon, seed = fit.posterior, provenance.horizon, provenance.seed
+    problem, shape, engine = posterior.problem, posterior.points.shape, engine_for(posterior.problem.model)
+    every = thinning(problem, shape[0] * shape[1], problem.reach(horizon))
+    kept = problem.draws(posterior.points[:, ::every].reshape(-1, shape[2]))
+    prediction = engine.predict(problem, kept, problem.reach(horizon), seed)
+    reports = prediction.all_reports(problem.rows(horizon), seed)
+    derived = constants(prediction.solution, predict(problem, posterior.draws, 1)) if engine.exact else {}
+    derived = {name: values.reshape(shape[:2]) for name, values in derived.items()}
+    mixed = {**fit.mixing, **{name: mixing(values) for name, values in derived.items()}}
+    summary = summary_frame({**posterior.draws.parameters, **derived}, mixed)
+    groups = posterior_file(
+        posterior, derived, prediction, reports, horizon, every, np.random.default_rng([seed, 3]), engine.exact
+    )
+    return finished_run(
+        prediction, reports, provenance, fit.judge(prediction, reports), summary, fit.method, fit.diagnostics, groups
+    )
+
+
+def least_squares_run(fitted: LeastSquares, provenance: Provenance, method: str) -> Run:
+    prediction, findings = fitted.monte_carlo(fitted.problem.reach(provenance.horizon), provenance.seed)
+    reports = fitted.reports(
+        prediction, fitted.problem.rows(provenance.horizon), np.random.default_rng([provenance.seed, 1])
+    )
+    findings += prediction_findings(prediction, reports["least-squares+noise"], provenance.seed)
+    derived = constants(prediction.solution, prediction)
+    summary = summary_frame({name: prediction.draws.parameters[name] for name in fitted.estimates} | derived, {})
+    estimated = summary.parameter.isin(fitted.estimates)
+    summary.loc[estimated, "mean"] = list(fitted.estimates.values())
+    summary.loc[estimated, "sd"] = list(fitted.errors.values())
+    return finished_run(prediction, reports[method], provenance, findings, summary, method, {})

@@ -1,0 +1,95 @@
+"""Scenarios' draws, and their differences from the baseline."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...data import InputError
+from ...data._internal import Array
+from ...fitting._internal import INTERVAL, Finding, Prediction, impossible_findings, quantiles
+from ...results import Outlook, Run
+from ...results._internal import BASELINE, INFECTIONS
+from .tables import projection_frame
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    """One scenario's draws, each (draws, days) over the days that are compared.
+
+    Attributes:
+        projection: The rows of `projection.csv`.
+        counts: Daily events, which are compared by their totals.
+        levels: Head counts, which are compared by their peaks.
+        watched: What the thresholds refer to.
+        findings: What is impossible in it.
+    """
+
+    projection: pd.DataFrame
+    counts: Mapping[str, Array]
+    levels: Mapping[str, Array]
+    watched: Mapping[str, Array]
+    findings: Sequence[Finding]
+
+    def measures(self) -> dict[str, Array]:
+        totals = {f"total {name}": path.sum(axis=1) for name, path in self.counts.items()}
+        return totals | {f"peak {name}": path.max(axis=1) for name, path in self.levels.items()}
+
+
+def future_of(prediction: Prediction, horizon: int, days: slice, limits: list[tuple[str, float]], seed: int) -> Future:
+    solution, model = prediction.solution, prediction.problem.model
+    if (failed := solution.outcomes != 0).mean() > 0.025:
+        raise InputError(
+            f"{failed.mean():.0%} of the draws cannot be projected: {solution.explain(int(failed.argmax()))}"
+        )
+    series = {name: prediction.daily(name)[:, days] for name in prediction.problem.observed}
+    counts = {INFECTIONS: solution[INFECTIONS][:, days]} if INFECTIONS in model.derived else {}
+    levels = [*model.passed_through, *({"infectious"} & set(model.derived))]
+    return Future(
+        projection_frame(prediction, prediction.all_reports(prediction.problem.rows(horizon), seed), horizon),
+        counts | {name: path for name, path in series.items() if name in model.amounts},
+        {name: solution[name][:, days] for name in levels}
+        | {name: path for name, path in series.items() if name not in model.amounts},
+        {
+            name: (prediction.daily(name) if name in model.observations else solution[name])[:, days]
+            for name, _ in limits
+        },
+        list(impossible_findings(solution, prediction.problem.label)),
+    )
+
+
+def outlook_of(
+    run: Run,
+    futures: Mapping[str, Future],
+    thresholds: list[tuple[str, float]],
+    span: tuple[str, str],
+    command: str,
+) -> Outlook:
+    usual, rows = futures[BASELINE].measures(), []
+    for label, future in futures.items():
+        for name, draws in future.measures().items():
+            value, change = quantiles(np.column_stack([draws, draws - usual[name]]), INTERVAL.values()).T
+            rows.append((label, name, *value, *change, np.mean(draws > usual[name])))
+    columns = ["scenario", "quantity", *INTERVAL, *(f"difference_{level}" for level in INTERVAL), "chance_higher"]
+    chances = [
+        (label, name, limit, np.mean((future.watched[name] > limit).any(axis=1)))
+        for label, future in futures.items()
+        for name, limit in thresholds
+    ]
+    return Outlook(
+        run,
+        pd.concat([future.projection.assign(scenario=label) for label, future in futures.items()], ignore_index=True),
+        pd.DataFrame(rows, columns=columns),
+        pd.DataFrame(chances, columns=["scenario", "quantity", "threshold", "chance"]),
+        span,
+        command,
+        findings=tuple(
+            Finding(finding.verdict, f"In {label!r}: {finding.text}")
+            for label, future in futures.items()
+            for finding in future.findings
+            if finding.text not in run.warnings
+        ),
+    )
