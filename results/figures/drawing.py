@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import mmap
 import multiprocessing
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ...fitting._internal import available_cores
@@ -16,22 +17,22 @@ Drawings = Mapping[str, Callable[[], Any]]
 
 
 def pictures(drawings: Drawings) -> dict[str, bytes]:
-    """Each figure as a PNG. A second core draws every other one, where a process can safely be forked for it.
+    """Each figure as a PNG. A second core works from the list's other end, where a process can safely be forked for it.
 
     Threads would not help, and a new interpreter takes as long to import Matplotlib as the figures take to draw.
     """
     alone = threading.active_count() == 1 and multiprocessing.parent_process() is None
     if len(drawings) < 2 or sys.platform != "linux" or not alone or available_cores() < 2:
         return _drawn(drawings)
-    context, theirs = multiprocessing.get_context("fork"), dict(list(drawings.items())[1::2])
+    context, begun = multiprocessing.get_context("fork"), mmap.mmap(-1, len(drawings))
     receiving, sending = context.Pipe(duplex=False)
-    helper = context.Process(target=_send, args=(theirs, sending), daemon=True)
+    helper = context.Process(target=_send, args=(drawings, begun, sending), daemon=True)
     try:
         # Python warns of the idle threads of numerical libraries, which drawing does not use.
         with sending, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             helper.start()
-        mine = _drawn({name: draw for name, draw in drawings.items() if name not in theirs})
-        return mine | (receiving.recv() if receiving.poll(60) else _drawn(theirs))
+        done = _claimed(drawings, begun, range(len(drawings)))
+        return done | (receiving.recv() if receiving.poll(60) else _drawn(drawings))
     except (OSError, EOFError):
         return _drawn(drawings)  # Whatever stopped the helper is met again here, where it is seen.
     finally:
@@ -45,8 +46,18 @@ def _drawn(drawings: Drawings) -> dict[str, bytes]:
     return {name: png(draw()) for name, draw in drawings.items()}
 
 
-def _send(drawings: Drawings, pipe: Any) -> None:
+def _claimed(drawings: Drawings, begun: mmap.mmap, order: Iterable[int]) -> dict[str, bytes]:
+    """Draw those that the other process has not begun. If both begin one at once, only time is lost."""
+    done, listed = {}, list(drawings.items())
+    for index in order:
+        if not begun[index]:
+            begun[index] = 1
+            done |= _drawn(dict([listed[index]]))
+    return done
+
+
+def _send(drawings: Drawings, begun: mmap.mmap, pipe: Any) -> None:
     try:
-        pipe.send(_drawn(drawings))
+        pipe.send(_claimed(drawings, begun, reversed(range(len(drawings)))))
     except BaseException:
         pipe.close()

@@ -1,4 +1,4 @@
-"""`make edits`: how long a model builder waits after each kind of change, beside an earlier commit.
+"""`make edits`: how long a model builder waits after each kind of change, at HEAD and at an earlier commit.
 
 The two take turns at every step, since the machine's speed varies. The counts by age are simulated.
 """
@@ -50,12 +50,11 @@ def by_age(groups=16):
 
 
 def prepare(folder, commit):
-    """A working folder with an empty cache, and the command that runs that commit, or else this tree."""
+    """A working folder with an empty cache, and the environment in which `epiband` is that commit."""
     (package := folder / "source/epiband").mkdir(parents=True)
-    if commit:
-        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
-        subprocess.run(["tar", "x", "-C", package], input=archive, check=True)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", package], check=True)
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
+    subprocess.run(["tar", "x", "-C", package], input=archive, check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", package], check=True)  # As pip does.
     boarding_school().to_csv(folder / "flu.csv", index=False)
     sir = load_model("sir").text.replace('in_bed = "level"', "").replace("[series]", "")
     (folder / "edited.toml").write_text(sir.replace("S * I / N", "S * I / (S + I + R)"))
@@ -63,7 +62,7 @@ def prepare(folder, commit):
     table = simulate(parse_model(by_age()), days=80, seed=0).table[1:]
     table.filter(regex=r"^(day|cases\d+|simulated)$").to_csv(folder / "ages.csv", index=False)
     settings = {"EPIBAND_CACHE": f"{folder}/cache", "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor"}
-    return {"cwd": folder, "env": os.environ | settings | ({"PYTHONPATH": str(package.parent)} if commit else {})}
+    return {"cwd": folder, "env": os.environ | settings | {"PYTHONPATH": str(package.parent)}}
 
 
 if __name__ == "__main__":
@@ -72,7 +71,7 @@ if __name__ == "__main__":
     against = parser.parse_args().against
     print(f"| | {against} (s) | Now (s) | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        sides = [prepare(Path(scratch, name), commit) for name, commit in (("then", against), ("now", None))]
+        sides = [prepare(Path(scratch, name), commit) for name, commit in (("then", against), ("now", "HEAD"))]
         for label, (command, repeats) in STEPS.items():
             words = [Path(sys.executable).with_name("epiband"), *shlex.split(command)]
             runs = [[timed(words, **side)[0] for side in sides] for _ in range(repeats)]
