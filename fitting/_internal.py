@@ -12,7 +12,7 @@ from .checks.identification import Reliance, identification
 from .checks.impossible import impossible_findings
 from .checks.predictions import prediction_findings
 from .engines import engine_for
-from .engines.interface import Fit
+from .engines.interface import Fit, WhatIf
 from .least_squares.estimate import LeastSquares, least_squares
 from .least_squares.original import ORIGINAL_SERIES, Original, original, original_applies
 from .posterior.convergence import mixing

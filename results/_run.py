@@ -13,11 +13,11 @@ from ..data import InputError
 from ..fitting._internal import (
     Draws,
     Prediction,
+    WhatIf,
     as_inference_data,
     engine_for,
     thinning,
 )
-from ..models._internal import Scenario, Starts
 from ._contents import RunContents
 from ._record import Record
 from ._wording import MARKS
@@ -43,13 +43,11 @@ class Run(RunContents):
     def draws(self) -> Draws:
         return draws_from(self._posterior_groups(), self.problem)
 
-    def predict(
-        self, horizon: int | None = None, scenario: Scenario | None = None, starts: Starts | None = None
-    ) -> Prediction:
+    def predict(self, horizon: int | None = None, what_if: WhatIf = None) -> Prediction:
         """The posterior's trajectories, as the model's engine gives them, to the run's horizon or another."""
         days = self.problem.reach(self.record.horizon if horizon is None else horizon)
         draws = self.draws[:: thinning(self.problem, len(self.draws), days)]
-        return engine_for(self.model).predict(self.problem, draws, days, self.record.seed, scenario, starts)
+        return engine_for(self.model).predict(self.problem, draws, days, self.record.seed, what_if)
 
     def plot(self) -> Figure:
         """The projection, as in `projection.png`."""

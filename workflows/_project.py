@@ -45,16 +45,16 @@ def project(
     scenarios, thresholds = ([given] if isinstance(given, str) else list(given) for given in (scenarios, thresholds))
     model, problem = run.model, run.problem
     parsed = [parse_scenario(text, model.acting) for text in scenarios]
-    labels = [BASELINE, *(scenario.label for scenario in parsed)]
-    if len(set(labels)) < len(labels):
+    if len({BASELINE, *(scenario.label for scenario in parsed)}) <= len(parsed):
         raise InputError(f"--scenario: each needs a label of its own, and {BASELINE!r} is taken. Rename one.")
     limits = [_threshold(text, [*model.compartments, *model.observations, *model.derived]) for text in thresholds]
     first_days = _first_days(parsed, run, problem.origin, horizon)
     days = slice(min(first_days.values()), problem.days + horizon + 1)
 
+    what_ifs = {BASELINE: None} | {scenario.label: (scenario, first_days) for scenario in parsed}
     futures = {}
-    for label, scenario in zip(labels, [None, *parsed], strict=True):
-        futures[label] = future_of(run.predict(horizon, scenario, first_days), horizon, days, limits, run.record.seed)
+    for label, what_if in what_ifs.items():
+        futures[label] = future_of(run.predict(horizon, what_if), horizon, days, limits, run.record.seed)
     options = {"data": run.folder or "run", "horizon": horizon, "scenario": scenarios, "threshold": thresholds}
     command = command_line("project", plain(options | {"out": out or "projection"}))
     outlook = outlook_of(run, futures, limits, (problem.label(days.start), problem.label(days.stop - 1)), command)

@@ -49,9 +49,8 @@ class HeldOut:
 
     def missed(self, series: int) -> bool:
         """Among many `series`, one or another is often far out by chance, so the bar rises with their number."""
-        return self.chance * max(series / 2, 1) < MISS_CHANCE and abs(self.actual - self.median) > (
-            MISS_FACTOR - 1
-        ) * min(abs(self.actual), abs(self.median))
+        far = abs(self.actual - self.median) > (MISS_FACTOR - 1) * min(abs(self.actual), abs(self.median))
+        return far and self.chance * max(series / 2, 1) < MISS_CHANCE
 
 
 def held_out(

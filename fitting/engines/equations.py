@@ -13,7 +13,7 @@ import pandas as pd
 from ...data import InputError
 from ...data._internal import Array, EdgeList, Progress
 from ...models import Model
-from ...models._internal import Scenario, Schedule, Solution, Starts, default_input, solve
+from ...models._internal import Schedule, Solution, default_input, solve
 from .._findings import Finding, verdict_of
 from ..checks.chains import sampling_findings
 from ..checks.holdout import held_out, holdout_findings
@@ -25,7 +25,7 @@ from ..posterior.sampling import Sampler, sample
 from ..problem.prediction import Prediction, add_noise, daily_values
 from ..problem.problem import Draws, Problem
 from ..problem.quantities import CUMULATIVE, trajectories
-from .interface import Course, Fit
+from .interface import Course, Fit, WhatIf
 
 DEFAULT_DAYS = 100
 # One solve is cheap, so a simulation does not settle for the accuracy that is enough for a fit.
@@ -106,18 +106,10 @@ class EquationEngine:
         mixing = {name: (state.r_hat[name], state.ess_bulk[name]) for name in problem.model.priors}
         return Fit(posterior, "posterior", mixing, diagnostics, judge)
 
-    def predict(
-        self,
-        problem: Problem,
-        draws: Draws,
-        days: int,
-        seed: int,
-        scenario: Scenario | None = None,
-        starts: Starts | None = None,
-    ) -> Prediction:
+    def predict(self, problem: Problem, draws: Draws, days: int, seed: int, what_if: WhatIf = None) -> Prediction:
         values = daily_values(problem, draws, days, seed)
         columns = {name: values[:, :, index] for index, name in enumerate(self.model.equations.columns)}
-        for name, changed in scenario.apply(columns, starts).items() if scenario and starts else ():
+        for name, changed in what_if[0].apply(columns, what_if[1]).items() if what_if else ():
             columns[name][:] = changed
         return Prediction(problem, draws, solve(problem.model, values))
 

@@ -16,6 +16,9 @@ from ..posterior.sampling import Posterior, Sampler
 from ..problem.prediction import Prediction
 from ..problem.problem import Draws, Problem
 
+# A scenario, with the day on which each of its changes begins.
+WhatIf = tuple[Scenario, Starts] | None
+
 
 @dataclass(frozen=True, eq=False)
 class Course:
@@ -72,13 +75,5 @@ class Engine(Protocol):
     ) -> Fit:
         """`earlier` is the problem as it stood two weeks before, or why there is none; or None for no such test."""
 
-    def predict(
-        self,
-        problem: Problem,
-        draws: Draws,
-        days: int,
-        seed: int,
-        scenario: Scenario | None = None,
-        starts: Starts | None = None,
-    ) -> Prediction:
-        """Each draw's course to `days`. `starts` gives the day on which each of the scenario's changes begins."""
+    def predict(self, problem: Problem, draws: Draws, days: int, seed: int, what_if: WhatIf = None) -> Prediction:
+        """Each draw's course to `days`."""

@@ -12,7 +12,7 @@ import pandas as pd
 from ...data import InputError, Note
 from ...data._internal import DOUBT, Array, EdgeList, Progress
 from ...models import NetworkModel
-from ...models._internal import Scenario, Starts, check_daily, outbreaks, quarantine_spans
+from ...models._internal import check_daily, outbreaks, quarantine_spans
 from .._cores import available_cores
 from .._findings import Finding
 from .._scores import BANDS, quantiles
@@ -23,7 +23,7 @@ from ..posterior.sampling import Sampler
 from ..problem.prediction import Prediction
 from ..problem.problem import Draws, Problem
 from ..problem.quantities import CUMULATIVE
-from .interface import Course, Fit
+from .interface import Course, Fit, WhatIf
 
 MOST_REPLICATE_DAYS = 2_000_000
 
@@ -103,18 +103,11 @@ class NetworkEngine:
         diagnostics = {"max_r_hat": r_hat, "min_ess_bulk": ess, "draws": len(posterior.draws), "approximation": state}
         return Fit(posterior, "abc-smc", mixing, diagnostics, judge)
 
-    def predict(
-        self,
-        problem: Problem,
-        draws: Draws,
-        days: int,
-        seed: int,
-        scenario: Scenario | None = None,
-        starts: Starts | None = None,
-    ) -> Prediction:
+    def predict(self, problem: Problem, draws: Draws, days: int, seed: int, what_if: WhatIf = None) -> Prediction:
         def change(values: Mapping[str, Array]) -> Mapping[str, Array]:
-            assert scenario and starts
+            assert what_if
+            scenario, starts = what_if
             check_daily(changed := scenario.apply(values, starts), values, f"--scenario {scenario.label!r}")
             return changed
 
-        return predict_outbreaks(problem, draws, days, seed, change if scenario else None, available_cores())
+        return predict_outbreaks(problem, draws, days, seed, change if what_if else None, available_cores())

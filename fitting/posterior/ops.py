@@ -27,7 +27,7 @@ call = likelihood_kernel().call
 
 
 class SoftplusTransform(Transform):
-    """value = lower + knee * softplus(x); `_transforms.py` gives the reason."""
+    """value = lower + knee * softplus(x); `transforms.py` gives the reason."""
 
     name = "softplus"
 

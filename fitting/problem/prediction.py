@@ -48,7 +48,7 @@ class Prediction:
             return _totals(daily, periods) / _totals(self.solution.evaluate(ratio.bottom), periods)
 
     def expected(self, name: str, periods: Periods) -> Array:
-        """The same, in the units of the reports."""
+        """The mean of each report: `underlying`, times the trials where a report counts successes."""
         counted = name in self.problem.trials and not self.problem.observed[name].average
         return self.underlying(name, periods) * (self.problem.trials[name].over(periods, 1, None) if counted else 1)
 
@@ -65,7 +65,7 @@ class Prediction:
         return {name: self.reports(name, rows, rng) for name, rows in periods.items()}
 
     def log_likelihood(self, name: str) -> Array:
-        """For each usable row of the series."""
+        """The log probability of each of the series' usable rows, under each draw."""
         problem = self.problem
         means = np.ascontiguousarray(self.underlying(name, problem.periods(name)[problem.observed[name].usable]))
         out = np.empty_like(means)

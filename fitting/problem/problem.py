@@ -134,7 +134,7 @@ class Problem:
 
     @cached_property
     def trials(self) -> dict[str, Trials]:
-        """For each series with binomial noise."""
+        """How many were tested in each row, for each series with binomial noise."""
         return {
             name: Trials.of(series, row_trials(self.model, self.data, name), self.origin)
             for name, series in self.observed.items()
@@ -213,7 +213,7 @@ class Problem:
         )
 
     def rows_table(self, name: str) -> Array:
-        """The usable rows of a series, likewise."""
+        """The series' usable rows, in the columns that the noise kernel reads."""
         series = self.observed[name]
         rows, value = self.periods(name)[series.usable], series.value[series.usable]
         index = np.full(len(rows), list(self.model.observations).index(name))

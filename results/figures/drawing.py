@@ -48,7 +48,7 @@ def _drawn(drawings: Drawings) -> dict[str, bytes]:
 
 def _claimed(drawings: Drawings, begun: mmap.mmap, order: Iterable[int]) -> dict[str, bytes]:
     """Draw those that the other process has not begun. If both begin one at once, only time is lost."""
-    done, listed = {}, list(drawings.items())
+    done, listed = dict[str, bytes](), list(drawings.items())
     for index in order:
         if not begun[index]:
             begun[index] = 1

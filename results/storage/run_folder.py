@@ -113,7 +113,7 @@ def _read_totals(path: Path, dated: bool) -> pd.DataFrame:
 
 
 def _read_contacts(folder: Path) -> Contacts:
-    """People keep their numbers, on which the saved courses depend."""
+    """People are not renumbered, since a saved outbreak's random draws follow their numbers."""
     table, model = read_table(folder / _EDGES), parse_model((folder / "model.toml").read_text(encoding="utf-8"))
     edges = np.column_stack([table.source, table.target, pd.Index(CONTACT_TYPES).get_indexer(table.type)])
     return Contacts(int(model.parameters[POPULATION].typical), edges.astype(np.int32))

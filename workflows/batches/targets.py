@@ -112,7 +112,7 @@ class Truth:
 
 
 def _latest(setup: FitSetup, truth: Sources | None, end: str | None) -> tuple[Dataset, Dataset]:
-    """The observed series as reported and as cleaned, with each source at its own latest vintage."""
+    """The observed series, as reported and as cleaned. Of a source with `as_of` dates, the newest is read."""
     reading = replace(setup.reading, start=None, end=end, as_of=dt.date.max)
     sources = setup.sources if truth is None else truth
     reported = read_for(setup.model, sources, replace(reading, as_reported=True), replay=True, only_observed=True)
