@@ -66,7 +66,7 @@ class Reliance:
 
     Attributes:
         sources: For each other quantity, the uninformed parameters that it is derived from or moves with.
-        ruled: Those of the quantities whose spread is mostly that of such a parameter.
+        ruled: Those that look measured, since an informed parameter enters them, but vary mostly with an uninformed one.
     """
 
     model: Model
@@ -90,7 +90,7 @@ class Reliance:
             direct = formula if formula <= {*model.parameters, *model.inputs} else frozenset()
             if found := [key for key in learnt.uninformed if key in strong or key in direct]:
                 sources[name] = found
-                ruled += [name] * bool(strong)
+                ruled += [name] * bool(strong and {name, *formula} & (model.priors.keys() - set(learnt.uninformed)))
         return Reliance(model, learnt, sources, tuple(ruled))
 
     @property

@@ -60,6 +60,8 @@ def test_a_bad_scenario_is_explained(school, scenario, message):
 @pytest.mark.xdist_group("campus")
 def test_on_boston_university_no_change_is_no_difference_and_less_testing_is_more_infections(mirror):
     run = fit("massachusetts-colleges", **BOSTON_UNIVERSITY)
+    # No informed parameter enters Reff here, so it does not look measured: it is marked, with no warning.
+    assert (run.verdict, run.record.caveats["Reff"]) == ("ok", "rests on the prior of R0")
     table = project(run, scenarios=["same: ft*=1", "half: ft=ft/2"]).differences.set_index(["scenario", "quantity"])
     assert not table.loc["same"].filter(like="difference").to_numpy().any()
     assert table.loc["half", "total infections"]["difference_q2.5"] > 0
