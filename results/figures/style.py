@@ -52,7 +52,7 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
     def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
         with mpl.rc_context(_RC), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            warnings.filterwarnings("ignore", category=DeprecationWarning, module="arviz")
+            warnings.filterwarnings("ignore", "AutoDateLocator was unable")  # It then allows a tick or two more.
             return draw(*arguments, **options)
 
     return wrapped
