@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._series import Dataset, Series
+from ._strata import merged
 
 _COLUMNS = ["date", "day", "series", "value", "days", "censored", "flagged"]
 
@@ -67,7 +68,7 @@ def describe(dataset: Dataset) -> str:
     if dataset.notes:
         lines += ["", "Notes:"]
         wrapper = textwrap.TextWrapper(110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
-        lines += [wrapper.fill(note.text) for note in dataset.notes]
+        lines += [wrapper.fill(text) for text in merged(dataset.notes)]
     return "\n".join(lines)
 
 

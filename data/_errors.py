@@ -3,3 +3,7 @@
 
 class InputError(ValueError):
     """Bad data, model or option. The message names the file, row or option, then the remedy."""
+
+
+class NoRows(InputError):
+    """The data hold nothing for the place or the period that was asked for."""

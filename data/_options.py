@@ -100,13 +100,16 @@ class ReadOptions(Options):
     weeks: Literal["mmwr", "iso"] | None = option(
         "Whether numbered weeks end on Saturday or Sunday.", choices=("mmwr", "iso")
     )
+    by: tuple[str, ...] = option(
+        "Read a series for each label in this column, such as age.", "HEADER", list, default=()
+    )
 
     def __post_init__(self) -> None:
         for name in ("start", "end", "as_of"):
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(self, name, _day_text(value))
-        for name in ("cumulative", "incident", "sum"):
+        for name in ("cumulative", "incident", "sum", "by"):
             value = getattr(self, name)
             object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
         object.__setattr__(self, "columns", dict(self.columns))
@@ -116,6 +119,8 @@ class ReadOptions(Options):
         super().__post_init__()
         if self.population is not None and not (math.isfinite(self.population) and self.population > 0):
             raise InputError(f"--population is {self.population:g}. Pass a positive number of people.")
+        if len(self.by) > 2 or len({*self.by, *self.sum}) < len(self.by) + len(set(self.sum)):
+            raise InputError("--by takes one or two columns, once each, and none that --sum has. Leave one out.")
         if both := sorted(set(self.cumulative) & set(self.incident)):
             raise InputError(f"{both[0]} is given to both --cumulative and --incident. Keep one.")
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from . import _names as names
-from ._errors import InputError
+from ._by import read_strata
+from ._errors import InputError, NoRows
 from ._options import Kinds, ReadOptions, parse_day
 from ._series import DOUBT, HINDSIGHT, Dataset, Note, Series, day_label
 from .cleaning.changes import Changes
@@ -79,7 +81,8 @@ def read_series(
     """
     opened = open_sources(sources, options)
     try:
-        return _dataset(opened, options, wanted, kinds, replay)
+        read = functools.partial(_dataset, wanted=wanted, kinds=kinds, replay=replay)
+        return read_strata(opened, options, read) if options.by else read(opened, options)
     except InputError as error:
         hint = "".join(table.hint for source in opened for table in source.tables)
         raise type(error)(f"{error}{hint}") from None
@@ -331,10 +334,10 @@ def _population(parts: list[_Part], options: ReadOptions, changes: Changes) -> f
     return None
 
 
-def _empty_window(parts: list[_Part], changes: Changes) -> InputError:
+def _empty_window(parts: list[_Part], changes: Changes) -> NoRows:
     days = np.concatenate([part.table.day if part.table.wide else part.table.day[part.place.rows] for part in parts])
     days = days[days != NO_DAY] if (days != NO_DAY).any() else parts[0].table.day[parts[0].table.day != NO_DAY]
-    return InputError(
+    return NoRows(
         f"{parts[0].source.name} has no whole row of counts in the period asked for; its dates run from "
         f"{changes.label(days.min())} to {changes.label(days.max())}. Change --start or --end."
     )

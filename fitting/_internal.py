@@ -7,19 +7,21 @@ from ._scores import BANDS, INTERVAL, LEVELS, MEASURES, log_score, quantiles, sc
 from .approximate.smc import Approximation
 from .checks.baseline import persistence
 from .checks.chains import jump_warnings
-from .checks.holdout import HOLDOUT_DAYS, TOO_SHORT, HeldOut
+from .checks.holdout import HOLDOUT_DAYS, TOO_SHORT, Held, HeldOut, quick
 from .checks.identification import Reliance, identification
 from .checks.impossible import impossible_findings
 from .checks.predictions import prediction_findings
 from .engines import engine_for
+from .engines.equations import fit_pooled, judged
 from .engines.interface import Fit, WhatIf
 from .least_squares.estimate import LeastSquares, least_squares
 from .least_squares.original import ORIGINAL_SERIES, Original, original, original_applies
 from .posterior.convergence import mixing
 from .posterior.density import precompile
-from .posterior.sampling import Posterior, Sampler
+from .posterior.pooling import pooled_names
+from .posterior.sampling import Posterior, Sampler, sample
 from .problem.periods import Periods
-from .problem.prediction import Prediction, add_noise, predict, thinning, weekday_effects
+from .problem.prediction import Prediction, add_noise, daily_values, predict, thinning, weekday_effects
 from .problem.problem import Draws, Problem
 from .problem.quantities import CUMULATIVE, constants, trajectories
 from .problem.window import select_window

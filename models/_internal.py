@@ -1,17 +1,20 @@
 """What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
 
 from ._cache import c_function, digest, is_compiled, specialised
-from ._limits import MAX_DAYS
+from ._limits import MAX_DAYS, MAX_UNKNOWNS
 from ._loading import ModelSource
+from ._tables import known_labels, read_tables, with_tables
 from .language.declaration import POPULATION, Observation
+from .language.dependence import parents_first, prior_draws
 from .language.distributions import Form
-from .language.expressions import Expression, parse_number, suggestion
+from .language.expressions import Expression, parse_expression, parse_number, suggestion
 from .language.noises import NOISES
+from .language.priors import Prior, prior_of
 from .language.ratios import adds_up
 from .language.scenarios import Scenario, Starts, parse_scenario
 from .network.contacts import Contacts
 from .network.model import COURSE
 from .network.outbreaks import check_daily, outbreaks, quarantine_spans
-from .ode.compiled import integrator, walk_kernels
+from .ode.compiled import functions, integrator, kernels, system
 from .ode.schedule import Schedule, default_input, settings_of
 from .ode.solution import Solution, solve

@@ -10,3 +10,9 @@ MAX_FLOWS = 600
 MAX_PARAMETERS = 300
 MAX_DAYS = 36_500
 MAX_CACHE_BYTES = 200 * 2**20
+MAX_DIMENSIONS = 2
+MAX_LABELS = 120
+MAX_STRATA = 400
+MAX_STRATIFIED_STATES = 4_000
+# The sampler's whitening is a full matrix of one place's unknowns.
+MAX_UNKNOWNS = 3_000

@@ -5,18 +5,20 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from ..data import InputError
+from ..data._internal import split_stratum
 from ._limits import MAX_FILE_BYTES, MAX_KEY_PARTS
 from .language.building import build
 from .language.expressions import suggestion
 from .language.model import Model
 from .language.priors import parse_prior
 from .language.schema import check_shape, parameter_table
+from .language.selections import HIDDEN
 from .network.model import build_network
 
 ModelSource = str | os.PathLike[str] | Model
@@ -93,24 +95,30 @@ def amend(
     model = load_model(model)
     if not values and not priors and drift is None:
         return model
-    import tomli_w
-
-    document = tomllib.loads(model.text)
-    parameters = {name: parameter_table(entry) for name, entry in document.get("parameters", {}).items()}
+    document = document_of(model)
+    parameters = document["parameters"]
     for name, value in (values or {}).items():
-        _require(name, "--set", [*model.parameters, *model.inputs], model)
+        _require(name, "--set", [*model.parameters, *model.written.parameters, *model.written.inputs], model)
         if name in (priors or {}):
             raise InputError(f"--set and --prior both name {name}. Keep one.")
+        number = model.number(value, f"--set {name}")
+        if name not in parameters and name in model.parameters:
+            _in_one_stratum(model, parameters, name, number, None)
+            continue
         table = parameters[name] if name in parameters else document["inputs"][name]
         table.pop("placeholder", None)
         table.pop("prior" if name in parameters else "from", None)
-        table["value"] = model.number(value, f"--set {name}")
+        table["value"] = number
     for name, prior in (priors or {}).items():
-        _require(name, "--prior", model.parameters, model)
+        _require(name, "--prior", [*model.parameters, *model.written.parameters], model)
         lower, upper = parse_prior(prior, f"--prior {name}").bounds
-        if not lower < (model.parameters[name].value or 0) < upper:
+        if name not in parameters:
+            _in_one_stratum(model, parameters, name, None, prior)
+            continue
+        if not all(lower < (model.parameters[flat].value or 0) < upper for flat in model.strata.names(name)):
             parameters[name].pop("value", None)
         parameters[name]["prior"] = prior
+    model = model.written
     # An input that is now fixed no longer reads its series.
     unread = {name for key in values or () if key in model.inputs for name in _read_by(model, key)}
     unread -= {name for key in model.inputs if key not in (values or ()) for name in _read_by(model, key)}
@@ -118,7 +126,46 @@ def amend(
         document.get("series", {}).pop(name, None)
     if drift is not None:
         _switch_drift(parameters, [drift] if isinstance(drift, str) else drift, model)
-    return parse_model(tomli_w.dumps(document | {"name": model.name, "parameters": parameters}), model.origin)
+    return rewritten(model, document)
+
+
+def document_of(model: Model) -> dict[str, Any]:
+    """The model's file, with every parameter in its long form."""
+    document = tomllib.loads(model.text)
+    parameters = {name: parameter_table(entry) for name, entry in document.get("parameters", {}).items()}
+    return document | {"name": model.name, "parameters": parameters}
+
+
+def rewritten(model: Model, document: Mapping[str, Any]) -> Model:
+    import tomli_w
+
+    return parse_model(tomli_w.dumps(document), model.origin)
+
+
+def by_label(labels: Sequence[Sequence[str]], values: Sequence[Any]) -> Any:
+    """Values in the order of the strata, as a file writes them: a table by label for each dimension."""
+    if not labels:
+        return values[0]
+    size = len(values) // len(labels[0])
+    return {label: by_label(labels[1:], values[k * size : (k + 1) * size]) for k, label in enumerate(labels[0])}
+
+
+def _in_one_stratum(
+    model: Model, parameters: dict[str, Any], name: str, value: float | None, prior: str | None
+) -> None:
+    """Fix one stratum of a parameter or give it a prior, and leave the others as they are."""
+    (bare, own), strata = split_stratum(name), model.strata
+    table, names, by = parameters[bare], strata.names(bare), strata.by[bare]
+    priors = table.pop("prior", None)
+    priors = priors if isinstance(priors, dict) else {split_stratum(flat)[1]: priors for flat in names}
+    if priors := {label: text for label, text in (priors | {own: prior}).items() if text}:
+        table["prior"] = priors
+    stated = strata.spread(table.get("value"), by, name)
+    values = [model.parameters[flat].typical if x is None else x for flat, x in zip(names, stated, strict=True)]
+    if value is None and not (drawn := parse_prior(str(prior))).formulas:
+        value = float(drawn.distribution.ppf(0.5))
+    values[names.index(name)] = values[names.index(name)] if value is None else value
+    table["value"] = by_label([strata.labels(dimension) for dimension in by], values)
 
 
 def _read_by(model: Model, name: str) -> frozenset[str]:
@@ -129,7 +176,8 @@ def _read_by(model: Model, name: str) -> frozenset[str]:
 def _require(name: str, flag: str, known: Collection[str], model: Model) -> None:
     if name in model.derived:
         parts = ", ".join(sorted(model.equations.definitions[name].names & set(known)))
-        raise InputError(f"{flag} {name}: {model.name} derives it as {model.derived[name]}. Use one of {parts}.")
+        raise InputError(f"{flag} {name}: {model.name} derives it as {model.formula(name)}. Use one of {parts}.")
+    known = [key for key in dict.fromkeys(known) if not key.startswith(HIDDEN)]
     if name not in known:
         raise InputError(f"{flag} {name}: not a parameter of {model.name}. {suggestion(name, known)}")
 

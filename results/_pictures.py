@@ -18,7 +18,7 @@ def diagram(model: ModelSource) -> Figure:
     """The compartments and flows of any model, drawn from its file."""
     from .figures.diagram import diagram_figure
 
-    return diagram_figure(load_model(model))
+    return diagram_figure(load_model(model).written)
 
 
 def save_data_figure(data: Dataset, file: Path) -> None:

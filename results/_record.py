@@ -77,6 +77,16 @@ class Span(_Frozen):
     upper: float
 
 
+class Estimate(_Frozen):
+    """A pooled parameter's median and 95% interval, by a `method`: `pooled`, `separate`, or `shared` for a common term."""
+
+    parameter: str
+    method: str
+    lower: float
+    median: float
+    upper: float
+
+
 def versions() -> dict[str, str]:
     names = ("epiband", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
     return {"python": python_version()} | {name: version(name) for name in names}
@@ -102,6 +112,7 @@ class Record(_Frozen):
     ahead: tuple[Span, ...] = ()
     growth: tuple[Span, ...] = ()
     caveats: dict[str, str] = {}
+    pooled: tuple[Estimate, ...] = ()
     diagnostics: Diagnostics
     method: str
     model: str

@@ -14,10 +14,13 @@ from ..data import Dataset, InputError, ReadOptions, Series
 from ..data._internal import HINDSIGHT, Progress, day_label, parse_day
 from ..fitting._internal import (
     LEVELS,
+    Fit,
     Periods,
     Problem,
     Sampler,
     engine_for,
+    fit_pooled,
+    judged,
     least_squares,
     persistence,
     precompile,
@@ -26,7 +29,7 @@ from ..fitting._internal import (
     thinning,
     verdict_of,
 )
-from ..models._internal import ModelSource
+from ..models._internal import ModelSource, digest
 from ..results import Backtest
 from ..results._internal import BACKTEST_FOLDER, METHODS, PathLike
 from ._options import FitOptions, checked_horizon, taking
@@ -52,6 +55,11 @@ class _Task:
     sampler: Sampler
     seed: int
     least_squares: bool
+
+    @property
+    def fingerprint(self) -> str:
+        settings = (self.sampler, self.seed, self.least_squares, self.earlier)
+        return fingerprint(self.problem, *settings, self.empty.model_dump_json())
 
 
 @taking(FitOptions, ReadOptions)
@@ -96,6 +104,7 @@ def backtest(
         )
     if setup.options.method != "posterior" or setup.reading.as_of:
         raise InputError("A backtest chooses its own methods and vintages. Leave out --method and --as-of.")
+    pool = setup.pooled(len(names))
     if out is not None:
         BACKTEST_FOLDER.check(out, force)
     days = sorted({parse_day(origin, True, "--origin") for origin in origins})
@@ -110,26 +119,29 @@ def backtest(
         )
     days, setup = days or _default_origins(setup, actual), replace(setup, replay=True)
 
-    entries: list[tuple[Forecast, str | None]] = []
-    tasks: dict[str, _Task] = {}
+    entries: list[Forecast] = []
+    groups: dict[int, dict[int, _Task]] = {}
     with shown.stage(f"Reading the data of {len(names) * len(days):,} fits", len(names) * len(days)) as advance:
         for name in names:
+            local = setup.reading_with(region=name)
             for day in days:
-                empty, task = _known_at(setup.reading_with(region=name), day, truths[name], least_squares)
-                key = None
+                empty, task = _known_at(local, day, truths[name], least_squares)
                 if task is not None:
-                    settings = (setup.sampler, setup.options.seed, least_squares, task.earlier)
-                    key = fingerprint(task.problem, *settings, empty.model_dump_json())
-                    tasks[key] = task
-                entries.append((empty, key))
+                    groups.setdefault(day if pool else len(entries), {})[len(entries)] = task
+                entries.append(empty)
                 advance(len(entries))
+    tasks = [task for group in groups.values() for task in group.values()]
+    keyed = {digest(pool, *(task.fingerprint for task in group.values())): group for group in groups.values()}
     if not tasks:
-        raise InputError(entries[0][0].message)
+        raise InputError(entries[0].message)
 
     setup.warn_of_jumps(shown)
     batch = Batch.beside(out, scheduler, shown)
-    results = batch.run(_forecast, tasks, lambda: precompile(next(iter(tasks.values())).problem, shown))
-    forecasts = [empty if key is None else _collected(empty, results[key]) for empty, key in entries]
+    work = {key: (list(group.values()), pool) for key, group in keyed.items()}
+    results, forecasts = batch.run(_forecasts, work, lambda: precompile(tasks[0].problem, shown)), list(entries)
+    for key, group in keyed.items():
+        for position, index in enumerate(group):
+            forecasts[index] = _collected(entries[index], results[key], position)
     located = {_location(name, found.reported): found for name, found in truths.items()}
     dates = [day_label(day) for day in days]
     given = {**setup.recorded, "region": [name for name in names if name], "origin": dates, "truth": plain(truth)}
@@ -140,7 +152,7 @@ def backtest(
     def seen(location: str, series: str, end: int) -> float:
         return located[location].week(series, end) if location in located else np.nan
 
-    leaks = dict.fromkeys(n.text for task in tasks.values() for n in task.problem.data.notes if n.kind == HINDSIGHT)
+    leaks = dict.fromkeys(n.text for task in tasks for n in task.problem.data.notes if n.kind == HINDSIGHT)
     notes = [" ".join([*leaks, LEAK])] * bool(leaks)
     notes += [f"{name}: {fault}" if name else fault for name, fault in faults.items()]
     result = backtest_of(forecasts, methods, seen, setup.model, notes, given, command)
@@ -205,7 +217,21 @@ def _levels(draws: np.ndarray) -> list[list[float]]:
     return quantiles(draws, LEVELS).tolist()
 
 
-def _forecast(task: _Task, cores: int | None) -> Files:
+def _forecasts(work: tuple[list[_Task], list[str]], cores: int | None) -> Files:
+    """One fit; or, with parameters to pool, the joint fit of every region at one origin."""
+    tasks, pool = work
+    first, sampler = tasks[0], replace(tasks[0].sampler, cores=cores)
+    if pool:
+        problems, earlier = [task.problem for task in tasks], [task.earlier for task in tasks]
+        fits = [
+            judged(*own, first.seed) for own in fit_pooled(problems, earlier, pool, sampler, first.seed, Progress())
+        ]
+    else:
+        fits = [engine_for(first.problem.model).fit(first.problem, first.earlier, sampler, first.seed, Progress())]
+    return {f"{index}.json": _forecast(task, fit) for index, (task, fit) in enumerate(zip(tasks, fits, strict=True))}
+
+
+def _forecast(task: _Task, fit: Fit) -> bytes:
     problem, seed, rng = task.problem, task.seed, np.random.default_rng([task.seed, 1])
     ends = {
         name: np.array(days) - problem.origin for name, days in task.empty.weeks.items() if name in problem.observed
@@ -218,7 +244,6 @@ def _forecast(task: _Task, cores: int | None) -> Files:
     }
     days = max([problem.days, *(int(last[-1]) for last in ends.values())])
 
-    fit = engine_for(problem.model).fit(problem, task.earlier, replace(task.sampler, cores=cores), seed, Progress())
     posterior = fit.posterior
     prediction = predict(problem, posterior.draws[:: thinning(problem, len(posterior.draws), days)], days, seed)
     reports = {name: prediction.reports(name, problem.periods(name), rng) for name in problem.observed}
@@ -243,10 +268,10 @@ def _forecast(task: _Task, cores: int | None) -> Files:
         "message": " ".join(messages),
         "quantiles": methods | task.empty.quantiles,
     }
-    return {"forecast.json": task.empty.model_copy(update=filled).model_dump_json().encode()}
+    return task.empty.model_copy(update=filled).model_dump_json().encode()
 
 
-def _collected(empty: Forecast, result: Path | str) -> Forecast:
+def _collected(empty: Forecast, result: Path | str, position: int) -> Forecast:
     if isinstance(result, str):
         return empty.model_copy(update={"message": result})
-    return Forecast.model_validate_json((result / "forecast.json").read_bytes())
+    return Forecast.model_validate_json((result / f"{position}.json").read_bytes())

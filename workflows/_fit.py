@@ -38,6 +38,7 @@ def fit(
         InputError: The data, model or options are wrong. A fit that went badly is returned, with its `verdict`.
     """
     setup = FitSetup.of(data, model, **options)
+    setup.pooled(1)
     if out is not None:
         RUN_FOLDER.check(out, force)
     job, shown = setup.prepared(out), Progress(progress)

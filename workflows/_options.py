@@ -13,6 +13,7 @@ from ..data._options import Option, Options, option
 Function = TypeVar("Function", bound=Callable[..., Any])
 HORIZONS, SEEDS = (0, 3_650), (0, 2**63 - 1)
 _SET = ("Fix a parameter or input.", "NAME=VALUE", dict)
+_TABLE = ("A parameter's value in each stratum, such as N=population.csv.", "NAME=FILE", dict, "table")
 _EDGES = ("A network model's contacts: a table of source, target and type.", "FILE")
 
 
@@ -39,6 +40,14 @@ class FitOptions(Options):
     target_accept: float | None = option("Nearer 1 takes smaller, safer steps.", "P", float, within=(0.5, 0.999))
     seed: int = option("The same seed gives the same result.", "N", int, default=0, within=SEEDS)
     holdout: bool = option("Skip the test forecast of the last two weeks.", kind=bool, flag="no_holdout", default=True)
+    tables: Mapping[str, Any] | None = option(*_TABLE, default={})
+    pool: Collection[str] | None = option(
+        "Fit the regions jointly, so that this parameter learns from all.", "NAME", list
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pool", [self.pool] if isinstance(self.pool, str) else self.pool)
+        super().__post_init__()
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,7 @@ class SimulateOptions(Options):
     population: float | None = option("How many people.", "N", float)
     replicates: int = option("Runs of a network model; several give a mean and bands.", "N", int, default=1)
     edges: Any = option(*_EDGES)
+    tables: Mapping[str, Any] | None = option(*_TABLE)
 
 
 def changed(options: Options) -> list[str]:

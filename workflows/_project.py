@@ -44,7 +44,7 @@ def project(
         thresholds = [f"{name}={value}" for name, value in thresholds.items()]
     scenarios, thresholds = ([given] if isinstance(given, str) else list(given) for given in (scenarios, thresholds))
     model, problem = run.model, run.problem
-    parsed = [parse_scenario(text, model.acting) for text in scenarios]
+    parsed = [parse_scenario(text, model) for text in scenarios]
     if len({BASELINE, *(scenario.label for scenario in parsed)}) <= len(parsed):
         raise InputError(f"--scenario: each needs a label of its own, and {BASELINE!r} is taken. Rename one.")
     limits = [_threshold(text, [*model.compartments, *model.observations, *model.derived]) for text in thresholds]
@@ -62,7 +62,7 @@ def project(
 
 
 def _threshold(text: str, known: Sequence[str]) -> tuple[str, float]:
-    name, *value = (part.strip() for part in re.split("[=>]+", text, maxsplit=1))
+    name, *value = (part.strip() for part in re.split(r"[=>]+(?![^\[\]]*\])", text, maxsplit=1))
     if name not in known or not value:
         raise InputError(f"--threshold {text}: write NAME=VALUE for a quantity of the model. {suggestion(name, known)}")
     return name, parse_number(value[0], f"--threshold {name}")

@@ -6,17 +6,18 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..data import InputError, ReadOptions, list_regions
 from ..data._internal import Progress
-from ..fitting._internal import precompile
-from ..models._internal import ModelSource
+from ..fitting._internal import Held, Posterior, fit_pooled, precompile
+from ..models._internal import ModelSource, digest
 from ..results import open_run
 from ..results._internal import (
     RUN_FOLDER,
+    Estimate,
     FolderKind,
     PathLike,
     Record,
@@ -28,8 +29,9 @@ from ._options import FitOptions, taking
 from .batches.batch import Batch, Files, fingerprint
 from .preparation.data import Sources
 from .preparation.setup import FitSetup, PreparedFit
+from .summaries.pooled import with_pooling
 
-REGIONS_FOLDER = FolderKind("set of runs", "regions.json", ("regions.csv", "run.json", *RUN_FOLDER.files))
+REGIONS_FOLDER = FolderKind("set of runs", "regions.json", ("regions.csv", "pooled.csv", "run.json", *RUN_FOLDER.files))
 ALL = "all"
 
 
@@ -86,6 +88,7 @@ def fit_regions(
     """
     names = chosen_regions(data, regions, options)
     setup, shown = setup_for(names, data, model, options), Progress(progress)
+    pool = setup.pooled(len(names))
     REGIONS_FOLDER.check(out, force)
     folders, jobs, keys, refused = _folder_names(names), {}, {}, {}
     for region, folder in folders.items():
@@ -102,7 +105,15 @@ def fit_regions(
     setup.warn_of_jumps(shown)
     batch = Batch.beside(out, scheduler, shown)
     first = next(iter(jobs.values())).problem
-    results = batch.run(_fit_one, jobs, lambda: precompile(first, shown) if setup.uses_nuts else None)
+    if pool:
+        keys = {region: digest(key, *jobs) for region, key in keys.items()}
+        pooled = _fitted_jointly(list(jobs.values()), pool, shown)
+        results = batch.run(
+            _finish_one, dict(zip(keys.values(), pooled, strict=True)), lambda: precompile(first, shown)
+        )
+    else:
+        results = batch.run(_fit_one, jobs, lambda: precompile(first, shown) if setup.uses_nuts else None)
+    estimates: list[dict[str, Any]] = []
     rows, files, runs = [], dict[str, bytes | Path](), dict[str, Path]()
     for region, folder in folders.items():
         result = refused.get(region) or results[keys[region]]
@@ -111,13 +122,17 @@ def fit_regions(
             continue
         files[folder] = runs[region] = result
         record = Record.model_validate_json((result / "run.json").read_bytes())
+        estimates += [{"region": region} | estimate.model_dump() for estimate in record.pooled]
         outcome = {"verdict": record.verdict, "message": " ".join(record.warnings)}
         rows.append({"region": region, "folder": folder, **outcome, **record.diagnostics.model_dump()})
     columns = ["region", "folder", "verdict", "max_r_hat", "min_ess_bulk", "divergences", "draws", "message"]
     table = pd.DataFrame(rows, columns=columns)
-    files["report.html"] = regions_report(
-        table, ((region, open_run(folder)) for region, folder in runs.items()), setup.model.name
-    ).encode()
+    both = pd.DataFrame(estimates, columns=["region", *Estimate.model_fields])
+    both = both.assign(region=both.region.where(both.method != "shared")).drop_duplicates()
+    if len(both):
+        files["pooled.csv"] = table_bytes(both)
+    opened = ((region, open_run(folder)) for region, folder in runs.items())
+    files["report.html"] = regions_report(table, opened, setup.model.name, both).encode()
     marker = marker_bytes(options={**setup.recorded, "region": names})
     REGIONS_FOLDER.write(out, files | {"regions.csv": table_bytes(table), "regions.json": marker}, force)
     batch.discard()
@@ -126,6 +141,24 @@ def fit_regions(
 
 def _fit_one(job: PreparedFit, cores: int | None) -> Files:
     return replace(job, sampler=replace(job.sampler, cores=cores)).run(Progress()).files()
+
+
+class _Pooled(NamedTuple):
+    job: PreparedFit
+    sampled: tuple[Posterior, Held]
+    names: list[str]
+    regions: int
+
+
+def _fitted_jointly(jobs: Sequence[PreparedFit], names: list[str], progress: Progress) -> list[_Pooled]:
+    problems, earlier = [job.problem for job in jobs], [job.earlier for job in jobs]
+    sampled = fit_pooled(problems, earlier, names, jobs[0].sampler, jobs[0].provenance.seed, progress)
+    return [_Pooled(job, own, names, len(jobs)) for job, own in zip(jobs, sampled, strict=True)]
+
+
+def _finish_one(task: _Pooled, cores: int | None) -> Files:
+    run, sampler = task.job.run(Progress(), task.sampled), replace(task.job.sampler, cores=cores)
+    return with_pooling(run, task.sampled[0], task.names, task.regions, sampler).files()
 
 
 def _folder_names(regions: Sequence[str]) -> dict[str, str]:

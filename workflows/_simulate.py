@@ -10,7 +10,7 @@ from ..data import InputError
 from ..data._internal import check_known, parse_day, read_edges
 from ..fitting._internal import engine_for
 from ..models import Model, amend, load_model
-from ..models._internal import POPULATION, ModelSource, parse_number
+from ..models._internal import POPULATION, ModelSource, parse_number, read_tables, with_tables
 from ..results import NetworkSimulation, Simulation
 from ..results._internal import SIMULATION_FOLDER, PathLike
 from ._options import SimulateOptions, changed, taking
@@ -29,6 +29,7 @@ def simulate(model: ModelSource, *, out: PathLike | None = None, force: bool = F
     given, chosen = SimulateOptions(**options), load_model(model)
     if out is not None:
         SIMULATION_FOLDER.check(out, force)
+    chosen = with_tables(chosen, read_tables(chosen, given.tables or {}))
     engine_for(chosen).check(changed(given))
     values, edges = dict(given.set or {}), None if given.edges is None else read_edges(given.edges)
     if given.population is not None:

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .. import _names as names
-from .._errors import InputError
+from .._errors import InputError, NoRows
 from .table import Table
 
 _SAME_PLACE = (
@@ -26,7 +26,7 @@ _SAME_PLACE = (
 )
 
 
-class UnknownPlace(InputError):
+class UnknownPlace(NoRows):
     """The table does not have the region; another file of the same folder may."""
 
 

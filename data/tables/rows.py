@@ -37,9 +37,7 @@ def rows_where(table: Table, conditions: tuple[tuple[str, tuple[str, ...]], ...]
         raise InputError(f"{table.name} has no row that meets every --where. Leave one out.")
     if keep.all():
         return table
-    return replace(
-        table, cells=table.cells[keep], lines=table.lines[keep], day=table.day if table.wide else table.day[keep]
-    )
+    return with_rows(table, keep)
 
 
 def _matches(table: Table, header: str, value: str, written: Sequence[str]) -> list[int]:
@@ -92,11 +90,37 @@ def without_totals(
     return rows[keep], totals
 
 
+def is_whole(label: str) -> bool:
+    """Whether a label is one that totals go by."""
+    return _WHOLE.fullmatch(label.casefold().replace("_", " ")) is not None
+
+
+def whole_label(table: Table, column: int) -> str | None:
+    """The label in a column whose rows are the total of the others'."""
+    labels = table.cells[:, column]
+    if named := [label for label in pd.unique(labels) if is_whole(label)]:
+        return str(named[0]) if len(set(labels)) > 1 else None
+    if table.wide:
+        return _whole(pd.DataFrame(rough_numbers(table.cells[:, table.date_columns])).groupby(labels).sum())
+    counts = [index for index in table.other_columns if names.standard_series(table.headers[index])]
+    for index in [] if table.line_list else [*counts, *table.find(names.VALUE), *table.other_columns[-1:]][:1]:
+        return _whole(
+            pd.Series(rough_numbers(table.cells[:, index])).groupby([labels, table.day]).sum().unstack(fill_value=0)
+        )
+    return None
+
+
+def with_rows(table: Table, keep: NDArray[np.bool_]) -> Table:
+    return replace(
+        table, cells=table.cells[keep], lines=table.lines[keep], day=table.day if table.wide else table.day[keep]
+    )
+
+
 def _whole(sums: pd.DataFrame) -> str | None:
     """The label that is the total of the others: by its name, or by equalling their sum on nearly every day."""
     if len(sums) < 2:
         return None
-    if named := [label for label in sums.index if _WHOLE.fullmatch(label.casefold().replace("_", " "))]:
+    if named := [label for label in sums.index if is_whole(label)]:
         return str(sums.loc[named].sum(axis=1).idxmax())
     largest = sums.sum(axis=1).idxmax()
     own, rest = sums.loc[largest], sums.drop(index=largest)
@@ -139,6 +163,7 @@ def duplicate_error(table: Table, rows: Rows, repeated: Rows, known: Sequence[in
                 listed = " and ".join(names.quoted(table.headers[column]) for column in columns)
                 return InputError(
                     f'{problem} The rows differ in {listed}. Pass --where "{header}={value}" to keep one kind, or --sum '
-                    f'"{header}" to add them up; if they are places, --place-column "{header}" and --region.'
+                    f'"{header}" to add them up, or --by "{header}" for a model with strata; if they '
+                    f'are places, --place-column "{header}" and --region.'
                 )
     return InputError(f"{problem} Keep one row for each date; or, if each row is a case, pass --line-list.")

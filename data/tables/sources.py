@@ -41,7 +41,7 @@ def open_sources(sources: Source | Sequence[Source], options: ReadOptions) -> li
         raise InputError("No data was given. Name a file, a folder of JHU files, or an entry of `epiband data list`.")
     opened = [_open(source, options) for source in listed]
     tables = [table for source in opened for table in source.tables]
-    for flag, headers in (("--where", options.where), ("--sum", options.sum)):
+    for flag, headers in (("--where", options.where), ("--sum", options.sum), ("--by", options.by)):
         for header in headers:
             if not any(table.find([header]) for table in tables):
                 hint = names.suggestion(
@@ -59,7 +59,13 @@ def open_sources(sources: Source | Sequence[Source], options: ReadOptions) -> li
 def list_regions(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[str]:
     """The places in the data, sorted: countries in JHU's global files, states in its county files."""
     tables = [table for source in open_sources(sources, options) for table in source.tables]
-    return sorted({name for table in tables for name in index_places(table, options.place_column, options.sum).main})
+    return sorted(
+        {
+            name
+            for table in tables
+            for name in index_places(table, options.place_column, (*options.sum, *options.by)).main
+        }
+    )
 
 
 def list_vintages(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[dt.date]:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...data import InputError, Series
-from ...data._internal import SILENT, Array, Progress
+from ...data._internal import Array, Progress
 from .._findings import Finding
 from .._scores import LEVELS, quantiles, weighted_interval_score
-from ..posterior.sampling import Sampler, sample
+from ..posterior.sampling import Posterior, Sampler
 from ..problem.periods import Periods
 from ..problem.prediction import Prediction, predict, thinning
 from ..problem.problem import Problem
@@ -53,26 +53,39 @@ class HeldOut:
         return far and self.chance * max(series / 2, 1) < MISS_CHANCE
 
 
-def held_out(
-    problem: Problem, earlier: Problem | str | None, sampler: Sampler, seed: int, progress: Progress = SILENT
-) -> list[HeldOut] | str:
-    """Fit `earlier`, which ends two weeks before `problem`, and forecast the reports that only `problem` has.
+# The weeks that were held out, or why none could be.
+Held = list[HeldOut] | str
+Fitter = Callable[[list[Problem]], list[Posterior]]
 
-    Where there can be no such test, `earlier` or the result is the reason why. None asks for no test.
+
+def quick(sampler: Sampler) -> Sampler:
+    return replace(sampler, chains=CHAINS, tune=TUNE, draws=DRAWS, starts=STARTS, retry=False)
+
+
+def held_out(
+    problems: Sequence[Problem], earlier: Sequence[Problem | str | None], fit: Fitter, seed: int, progress: Progress
+) -> list[Held]:
+    """Fit the `earlier` problems, which end two weeks before, and forecast the reports that only `problems` have.
+
+    Where there can be no such test, an item of `earlier` or of the result is the reason why. None asks for no test.
     """
-    if not isinstance(earlier, Problem):
-        return earlier or []
-    if earlier.days < HOLDOUT_DAYS:
-        return TOO_SHORT
-    quick = replace(sampler, chains=CHAINS, tune=TUNE, draws=DRAWS, starts=STARTS, retry=False)
+    results: list[Held] = [TOO_SHORT if isinstance(own, Problem) else own or [] for own in earlier]
+    fitted = {index: own for index, own in enumerate(earlier) if isinstance(own, Problem) and own.days >= HOLDOUT_DAYS}
+    if fitted:
+        with progress.stage("Forecasting the last two weeks from the days before them"):
+            try:
+                for index, posterior in zip(fitted, fit(list(fitted.values())), strict=True):
+                    results[index] = _scored(problems[index], posterior, seed)
+            except InputError as error:
+                return [str(error) if index in fitted else result for index, result in enumerate(results)]
+    return results
+
+
+def _scored(problem: Problem, posterior: Posterior, seed: int) -> Held:
+    earlier, draws = posterior.problem, posterior.draws
     days, rng = problem.last_report - earlier.origin, np.random.default_rng([seed, 8])
-    with progress.stage("Forecasting the last two weeks from the days before them"):
-        try:
-            draws = sample(earlier, quick, seed).draws
-        except InputError as error:
-            return str(error)
-        chosen = np.tile(np.arange(len(draws)), FUTURES)
-        prediction = predict(earlier, draws[chosen[:: thinning(earlier, len(chosen), days)]], days, seed)
+    chosen = np.tile(np.arange(len(draws)), FUTURES)
+    prediction = predict(earlier, draws[chosen[:: thinning(earlier, len(chosen), days)]], days, seed)
     shared = [name for name, series in earlier.observed.items() if name in problem.observed and series.exact.any()]
     weeks = [week for name in shared for week in _weeks(problem, problem.observed[name], prediction, rng)]
     return weeks or "no whole report lies within them."
@@ -124,7 +137,7 @@ def holdout_findings(problem: Problem, held: Sequence[HeldOut] | str) -> Iterato
                 f"{latest.actual:,.9g} were reported; {against}. Something has changed that it did not expect, so "
                 "its bands may be too narrow now. Check the latest reports, and run `epiband backtest`.",
             )
-        else:
+        elif not any(name in parts for parts in problem.parts.values()):
             inside = sum(week.lower <= week.actual <= week.upper for week in weeks)
             yield Finding(
                 "ok",

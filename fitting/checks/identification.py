@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...data._internal import Array
+from ...data._internal import Array, split_stratum
 from ...models import Model
 from .._findings import Finding
 from ..problem.prediction import Prediction
@@ -30,6 +30,7 @@ class Identification:
             f"Only a combination of {one} and {other} is well identified (rank correlation {r:+.2f}): "
             "each alone is less certain than the two together."
             for one, other, r in self.tied
+            if split_stratum(one)[0] != split_stratum(other)[0]
         ]
         if self.uninformed:
             said.insert(0, f"The data did not inform {', '.join(self.uninformed)}: the posterior is nearly the prior.")
@@ -46,8 +47,7 @@ def identification(model: Model, draws: Draws) -> Identification:
     shares = np.array([model.priors[name].distribution.cdf(draws.parameters[name]) for name in names])
     scores = ndtri(shares.clip(1e-12, 1 - 1e-12))
     unmoved = (scores.std(axis=1) > UNMOVED_SPREAD) & (abs(scores.mean(axis=1)) < UNMOVED_SHIFT)
-    ranks = np.array([draws.parameters[name].argsort().argsort() for name in names])
-    correlation = np.atleast_2d(np.corrcoef(ranks)) - np.eye(len(names))
+    correlation = _rank_correlations([draws.parameters[name] for name in names]) - np.eye(len(names))
     pairs = np.argwhere(np.triu(abs(correlation)) >= TIED)
     return Identification(
         uninformed=tuple(np.array(names)[unmoved].tolist()),
@@ -56,8 +56,9 @@ def identification(model: Model, draws: Draws) -> Identification:
     )
 
 
-def _rank_correlation(one: Array, other: Array) -> float:
-    return float(abs(np.corrcoef(one.argsort().argsort(), other.argsort().argsort())[0, 1]))
+def _rank_correlations(quantities: Sequence[Array]) -> Array:
+    with np.errstate(all="ignore"):
+        return np.atleast_2d(np.corrcoef(np.argsort(quantities).argsort()))
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,13 @@ class Reliance:
         if "Reff" in model.derived:
             derived["Reff"] = prediction.solution["Reff"][:, prediction.problem.days]
         learnt, sources, ruled = identification(model, draws), {}, []
-        for name, values in {**draws.parameters, **derived}.items():
+        every = {**draws.parameters, **derived}
+        correlations = abs(_rank_correlations(list(every.values()))) if every else np.empty((0, 0))
+        for (name, values), row in zip(every.items(), correlations, strict=True):
             if name in learnt.uninformed or np.ptp(values) == 0:
                 continue
             least = LEANING if name in derived else TIED
-            strong = [key for key in learnt.uninformed if _rank_correlation(values, draws.parameters[key]) >= least]
+            strong = [key for key, r in zip(every, row, strict=True) if key in learnt.uninformed and r >= least]
             formula = model.equations.definitions[name].names if name in derived else frozenset()
             # A formula that names a compartment is reached by every parameter, so there only a strong tie counts.
             direct = formula if formula <= {*model.parameters, *model.inputs} else frozenset()
@@ -95,10 +98,11 @@ class Reliance:
 
     @property
     def caveats(self) -> dict[str, str]:
-        partners: dict[str, list[str]] = {}
+        partners: dict[str, dict[str, None]] = {}
         for one, other, _ in self.learnt.tied:
-            partners.setdefault(one, []).append(other)
-            partners.setdefault(other, []).append(one)
+            for name, partner in ((one, other), (other, one)):
+                kin = split_stratum(name)[0] == split_stratum(partner)[0]
+                partners.setdefault(name, {})["its other strata" if kin else partner] = None
         marks = {name: f"known only in combination with {', '.join(others)}" for name, others in partners.items()}
         marks |= {name: f"rests on the prior of {', '.join(keys)}" for name, keys in self.sources.items()}
         return marks | dict.fromkeys(self.learnt.uninformed, "only its prior")

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...data._internal import Array
+from ...data._internal import Array, split_stratum
 from ...models._internal import POPULATION
 from .._findings import Finding
 from ..problem.prediction import Prediction
@@ -16,13 +16,14 @@ from .misfit import misfit_findings
 
 
 def input_findings(problem: Problem) -> Iterator[Finding]:
-    for name, value in problem.fixed.items():
-        if problem.model.parameters[name].placeholder:
-            flag = "--population" if name == POPULATION else f"--set {name}=VALUE"
-            yield Finding(
-                "warning",
-                f"{name} = {value:,.9g} is only the model file's placeholder, and affects the fit. Pass {flag}.",
-            )
+    model = problem.model
+    guessed = {split_stratum(n)[0]: value for n, value in problem.fixed.items() if model.parameters[n].placeholder}
+    guessed |= {name: matrix.values.flat[0] for name, matrix in model.strata.matrices.items() if matrix.placeholder}
+    for name, value in guessed.items():
+        flag = "--population" if name == POPULATION else f"--set {name}=VALUE"
+        flag = flag if name in model.parameters else f"--table {name}=FILE"
+        text = f"{name} = {value:,.9g} is only the model file's placeholder, and affects the fit. Pass {flag}."
+        yield Finding("warning", text)
     for text in problem.data.doubts:
         yield Finding("warning", text)
     for note in problem.assumptions:
@@ -34,7 +35,7 @@ def prediction_findings(prediction: Prediction, reports: Mapping[str, Array], se
     """`reports` are each series' predictive draws."""
     problem, rng = prediction.problem, np.random.default_rng([seed, 2])
     findings = list(input_findings(problem))
-    for name in problem.observed:
+    for name in problem.fitted:
         findings += misfit_findings(problem, name, reports[name], rng)
     if (failed := prediction.solution.outcomes != 0).any():
         text = (

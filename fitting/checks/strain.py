@@ -44,7 +44,7 @@ def _walks(problem: Problem, draws: Draws) -> Iterator[Finding]:
 def _noise(problem: Problem, draws: Draws) -> Iterator[Finding]:
     """Noise whose size is estimated: that of the reports, and that of a walk's steps."""
     model = problem.model
-    terms = {f"noise in {name}": model.observations[name].scale for name in problem.observed}
+    terms = {f"noise in {name}": model.observations[name].scale for name in problem.fitted}
     terms |= {f"movement in {name}": drift.sd for name, drift in model.drifts.items()}
     expected = problem.draws(problem.prior_points(4000, np.random.default_rng(0))).parameters
     for what, formula in terms.items():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +16,13 @@ from ...models import Model
 from ...models._internal import Schedule, Solution, default_input, solve
 from .._findings import Finding, verdict_of
 from ..checks.chains import sampling_findings
-from ..checks.holdout import held_out, holdout_findings
+from ..checks.holdout import Held, held_out, holdout_findings, quick
 from ..checks.identification import Reliance
 from ..checks.impossible import impossible_findings
 from ..checks.predictions import input_findings, prediction_findings
 from ..checks.strain import strain_findings
-from ..posterior.sampling import Sampler, sample
+from ..posterior.pooling import sample_pooled
+from ..posterior.sampling import Posterior, Sampler, sample
 from ..problem.prediction import Prediction, add_noise, daily_values
 from ..problem.problem import Draws, Problem
 from ..problem.quantities import CUMULATIVE, trajectories
@@ -73,7 +74,9 @@ class EquationEngine:
         hidden = {*frame, *(name for name in still if not model.parameters[name].changes)}
         derived = {name: path[0] for name, path in trajectories(solution).items() if name not in hidden}
         extras = pd.DataFrame(_series(solution, trials, rng) | derived, index=frame.index)
-        followed = "infectious" if "infectious" in extras else next(iter(model.passed_through or model.compartments))
+        followed = (
+            "infectious" if "infectious" in extras else next(iter(model.passed_through or model.written.compartments))
+        )
         warnings = tuple(finding.text for finding in impossible_findings(solution, "day {}".format))
         return Course(frame, extras.drop(columns=frame.columns, errors="ignore"), followed, seed, warnings)
 
@@ -81,37 +84,57 @@ class EquationEngine:
         self, problem: Problem, earlier: Problem | str | None, sampler: Sampler, seed: int, progress: Progress
     ) -> Fit:
         posterior = sample(problem, sampler, seed, progress)
-        held, state = held_out(problem, earlier, sampler, seed, progress), posterior.convergence
-
-        def judge(prediction: Prediction, reports: Mapping[str, Array]) -> list[Finding]:
-            found = list(sampling_findings(posterior))
-            if problem.model.jumps and verdict_of(found) == "unreliable":
-                found += input_findings(problem)  # The other checks would only find the jump's symptoms.
-            else:
-                found += [*prediction_findings(prediction, reports, seed), *strain_findings(problem, posterior.draws)]
-                found += [*Reliance.of(prediction).findings(), *holdout_findings(problem, held)]
-            text = f"The first attempt mixed badly ({posterior.first_attempt}), so it was sampled again with more care."
-            return found + [Finding("ok", text)] * bool(posterior.first_attempt)
-
-        diagnostics = {
-            "max_r_hat": state.max_r_hat,
-            "min_ess_bulk": state.min_ess_bulk,
-            "divergences": state.divergences,
-            "draws": state.draws,
-            "failed_solves": posterior.failed_solves,
-            "gradients": posterior.gradients,
-            "retried": posterior.first_attempt is not None,
-            "holdout": () if isinstance(held, str) else tuple(held),
-        }
-        mixing = {name: (state.r_hat[name], state.ess_bulk[name]) for name in problem.model.priors}
-        return Fit(posterior, "posterior", mixing, diagnostics, judge)
+        (held,) = held_out([problem], [earlier], lambda own: [sample(own[0], quick(sampler), seed)], seed, progress)
+        return judged(posterior, held, seed)
 
     def predict(self, problem: Problem, draws: Draws, days: int, seed: int, what_if: WhatIf = None) -> Prediction:
         values = daily_values(problem, draws, days, seed)
         columns = {name: values[:, :, index] for index, name in enumerate(self.model.equations.columns)}
         for name, changed in what_if[0].apply(columns, what_if[1]).items() if what_if else ():
             columns[name][:] = changed
-        return Prediction(problem, draws, solve(problem.model, values))
+        matrices = what_if[0].matrices(problem.model, what_if[1]) if what_if else None
+        return Prediction(problem, draws, solve(problem.model, values, matrices=matrices))
+
+
+def fit_pooled(
+    problems: Sequence[Problem],
+    earlier: Sequence[Problem | str | None],
+    names: Collection[str],
+    sampler: Sampler,
+    seed: int,
+    progress: Progress,
+) -> list[tuple[Posterior, Held]]:
+    """What `judged` takes, for each of several places that are fitted jointly. Their test forecast is joint too."""
+    posteriors = sample_pooled(problems, names, sampler, seed, progress)
+    held = held_out(problems, earlier, lambda own: sample_pooled(own, names, quick(sampler), seed), seed, progress)
+    return list(zip(posteriors, held, strict=True))
+
+
+def judged(posterior: Posterior, held: Held, seed: int) -> Fit:
+    problem, state = posterior.problem, posterior.convergence
+
+    def judge(prediction: Prediction, reports: Mapping[str, Array]) -> list[Finding]:
+        found = list(sampling_findings(posterior))
+        if problem.model.jumps and verdict_of(found) == "unreliable":
+            found += input_findings(problem)  # The other checks would only find the jump's symptoms.
+        else:
+            found += [*prediction_findings(prediction, reports, seed), *strain_findings(problem, posterior.draws)]
+            found += [*Reliance.of(prediction).findings(), *holdout_findings(problem, held)]
+        text = f"The first attempt mixed badly ({posterior.first_attempt}), so it was sampled again with more care."
+        return found + [Finding("ok", text)] * bool(posterior.first_attempt)
+
+    diagnostics = {
+        "max_r_hat": state.max_r_hat,
+        "min_ess_bulk": state.min_ess_bulk,
+        "divergences": state.divergences,
+        "draws": state.draws,
+        "failed_solves": posterior.failed_solves,
+        "gradients": posterior.gradients,
+        "retried": posterior.first_attempt is not None,
+        "holdout": () if isinstance(held, str) else tuple(held),
+    }
+    mixing = {name: (state.r_hat[name], state.ess_bulk[name]) for name in problem.model.priors}
+    return Fit(posterior, "posterior", mixing, diagnostics, judge)
 
 
 def _series(solution: Solution, trials: Mapping[str, float], rng: np.random.Generator | None) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class NetworkEngine:
                 f"--method: {self.model.name} is stochastic, so least squares cannot fit it. Fit without --method; "
                 "`epiband compare` then adds least squares on well-mixed equations."
             )
-        for name in sorted({"tune", "target_accept"} & set(given)):
+        for name in sorted({"tune", "target_accept", "pool"} & set(given)):
             raise InputError(
                 f"--{name.replace('_', '-')} is for NUTS, which {self.model.name} does not use. Leave it out."
             )

@@ -46,7 +46,7 @@ class Residuals:
         self.lower, self.upper = np.array(bounds).T
         spreads = [np.ptp(model.priors[name].distribution.ppf([0.25, 0.75])) for name in self.names]
         self.scale = np.r_[spreads, np.ones(self.steps)]
-        used = {name: series.usable & series.exact for name, series in problem.observed.items()}
+        used = {name: series.usable & series.exact for name, series in problem.fitted.items()}
         self.rows = {name: problem.periods(name)[rows] for name, rows in used.items() if rows.any()}
         self.seen = {name: problem.observed[name].value[used[name]] for name in self.rows}
         self.sigma = {name: max(float(np.std(seen)), 1e-9) for name, seen in self.seen.items()}
@@ -190,7 +190,10 @@ class LeastSquares:
 
     def with_noise(self, name: str, periods: Periods, means: Array, rng: np.random.Generator) -> Array:
         """`means` plus normal noise of the series' residual sd, cut at zero for counts."""
-        sd = self.residuals.sigma.get(name, 0.0) * self.residuals.length(name, periods)
+        parts = self.problem.parts.get(name, [name])
+        sd = np.linalg.norm(
+            [self.residuals.sigma.get(n, 0.0) * self.residuals.length(n, periods) for n in parts], axis=0
+        )
         noisy = means + sd * rng.standard_normal(means.shape)
         noise = self.problem.model.observations[name]
         most = 1 if noise.trials and self.problem.observed[name].average else None

@@ -1,4 +1,4 @@
-"""The compiled likelihood and posterior density. Only the three functions that they call belong to a model."""
+"""The compiled likelihood and posterior density. Only the solver that they call belongs to a model."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import contextlib
 import functools
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,11 +15,10 @@ import numpy as np
 
 from ...data._internal import SILENT, Array, Progress, cache_root
 from ...models import Model
-from ...models._internal import c_function, integrator, is_compiled, specialised, walk_kernels
+from ...models._internal import c_function, functions, is_compiled, kernels, specialised, system
 from .._cores import available_cores
 
 KERNELS = Path(__file__).parent / "kernels"
-_MODEL_FUNCTIONS = ("forward", "backward", "settle")
 
 
 @functools.cache
@@ -29,24 +28,34 @@ def noise_kernels() -> ModuleType:
 
 @functools.cache
 def likelihood_kernel() -> ModuleType:
-    calls = specialised(KERNELS / "calls.py")
-    return specialised(KERNELS / "likelihood.py", calls=calls, walks=walk_kernels(), noise=noise_kernels())
+    tables = specialised(KERNELS / "tables.py")
+    return specialised(
+        KERNELS / "likelihood.py", calls=kernels("calls"), walks=kernels("walks"), noise=noise_kernels(), tables=tables
+    )
 
 
 @functools.cache
 def density_kernel() -> ModuleType:
-    return specialised(KERNELS / "density.py", calls=specialised(KERNELS / "calls.py"))
+    bound = {name: specialised(KERNELS / f"{name}.py") for name in ("tables", "program")}
+    return specialised(KERNELS / "density.py", calls=kernels("calls"), **bound)
+
+
+def packed(tables: Sequence[Array]) -> Array:
+    """What `kernels/tables.py` reads."""
+    offsets = 3 * len(tables) + np.cumsum([0, *(table.size for table in tables)])
+    header = [(offset, *table.shape) for offset, table in zip(offsets, tables, strict=False)]
+    return np.concatenate([np.ravel(header), *(table.ravel() for table in tables)]).astype(float)
 
 
 def addresses(model: Model, progress: Progress = SILENT) -> Array:
-    """Where the likelihood is in this process, then the model's functions. Each is compiled if the cache lacks it."""
+    """Where the likelihood is in this process, then the model's `system`. Each is compiled if the cache lacks it."""
     with _likelihood_elsewhere():
-        own, shared = [(integrator(model), name) for name in _MODEL_FUNCTIONS], (likelihood_kernel(), "evaluate")
+        own, shared = functions(model), (likelihood_kernel(), "evaluate")
         cached = all(is_compiled(*function) for function in (*own, shared))
         with (SILENT if cached else progress).stage("Preparing the model (slow only the first time)"):
-            found = [c_function(*function).address for function in own]
+            found = system(model)
             c_function(density_kernel(), "density")
-            return np.array([c_function(*shared).address, *found], float)
+            return np.r_[c_function(*shared).address, found]
 
 
 @contextlib.contextmanager
@@ -72,11 +81,11 @@ def _likelihood_elsewhere() -> Iterator[None]:
             helper.wait()
 
 
-def log_likelihood(model: Model, point: Any, packed: Any) -> tuple[float, Array, int]:
+def log_likelihood(model: Model, point: Any, data: Any) -> tuple[float, Array, int]:
     """The log likelihood, its gradient and the solver's code, at estimated parameters followed by steps."""
-    point, packed = np.ascontiguousarray(point, float), np.ascontiguousarray(packed, float)
-    functions, result = addresses(model)[1:], np.zeros(len(point) + 1)
+    point, data = np.ascontiguousarray(point, float), np.ascontiguousarray(data, float)
+    solver, result = addresses(model)[1:], np.zeros(len(point) + 1)
     code = c_function(likelihood_kernel(), "evaluate").ctypes(
-        point.ctypes.data, len(point), packed.ctypes.data, len(packed), functions.ctypes.data, result.ctypes.data
+        point.ctypes.data, len(point), data.ctypes.data, len(data), solver.ctypes.data, result.ctypes.data
     )
     return float(result[-1]), result[:-1], code

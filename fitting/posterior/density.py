@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import get_args
 
@@ -9,62 +11,105 @@ import numpy as np
 
 from ...data._internal import Array, Progress
 from ...models._internal import Form, c_function
-from ..likelihood.compiled import addresses, density_kernel
+from ..likelihood.compiled import addresses, density_kernel, packed
 from ..problem.prediction import predict
 from ..problem.problem import Problem
-from .transforms import step_tails, transforms
+from .hierarchy import Hierarchy
+from .unknowns import Unknowns
 
 
 @dataclass(frozen=True, eq=False)
 class Whitening:
-    """Coordinates u with x = centre + root @ u, chosen so that the posterior is near a standard normal in u."""
+    """Coordinates u in which the posterior is near a standard normal, with x = centre + root @ u.
+
+    Places are independent given what they share, so the root is kept in blocks: each of `roots` has the columns of
+    the shared unknowns, and then those of its own block. The first block is the shared one.
+    """
 
     centre: Array
-    root: Array
+    roots: Sequence[Array]
+    blocks: Sequence[slice]
+
+    def _parts(self) -> Iterator[tuple[slice, Array, Array]]:
+        shared = self.blocks[0].stop
+        yield self.blocks[0], np.zeros((shared, shared)), self.roots[0]
+        for block, root in zip(self.blocks[1:], self.roots[1:], strict=True):
+            yield block, root[:, :shared], root[:, shared:]
 
     def point(self, u: Array) -> Array:
-        return self.centre + u @ self.root.T
+        parts = [u[..., self.blocks[0]] @ left.T + u[..., block] @ own.T for block, left, own in self._parts()]
+        return self.centre + np.concatenate(parts, axis=-1)
 
     def coordinates(self, x: Array) -> Array:
-        return np.linalg.solve(self.root, x - self.centre).astype(float)
+        u = np.zeros(len(x))
+        for block, left, own in self._parts():
+            u[block] = np.linalg.solve(own, x[block] - self.centre[block] - left @ u[self.blocks[0]])
+        return u
+
+    def slope(self, gradient: Array) -> Array:
+        """A gradient in x as one in u."""
+        slope = np.zeros(len(gradient))
+        for block, left, own in self._parts():
+            slope[self.blocks[0]] += gradient[block] @ left
+            slope[block] += gradient[block] @ own
+        return slope
+
+    @property
+    def log_volume(self) -> float:
+        return sum(float(np.linalg.slogdet(own)[1]) for _, _, own in self._parts())
 
 
 class Density:
     """Building one compiles the model the first time that its equations are met, and loads it after."""
 
-    def __init__(self, problem: Problem, progress: Progress) -> None:
-        self.problem = problem
-        self.size = problem.dimensions
-        self._transforms = list(transforms(problem.model).values())
-        self.tails = step_tails(problem)
-        self._stretched = self.tails > 0
-        self._addresses = addresses(problem.model, progress)
+    def __init__(self, unknowns: Unknowns | Problem, progress: Progress) -> None:
+        self.unknowns = unknowns = Unknowns.of(unknowns) if isinstance(unknowns, Problem) else unknowns
+        self.size, self.hierarchy = len(unknowns.priors), Hierarchy(unknowns)
+        self._addresses = [addresses(problem.model, progress) for problem in unknowns.problems]
         self.kernel = density_kernel()
         self.function, self.record = (c_function(self.kernel, name) for name in ("density", "record"))
-        self._space = self.workspace(Whitening(np.zeros(self.size), np.eye(self.size)))
         self._x, self._gradient, self._value = np.empty(self.size), np.empty(self.size), np.empty(1)
-        self._arguments = (
-            self.size,
-            *(array.ctypes.data for array in (self._x, self._gradient, self._value, self._space)),
-        )
+        self._rows = np.zeros((self.size, self.kernel.UNKNOWN_SIZE))
+        distribution = functools.cache(lambda prior: prior.distribution)
+        for row, prior, transform in zip(
+            self._rows, unknowns.priors.values(), unknowns.transforms.values(), strict=True
+        ):
+            numbers = [0, -np.inf, np.inf, 0, 0, 0, get_args(Form).index("flat")]  # The program does all for a child.
+            if not prior.formulas:
+                known, change = (
+                    distribution(prior),
+                    (transform.lower, transform.upper, transform.knee or 0, transform.tails),
+                )
+                numbers = [0, *change, 0, get_args(Form).index(known.form), known.constant, *known.arguments]
+            row[: len(numbers)] = numbers
+        self.recentre(self.hierarchy.centring)
+
+    def recentre(self, centring: Array) -> None:
+        """Change the coordinates of the unknowns whose priors depend on others."""
+        self.hierarchy.centring = centring
+        self._program, self._rows[:, self.kernel.REGISTER] = self.hierarchy.program(self.kernel.program.OPERATIONS)
+        blocks = self.unknowns.blocks
+        shared, *sizes = (block.stop - block.start for block in blocks)
+        roots = [np.eye(shared), *(np.eye(size, shared + size, shared) for size in sizes)]
+        self._space = self.workspace(Whitening(np.zeros(self.size), roots, blocks))
+        self._arguments = (self.size, *(a.ctypes.data for a in (self._x, self._gradient, self._value, self._space)))
 
     def workspace(self, whitening: Whitening) -> Array:
-        """All that the density reads, in the order that `kernels/density.py` gives."""
-        priors = np.zeros((len(self._transforms), self.kernel.PRIOR_SIZE))
-        for row, transform, prior in zip(priors, self._transforms, self.problem.model.priors.values(), strict=True):
-            known = prior.distribution
-            numbers = (
-                transform.lower,
-                transform.upper,
-                transform.knee or 0,
-                get_args(Form).index(known.form),
-                known.constant,
-            )
-            row[: len(numbers) + len(known.arguments)] = *numbers, *known.arguments
-        header = [0, 0, 0, len(priors), len(self.problem.packed), *self._addresses]
-        return np.concatenate(
-            [header, whitening.centre, whitening.root.ravel(), self.tails, priors.ravel(), self.problem.packed]
-        )
+        """All that `kernels/density.py` reads: a row for each unknown, the program, each block's start and size, and
+        then each block's own tables."""
+        rows, none = self._rows.copy(), np.empty(0)
+        rows[:, self.kernel.CENTRE] = whitening.centre
+        tables = [
+            rows,
+            self._program,
+            np.array([(block.start, block.stop - block.start) for block in whitening.blocks]),
+        ]
+        data = [none, *(problem.packed for problem in self.unknowns.problems)]
+        for root, functions, own in zip(whitening.roots, [none, *self._addresses], data, strict=True):
+            tables += [root, functions[None], own[None]]
+        space = np.r_[np.zeros(self.kernel.HEADER), packed(tables)]
+        space[self.kernel.SIZE] = len(space)
+        return space
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The log density and its gradient; minus infinity where the solve fails."""
@@ -76,18 +121,16 @@ class Density:
     def constrain(self, x: Array) -> Array:
         """Unconstrained points, along the last axis, as parameters and steps."""
         points = x.copy()
-        for index, transform in enumerate(self._transforms):
+        for index, transform in enumerate(self.unknowns.transforms.values()):
             points[..., index] = transform.constrain(x[..., index])
-        tails = self.tails[self._stretched]
-        points[..., self._stretched] = np.arcsinh(tails * x[..., self._stretched]) / tails
+        self.hierarchy.constrain(x, points)
         return points
 
     def unconstrain(self, points: Array) -> Array:
         x = points.copy()
-        for index, transform in enumerate(self._transforms):
+        for index, transform in enumerate(self.unknowns.transforms.values()):
             x[..., index] = transform.unconstrain(points[..., index])
-        tails = self.tails[self._stretched]
-        x[..., self._stretched] = np.sinh(tails * points[..., self._stretched]) / tails
+        self.hierarchy.unconstrain(points, x)
         return x
 
 
@@ -95,4 +138,4 @@ def precompile(problem: Problem, progress: Progress) -> None:
     """Compile all that fitting the problem needs, so that the workers of a batch find it in the cache."""
     Density(problem, progress)
     prediction = predict(problem, problem.draws(problem.prior_points(1, np.random.default_rng(0))), problem.days)
-    prediction.log_likelihood(next(iter(problem.observed)))
+    prediction.log_likelihood(next(iter(problem.fitted)))

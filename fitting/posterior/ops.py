@@ -18,7 +18,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify
 
 from ...models import Model, parse_model
-from ...models._internal import c_function, integrator
+from ...models._internal import digest, functions, system
 from .._compat import gradient_rule
 from ..likelihood.compiled import addresses, likelihood_kernel
 
@@ -52,7 +52,8 @@ class _ModelOp(Op):
 
     def __init__(self, model: Model) -> None:
         self.text, self.tolerance = model.text, model.tolerance
-        self.kernel = integrator(model).__name__
+        matrices = (matrix.values.tolist() for matrix in model.strata.matrices.values())
+        self.kernel = digest([module.__name__ for module, _ in functions(model)], model.strata.declared, *matrices)
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         results = _native(self)(*(np.ascontiguousarray(given) for given in inputs))
@@ -81,15 +82,15 @@ class SolveOp(_ModelOp):
         return Apply(self, [values], [pt.dmatrix(), pt.dmatrix()])
 
     def function(self) -> Any:
-        kernel, tolerance = integrator(self.model), self.tolerance
-        forward, width, row = float(c_function(kernel, "forward").address), kernel.STATES + kernel.FLOWS, kernel.TAPE
+        solver, equations, tolerance = system(self.model), self.model.equations, self.tolerance
+        width, row = len(equations.outputs), 3 + 6 * len(equations.starts)
 
         def solve(values: Any) -> Any:
             values, days = np.ascontiguousarray(values), values.shape[0]
             out, tape, steps = np.empty((days + 1, width)), np.empty((0, row)), 4 * days + 32
             while steps > len(tape):
                 tape = np.empty((steps, row))
-                steps = call(forward, (values, days, tolerance, out, tape, steps, out, 0))
+                steps = call(solver[0], (values, days, tolerance, out, tape, steps, out, 0, solver))
             if steps < 0:
                 out.fill(np.nan)
             return out, tape[: max(steps, 0)]
@@ -107,12 +108,12 @@ class AdjointOp(_ModelOp):
         return Apply(self, [values, tape, pt.as_tensor(out_bar).astype("float64")], [values.type()])
 
     def function(self) -> Any:
-        backward = float(c_function(integrator(self.model), "backward").address)
+        solver = system(self.model)
 
         def adjoint(values: Any, tape: Any, out_bar: Any) -> Any:
             out_bar, values_bar = np.ascontiguousarray(out_bar), np.zeros(values.shape)
             given = (np.ascontiguousarray(values), len(values), out_bar, np.ascontiguousarray(tape), len(tape))
-            call(backward, (*given, out_bar, 0, out_bar, values_bar))
+            call(solver[1], (*given, out_bar, 0, out_bar, values_bar, solver))
             return values_bar
 
         return adjoint
@@ -130,10 +131,10 @@ class LikelihoodOp(_ModelOp):
         )
 
     def function(self) -> Any:
-        evaluate, forward, backward, settle = addresses(self.model).tolist()
+        evaluate, model = addresses(self.model)[0], system(self.model)
 
         def likelihood(point: Any, packed: Any) -> Any:
-            size, result, model = len(point), np.zeros(len(point) + 1), np.array([forward, backward, settle])
+            size, result = len(point), np.zeros(len(point) + 1)
             code = call(
                 evaluate, (np.ascontiguousarray(point), size, np.ascontiguousarray(packed), len(packed), model, result)
             )

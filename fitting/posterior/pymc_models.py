@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data import InputError
 from ...models import load_model
-from ...models._internal import Expression, ModelSource, default_input
+from ...models._internal import Expression, ModelSource, default_input, parents_first
 from .._compat import arviz
 from ..problem.problem import Problem
 from .transforms import transforms
@@ -24,16 +24,19 @@ def pymc_model(problem: Problem) -> Any:
     from .ops import LikelihoodOp, SoftplusTransform
 
     with pytensor.config.change_flags(floatX="float64"), pm.Model(check_bounds=False) as model:
-        parameters = []
-        for name, transform in transforms(problem.model).items():
-            prior = problem.model.priors[name]
+        variables: dict[str, Any] = {}
+        functions = {"exp": pt.exp, "log": pt.log, "sqrt": pt.sqrt}
+        for name in parents_first(problem.model.priors):
+            prior, transform = problem.model.priors[name], transforms(problem.model)[name]
             arguments: dict[str, Any] = {key: np.float64(value) for key, value in prior.arguments}
+            arguments |= {key: formula.evaluate(variables, functions) for key, formula in prior.formulas}
             if transform.knee:
                 arguments["default_transform"] = SoftplusTransform(transform.lower, transform.knee)
             if prior.family == "LogitNormal":
                 # Some versions of PyMC give it no transform.
                 arguments["default_transform"] = pm.distributions.transforms.logodds
-            parameters.append(getattr(pm, prior.family)(name, **arguments))
+            variables[name] = getattr(pm, prior.family)(name, **arguments)
+        parameters = [variables[name] for name in problem.model.priors]
         steps = pm.Normal("_steps", shape=(pm.Data("_step_count", np.int64(sum(problem.steps.values()))),))
         point = pt.concatenate([pt.stack(parameters), steps]) if parameters else steps
         pm.Potential("_likelihood", LikelihoodOp(problem.model)(point, pm.Data("_data", problem.packed))[0])

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,10 @@ from .convergence import BAD_R_HAT, Convergence, convergence
 from .density import Density, Whitening
 from .nutpie_bridge import columns, launch
 from .search import STARTS, Mode, find_modes
+from .unknowns import Unknowns
+
+# Finds where to start, with that many climbs.
+Search = Callable[[Density, np.random.Generator, int], list[Mode]]
 
 # How often chains that are sound but short are run on to twice their length.
 DOUBLINGS = 2
@@ -54,30 +58,26 @@ class Sampler:
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class Chains:
     """
     Attributes:
-        points: (chains, draws, dimensions), in the order of `Problem.draws`.
+        points: (chains, draws, unknowns), in the order of `names`.
         statistics: (chains, draws) for each of the sampler's statistics, under ArviZ's names.
         gradients: How many were evaluated, tuning included; `failed_solves` of them were rejected.
         first_attempt: What was wrong with the first attempt, if this is the second.
     """
 
-    problem: Problem
+    names: Sequence[str]
     points: Array
     statistics: Mapping[str, Any]
     gradients: int
     failed_solves: int
     first_attempt: Convergence | None = None
 
-    @property
-    def draws(self) -> Draws:
-        return self.problem.draws(self.points.reshape(-1, self.points.shape[2]))
-
-    def followed_by(self, more: Posterior) -> Posterior:
+    def followed_by(self, more: Chains) -> Chains:
         """Each chain with its continuation."""
-        return Posterior(
-            self.problem,
+        return Chains(
+            self.names,
             np.hstack([self.points, more.points]),
             {name: np.hstack([values, more.statistics[name]]) for name, values in self.statistics.items()},
             self.gradients + more.gradients,
@@ -86,36 +86,75 @@ class Posterior:
 
     @cached_property
     def convergence(self) -> Convergence:
-        steps = [f"{name}[{index}]" for name, count in self.problem.steps.items() for index in range(count)]
-        return convergence([*self.problem.model.priors, *steps], self.points, self.statistics["diverging"])
+        return convergence(self.names, self.points, self.statistics["diverging"])
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """One place's draws. `points` and the rest are as in `Chains`, in the order of `Problem.draws`.
+
+    Attributes:
+        shared: (chains, draws) of each unknown that it has in common with other places, if it was pooled with them.
+    """
+
+    problem: Problem
+    points: Array
+    statistics: Mapping[str, Any]
+    gradients: int
+    failed_solves: int
+    first_attempt: Convergence | None = None
+    shared: Mapping[str, Array] = field(default_factory=dict)
+
+    @staticmethod
+    def of(problem: Problem, chains: Chains, own: slice, shared: slice = slice(0)) -> Posterior:
+        common = {name: chains.points[:, :, index] for index, name in enumerate(chains.names[shared])}
+        counts = (chains.gradients, chains.failed_solves, chains.first_attempt)
+        return Posterior(problem, np.ascontiguousarray(chains.points[:, :, own]), chains.statistics, *counts, common)
+
+    @property
+    def draws(self) -> Draws:
+        return self.problem.draws(self.points.reshape(-1, self.points.shape[2]))
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        points = np.dstack([self.points, *self.shared.values()])
+        return convergence([*Unknowns.of(self.problem).priors, *self.shared], points, self.statistics["diverging"])
 
 
 def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progress: Progress = SILENT) -> Posterior:
-    """Sample the posterior. Chains that are only too short go on; if they mix badly, sample once more with more care."""
+    chains = sample_density(Density(problem, progress), find_modes, sampler, seed, progress)
+    posterior = Posterior.of(problem, chains, slice(None))
+    vars(posterior)["convergence"] = chains.convergence
+    return posterior
+
+
+def sample_density(density: Density, search: Search, sampler: Sampler, seed: int, progress: Progress) -> Chains:
+    """Chains that are only too short go on; if they mix badly, sample once more with more care."""
     rng = np.random.default_rng(seed)
-    density = Density(problem, progress)
-    first = _attempt(density, sampler, rng, progress)
+    first = _attempt(density, search, sampler, rng, progress)
     # Smaller steps do not help NUTS over a jump that it has no gradient for.
-    hopeless = problem.model.jumps and first.convergence.max_r_hat > BAD_R_HAT
+    hopeless = density.unknowns.problems[0].model.jumps and first.convergence.max_r_hat > BAD_R_HAT
     if not sampler.retry or first.convergence.converged or hopeless:
         return first
     progress.say(f"The chains mixed badly ({first.convergence}). Trying once more, with smaller steps.")
-    second = _attempt(density, sampler.careful(first.convergence), rng, progress)
+    second = _attempt(density, search, sampler.careful(first.convergence), rng, progress)
     return replace(second, first_attempt=first.convergence)
 
 
-def _attempt(density: Density, sampler: Sampler, rng: np.random.Generator, progress: Progress) -> Posterior:
-    modes = find_modes(density, rng, sampler.starts)
+def _attempt(
+    density: Density, search: Search, sampler: Sampler, rng: np.random.Generator, progress: Progress
+) -> Chains:
+    modes = search(density, rng, sampler.starts)
     whitening = modes[0].whitening
     starts = [_start(density, modes[chain % len(modes)], whitening, rng) for chain in range(sampler.chains)]
-    posterior = _run_chains(density, whitening, starts, sampler, rng, progress)
+    chains = _run_chains(density, whitening, starts, sampler, rng, progress)
     for _ in range(DOUBLINGS * sampler.retry):
-        if not posterior.convergence.only_short:
+        if not chains.convergence.only_short:
             break
-        ends = [whitening.coordinates(x) for x in density.unconstrain(posterior.points[:, -1])]
-        longer = replace(sampler, draws=posterior.points.shape[1])
-        posterior = posterior.followed_by(_run_chains(density, whitening, ends, longer, rng, progress))
-    return posterior
+        ends = [whitening.coordinates(x) for x in density.unconstrain(chains.points[:, -1])]
+        longer = replace(sampler, draws=chains.points.shape[1])
+        chains = chains.followed_by(_run_chains(density, whitening, ends, longer, rng, progress))
+    return chains
 
 
 def _start(density: Density, mode: Mode, whitening: Whitening, rng: np.random.Generator) -> Array:
@@ -135,7 +174,7 @@ def _run_chains(
     sampler: Sampler,
     rng: np.random.Generator,
     progress: Progress,
-) -> Posterior:
+) -> Chains:
     # Each chain is its own call to nutpie, which is how it gets a chosen start and counters of its own.
     seeds = rng.integers(1, 2**31, sampler.chains)
     spaces = [density.workspace(whitening) for _ in starts]
@@ -171,8 +210,8 @@ def _run_chains(
 
     traces = [finished[chain] for chain in range(sampler.chains)]
     u = np.array([trace["u"].reshape(sampler.draws, density.size) for trace in traces])
-    return Posterior(
-        problem=density.problem,
+    return Chains(
+        names=list(density.unknowns.priors),
         points=density.constrain(whitening.point(u)),
         statistics={new: np.array([trace[old] for trace in traces]) for old, new in _STATISTICS.items()},
         gradients=int(sum(space[density.kernel.GRADIENTS] for space in spaces)),

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...data import InputError
 from ...data._internal import Array
 from ..problem.prediction import predict
+from .curvature import laplace, prior_spreads
 from .density import Density, Whitening
 
-CANDIDATES, STARTS = 200, 8
+CANDIDATES, STARTS, ROUNDS = 200, 8, 15
 # A mode whose estimated mass is within this many nats of the best gets a chain, so that R-hat can reveal it.
 RIVAL_NATS = 4.0
 
@@ -28,11 +29,12 @@ def find_modes(density: Density, rng: np.random.Generator, starts: int = STARTS)
     """The modes that matter, best first, from climbs that start at the most promising of many prior draws."""
     from scipy.optimize import minimize
 
-    problem = density.problem
+    (problem,) = density.unknowns.problems
+    density.recentre(np.zeros(density.size))
     points = problem.prior_points(CANDIDATES, rng)
     points[0, : len(problem.model.priors)] = [problem.model.parameters[name].typical for name in problem.model.priors]
     points[:, len(problem.model.priors) :] = 0.0
-    candidates = density.unconstrain(points)
+    candidates = np.nan_to_num(density.unconstrain(points))
     heights = np.array([density(x)[0] for x in candidates])
     if not np.isfinite(heights).any():
         solution = predict(problem, problem.draws(points[:1]), problem.days).solution
@@ -56,22 +58,36 @@ def find_modes(density: Density, rng: np.random.Generator, starts: int = STARTS)
     for depth, x in summits:
         distances = [np.linalg.norm(mode.whitening.coordinates(x)) for mode in modes]
         if depth < summits[0][0] + 3 * RIVAL_NATS and min(distances, default=np.inf) > 3:
-            whitening = _laplace(density, x)
-            modes.append(Mode(whitening, -depth + np.linalg.slogdet(whitening.root)[1]))
+            whitening, _ = laplace(density, x)
+            modes.append(Mode(whitening, -depth + whitening.log_volume))
     modes.sort(key=lambda mode: -mode.log_mass)
-    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - RIVAL_NATS]
+    modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - RIVAL_NATS]
+    if not density.hierarchy.children:
+        return modes
+    places = [density.constrain(mode.whitening.centre) for mode in modes]
+    best = settled(density, places[0])
+    rivals = (replace(best.whitening, centre=density.unconstrain(place)) for place in places[1:])
+    return [best, *(Mode(whitening, mode.log_mass) for whitening, mode in zip(rivals, modes[1:], strict=True))]
 
 
-def _laplace(density: Density, x: Array) -> Whitening:
-    step = 1e-4
-    hessian = np.array([density(x - step * e)[1] - density(x + step * e)[1] for e in np.eye(density.size)]) / (2 * step)
-    # A direction with no curvature here is given the spread of the priors, which is the most it can have.
-    spread = np.ones(density.size)
-    count = len(density.problem.model.priors)
-    quantiles = np.zeros((2, density.size))
-    for index, prior in enumerate(density.problem.model.priors.values()):
-        quantiles[:, index] = prior.distribution.ppf([0.16, 0.84])
-    spread[:count] = abs(np.diff(density.unconstrain(quantiles), axis=0))[0, :count] / 2
-    curvature, directions = np.linalg.eigh(spread[:, None] * (hessian + hessian.T) / 2 * spread)
-    # The symmetric root keeps each coordinate near its own parameter, which suits a diagonal mass matrix.
-    return Whitening(x, spread[:, None] * (directions / np.sqrt(np.maximum(abs(curvature), 0.5))) @ directions.T)
+def settled(density: Density, point: Array) -> Mode:
+    """From near `point`, choose each child's centring, and find where the posterior's mass is in those coordinates.
+
+    A hierarchy has no useful mode: centred, its spreads collapse to zero, and uncentred, they swell. With the centring
+    that `hierarchy.py` describes, the density's slope in a spread is that of its marginal under the normal
+    approximation. So Newton's steps alternate with choices of the centring, and no step moves a parent far.
+    """
+    hierarchy = density.hierarchy
+    for _ in range(ROUNDS):
+        x = density.unconstrain(point)
+        (height, gradient), (whitening, left) = density(x), laplace(density, x)
+        u = whitening.slope(gradient)
+        reach = abs((whitening.point(u) - x) / prior_spreads(density, x))[hierarchy.parent].max()
+        tries = (whitening.point(u * min(1, 0.5 / reach) / 2**halvings) for halvings in range(12))
+        point = density.constrain(next((new for new in tries if density(new)[0] > height), x))
+        centring = hierarchy.dependent * (1 - left).clip(0, 1)
+        still = u @ u < 0.02 * density.size and reach < 0.05 and abs(centring - hierarchy.centring).max() < 0.1
+        density.recentre(centring)
+        if still:
+            break
+    return Mode(laplace(density, density.unconstrain(point))[0], 0.0)

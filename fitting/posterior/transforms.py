@@ -29,10 +29,13 @@ KNEE_QUANTILE = 0.025
 class Transform:
     lower: float
     upper: float
-    knee: float | None
+    knee: float | None = None
+    tails: float = 0.0
 
     def constrain(self, x: Any) -> Any:
         with np.errstate(over="ignore"):
+            if self.tails:
+                return np.arcsinh(self.tails * x) / self.tails
             if self.knee:
                 return self.lower + self.knee * np.logaddexp(0, x)
             if np.isfinite(self.lower) and np.isfinite(self.upper):
@@ -42,6 +45,8 @@ class Transform:
             return self.upper - np.exp(x) if np.isfinite(self.upper) else x
 
     def unconstrain(self, value: Any) -> Any:
+        if self.tails:
+            return np.sinh(self.tails * value) / self.tails
         above, below = np.maximum(value - self.lower, 1e-300), np.maximum(self.upper - value, 1e-300)
         if self.knee:
             return above / self.knee + np.log(-np.expm1(-above / self.knee))
@@ -56,14 +61,14 @@ def transforms(model: Model) -> dict[str, Transform]:
         lower, upper = prior.bounds
         normal = prior.family in ("HalfNormal", "TruncatedNormal") and name in model.equations.shaping
         sampled = model.parameters[name].sampled or ("linear" if normal else "log")
-        linear = sampled == "linear" and np.isfinite(lower) and not np.isfinite(upper)
+        linear = sampled == "linear" and np.isfinite(lower) and not np.isfinite(upper) and not prior.formulas
         knee = float(f"{prior.distribution.ppf(KNEE_QUANTILE) - lower:.3g}") if linear else None
         found[name] = Transform(lower, upper, knee)
     return found
 
 
 def step_tails(problem: Problem) -> Array:
-    """For each unknown, the `tails` of the walk that it is a step of, and otherwise 0.
+    """For each of the problem's steps, the `tails` of the walk that it belongs to, and otherwise 0.
 
     The data fix sums of a walk's steps. With heavy tails a step is sinh(tails * z) / tails, so those sums are curved
     in z, and NUTS needs about four times the work. It therefore moves the steps themselves, in which they are straight.
@@ -72,4 +77,4 @@ def step_tails(problem: Problem) -> Array:
     for name, drift in model.drifts.items():
         formula = drift.tails.substitute(model.equations.definitions)
         tails[f"{name}_walk_z"][1:] = formula.evaluate({key: model.parameters[key].typical for key in formula.names})
-    return np.concatenate([np.zeros(len(model.priors)), *tails.values()])
+    return np.concatenate([np.empty(0), *tails.values()])

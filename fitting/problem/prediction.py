@@ -34,10 +34,14 @@ class Prediction:
 
     def daily(self, name: str) -> Array:
         """A series' expected value on each day from day 0, without weekday effects."""
+        if name in self.problem.parts:
+            return np.sum([self.daily(part) for part in self.problem.parts[name]], axis=0)
         return self.solution.evaluate(self.problem.model.equations.means[name])
 
     def underlying(self, name: str, periods: Periods) -> Array:
         """What a report scatters around: a total, mean or ratio over its period; for binomial noise, the probability."""
+        if name in self.problem.parts:
+            return np.sum([self.underlying(part, periods) for part in self.problem.parts[name]], axis=0)
         ratio = self.problem.model.equations.ratios.get(name)
         daily = self.solution.evaluate(ratio.top) if ratio else self.daily(name)
         if name in self.problem.rhythmic:
@@ -55,6 +59,8 @@ class Prediction:
     def reports(self, name: str, periods: Periods, rng: np.random.Generator) -> Array:
         """Draws of what would be reported: the posterior predictive distribution."""
         problem = self.problem
+        if name in problem.parts:
+            return np.sum([self.reports(part, periods, rng) for part in problem.parts[name]], axis=0)
         noise, series, mean = problem.model.observations[name], problem.observed[name], self.underlying(name, periods)
         scale, share = (self.settings[:, [problem.model.equations.setting(s)]] for s in (noise.scale, noise.outliers))
         trials = problem.trials[name].over(periods, len(mean), rng) if noise.trials else None

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...data import Dataset, InputError, Note, Series
-from ...data._internal import Array
+from ...data._internal import Array, split_stratum
 from ...models import Model
-from ...models._internal import NOISES, Schedule
+from ...models._internal import MAX_UNKNOWNS, NOISES, Schedule, prior_draws
+from ..likelihood.compiled import packed
 from .inputs import DailyInput, daily_input
 from .periods import Periods
 from .trials import RECENT_WEEKS, Trials, row_trials
@@ -66,6 +67,11 @@ class Problem:
             if noise.counts and (empty := series.censored & (value <= 0)).any():
                 day = self.data.label(series.day[empty][0])
                 raise InputError(f"{name} is <0 on {day}, and no count is. Write 0, or leave that cell blank.")
+        if self.model.strata.declared and self.dimensions > MAX_UNKNOWNS:
+            raise InputError(
+                f"{self.model.origin} has {self.dimensions:,} unknowns on these data, and {MAX_UNKNOWNS:,} is the limit. "
+                "Merge some strata, or fit fewer days with --start."
+            )
         if not self.dimensions:
             raise InputError(
                 f"{self.model.origin}: no parameter has a prior, so there is nothing to fit. Add a --prior."
@@ -73,7 +79,21 @@ class Problem:
 
     @cached_property
     def observed(self) -> dict[str, Series]:
+        """Every series that is predicted."""
         return {name: self.data.series[name] for name in self.model.observations if name in self.data.series}
+
+    @cached_property
+    def parts(self) -> dict[str, list[str]]:
+        """For each total whose strata are in the data too, those strata. It is predicted as their sum."""
+        found = {
+            name: [part for part in self.observed if split_stratum(part)[0] == name != part] for name in self.observed
+        }
+        return {name: parts for name, parts in found.items() if parts}
+
+    @cached_property
+    def fitted(self) -> dict[str, Series]:
+        """The series in the likelihood, in which no one is counted twice."""
+        return {name: series for name, series in self.observed.items() if name not in self.parts}
 
     @cached_property
     def origin(self) -> int:
@@ -159,7 +179,7 @@ class Problem:
         """The series that get weekday effects: dated counts with enough daily rows to show a rhythm."""
         return tuple(
             name
-            for name, series in self.observed.items()
+            for name, series in self.fitted.items()
             if self.data.dated
             and self.model.observations[name].weekday
             and series.summed
@@ -184,7 +204,7 @@ class Problem:
         return Draws(dict(zip(self.model.priors, points.T, strict=False)), dict(zip(self.steps, blocks, strict=False)))
 
     def prior_points(self, count: int, rng: np.random.Generator) -> Array:
-        columns = [prior.distribution.draw(count, rng) for prior in self.model.priors.values()]
+        columns = prior_draws(self.model.priors, count, rng).values()
         return np.column_stack([*columns, rng.standard_normal((count, sum(self.steps.values())))])
 
     @cached_property
@@ -245,11 +265,9 @@ class Problem:
             schedule.spans,
             schedule.walks,
             self.series_table,
-            np.vstack([self.rows_table(name) for name in self.observed]),
+            np.vstack([self.rows_table(name) for name in self.fitted]),
         ]
-        offsets = 3 * len(tables) + np.cumsum([0, *(table.size for table in tables)])
-        header = [(offset, *table.shape) for offset, table in zip(offsets, tables, strict=False)]
-        return np.concatenate([np.ravel(header), *(table.ravel() for table in tables)]).astype(float)
+        return packed(tables)
 
 
 def _log_factorial(values: Array) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data import Dataset, InputError, Note, Series
-from ...data._internal import check_fittable
+from ...data._internal import check_fittable, split_stratum
 from ...models import Model
 from ...models._internal import MAX_DAYS
 from .meanings import meaning_notes
@@ -30,7 +30,7 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
     present = {name: s for name, s in data.series.items() if name in model.series and s.usable.any()}
     observed = [name for name in model.observations if name in present]
     if not observed:
-        wanted = list(model.observations)
+        wanted = list(model.written.observations)
         raise InputError(
             f"{', '.join(data.sources)}: no values for {' or '.join(wanted)}, which {model.name} is fitted to. "
             f"Name the column with --column {wanted[0]}=HEADER, or check --start and --end.{data.near_misses}"
@@ -39,7 +39,7 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
     notes = [
         Note("absent", f"The data hold no {name}, so that series is not fitted.", name)
         for name in model.observations
-        if name not in present
+        if name not in present and not _stands_for(name, present)
     ]
     reported = [(present[name], ~np.isnan(present[name].value)) for name in observed]
     start = min(int(series.first_day[known][0]) for series, known in reported)
@@ -65,6 +65,12 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
             kept[name] = _coarsened(series, period)
             notes.append(Note("period", f"{name}: fitted as totals over {period} days.", name))
     return replace(data, series=kept).noting(*notes)
+
+
+def _stands_for(absent: str, present: Collection[str]) -> bool:
+    """Whether an absent series needs no note: it is a total beside its strata, or a stratum when none are given."""
+    bare, labels = split_stratum(absent)
+    return bool(labels) != any(split_stratum(name)[0] == bare != name for name in present)
 
 
 def _default_start(model: Model, series: Series, start: int, end: int) -> tuple[int, str]:

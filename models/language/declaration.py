@@ -16,6 +16,7 @@ Scale = Literal["log", "logit", "linear"]
 Future = Literal["hold", "weekly-pattern", "walk"]
 CLOCK = ("t", "day")
 POPULATION = "N"
+REPRODUCTION = "Reff"
 
 
 @dataclass(frozen=True)
@@ -91,12 +92,19 @@ class Input:
 
 @dataclass(frozen=True)
 class Flow:
-    """Movement from `source` to `target` (None is outside), at a `rate` or after a mean `delay`."""
+    """Movement from `source` to `target` (None is outside), at a `rate` or after a mean `delay`.
+
+    Attributes:
+        share: A factor on the rate that says which strata people leave.
+        arrival: The matrix that takes them to other strata, if they do not stay in their own.
+    """
 
     source: str | None
     target: str | None
     rate: Expression | None
     delay: Expression | None
+    share: Expression | None = None
+    arrival: str | None = None
 
 
 @dataclass(frozen=True)
@@ -142,6 +150,14 @@ class Window:
     least_reports: int
 
 
+@dataclass(frozen=True)
+class Reproduction:
+    """What the next-generation matrix is made from: the flows that are new infections, and the infected compartments."""
+
+    infections: tuple[str, ...]
+    infected: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Declaration:
     """A model file's sections. `sampler` holds the settings of NUTS that it asks for, `text` is its file, and `origin`
@@ -156,6 +172,7 @@ class Declaration:
     observations: Mapping[str, Observation]
     derived: Mapping[str, Expression]
     declared: Mapping[str, Meaning]
+    reproduction: Reproduction | None
     window: Window
     tolerance: float
     sampler: Mapping[str, Any]

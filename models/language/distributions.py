@@ -1,4 +1,7 @@
-"""The priors' distributions, from `scipy.special`. `scipy.stats` has them all, but takes longer to import than a fit."""
+"""The priors' distributions, from `scipy.special`. `scipy.stats` has them all, but takes longer to import than a fit.
+
+An argument may be an array, with a value for each draw of the parameters that it depends on.
+"""
 
 from __future__ import annotations
 
@@ -32,19 +35,19 @@ def normal(mu: float, sigma: float, lower: float = -math.inf, upper: float = mat
     """Worked in logarithms of the lower tail, mirrored if need be, so that bounds far out lose no digits."""
     from scipy.special import log_ndtr, ndtri_exp
 
-    sign = -1.0 if lower - mu > mu - upper else 1.0
-    low, high = sorted(log_ndtr(sign * (np.array([lower, upper]) - mu) / sigma))
-    below = math.exp(low - high)
+    sign = np.where(lower - mu > mu - upper, -1.0, 1.0)
+    low, high = np.sort([log_ndtr(sign * (bound - mu) / sigma) for bound in (lower, upper)], axis=0)
+    below = np.exp(low - high)
 
     def cdf(x: Any) -> Any:
         share = (np.exp(log_ndtr(sign * (np.clip(x, lower, upper) - mu) / sigma) - high) - below) / (1 - below)
-        return share if sign > 0 else 1 - share
+        return np.where(sign > 0, share, 1 - share)
 
     def ppf(q: Any) -> Any:
-        share = np.asarray(q) if sign > 0 else 1 - np.asarray(q)
+        share = np.where(sign > 0, q, 1 - np.asarray(q))
         return np.clip(mu + sign * sigma * ndtri_exp(high + np.log(below + share * (1 - below))), lower, upper)
 
-    constant = -_LOG_ROOT_TWO_PI - math.log(sigma) - high - math.log1p(-below)
+    constant = -_LOG_ROOT_TWO_PI - np.log(sigma) - high - np.log1p(-below)
     return Distribution("normal", (mu, sigma), constant, cdf, ppf)
 
 
@@ -73,9 +76,9 @@ def logit_normal(mu: float, sigma: float) -> Distribution:
 
 
 def gamma(alpha: float, beta: float) -> Distribution:
-    from scipy.special import gammainc, gammaincinv
+    from scipy.special import gammainc, gammaincinv, gammaln
 
-    constant = alpha * math.log(beta) - math.lgamma(alpha)
+    constant = alpha * np.log(beta) - gammaln(alpha)
     return Distribution(
         "gamma",
         (alpha, beta),
@@ -86,9 +89,9 @@ def gamma(alpha: float, beta: float) -> Distribution:
 
 
 def inverse_gamma(alpha: float, beta: float) -> Distribution:
-    from scipy.special import gammaincc, gammainccinv
+    from scipy.special import gammaincc, gammainccinv, gammaln
 
-    constant = alpha * math.log(beta) - math.lgamma(alpha)
+    constant = alpha * np.log(beta) - gammaln(alpha)
     return Distribution(
         "inverse-gamma",
         (alpha, beta),
@@ -102,7 +105,7 @@ def weibull(alpha: float, beta: float) -> Distribution:
     return Distribution(
         "weibull",
         (alpha, beta),
-        math.log(alpha / beta),
+        np.log(alpha / beta),
         lambda x: -np.expm1(-((_positive(x) / beta) ** alpha)),
         lambda q: beta * (-np.log1p(-np.asarray(q))) ** (1 / alpha),
     )
@@ -123,7 +126,7 @@ def beta(alpha: float, beta: float) -> Distribution:
 def student(nu: float, mu: float, sigma: float) -> Distribution:
     from scipy.special import betaln, stdtr, stdtrit
 
-    constant = -betaln(nu / 2, 0.5) - math.log(sigma * math.sqrt(nu))
+    constant = -betaln(nu / 2, 0.5) - np.log(sigma * np.sqrt(nu))
     return Distribution(
         "student",
         (mu, sigma, nu),
@@ -137,7 +140,7 @@ def half_cauchy(beta: float) -> Distribution:
     return Distribution(
         "student",
         (0.0, beta, 1.0),
-        math.log(2 / math.pi / beta),
+        np.log(2 / math.pi / beta),
         lambda x: np.arctan(_positive(x) / beta) * 2 / math.pi,
         lambda q: beta * np.tan(np.asarray(q) * math.pi / 2),
     )
@@ -148,9 +151,18 @@ def uniform(lower: float, upper: float) -> Distribution:
     return Distribution(
         "flat",
         (),
-        -math.log(width),
+        -np.log(width),
         lambda x: np.clip((x - lower) / width, 0, 1),
         lambda q: lower + width * np.asarray(q),
+    )
+
+
+def tabulated(scores: Any, values: Any) -> Distribution:
+    """From its quantiles `values` at those standard normal scores. It has no density of its own."""
+    from scipy.special import ndtr, ndtri
+
+    return Distribution(
+        "flat", (), 0.0, lambda x: ndtr(np.interp(x, values, scores)), lambda q: np.interp(ndtri(q), scores, values)
     )
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from ...data import InputError
 from .._limits import MAX_EXPANDED_SIZE, MAX_EXPRESSION_DEPTH
-from .declaration import CLOCK, Declaration, Meaning
+from .declaration import CLOCK, REPRODUCTION, Declaration, Meaning
 from .expressions import Expression, check_finite, suggestion
 from .ratios import Ratio, as_ratio, proportional
 
@@ -18,6 +19,7 @@ class Transition:
     source: str | None
     target: str | None
     rate: Expression
+    arrival: str | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,11 @@ class Equations:
         return tuple(name for name in self.columns if name in read)
 
     def setting(self, expression: Expression) -> int:
-        return self.settings.index(expression.substitute(self.definitions))
+        return self._settings[expression.substitute(self.definitions)]
+
+    @cached_property
+    def _settings(self) -> dict[Expression, int]:
+        return {setting: index for index, setting in reversed(list(enumerate(self.settings)))}
 
     @staticmethod
     def of(model: Declaration) -> Equations:
@@ -86,6 +92,10 @@ class Equations:
                 raise InputError(f"{key}: cannot depend on {name.partition('#')[0]!r}. {_hint(key)}")
             if any(node.head == "weekly" for node in expanded.walk()):
                 raise InputError(f"{key}: weekly() is only for derived quantities that nothing else uses.")
+            if any(node.head == "reproduction" for node in expanded.walk()):
+                raise InputError(
+                    f"{key}: the {REPRODUCTION} of [reproduction] is only reported. Write a formula instead."
+                )
             return expanded
 
         starts: dict[str, Expression] = {}
@@ -104,6 +114,9 @@ class Equations:
                 for k, (state, following) in enumerate(zip(states, [*states[1:], target], strict=True), 1):
                     label = name if k == len(states) else f"{name}#{k}"
                     transitions[label] = Transition(state, following, speed.apply("*", Expression.variable(state)))
+            if flow.share:
+                rate = flow.share.apply("*", transitions[name].rate)
+                transitions[name] = replace(transitions[name], rate=rate, arrival=flow.arrival)
 
         means = {
             name: expand(observation.of, f"observations.{name}.of", {*dynamic, *model.flows})

@@ -9,7 +9,7 @@ import operator
 import re
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,9 @@ from ...data import InputError
 from .._limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
 NAME = re.compile(r"[^\W\d]\w*")
-_TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)")
+# A name, or one stratum of it such as `cases[15-34]`.
+LABELLED = re.compile(rf"{NAME.pattern}(?:\[[^\[\]]+\])?")
+_TOKEN = re.compile(rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{LABELLED.pattern})")
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "neg": 3, "**": 4}
 ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -44,12 +46,14 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     # In a rate it keeps its value from the start of the day. Read at the end of a day, it is its argument.
     "held": lambda x: x,
 }
-_TWO_ARGUMENTS = {"min", "max"}
+# These join the strata of a dimension; `strata.py` describes them.
+JOINING = ("sum", "mix")
+_TWO_ARGUMENTS = {"min", "max", "mix"}
 
 
 @dataclass(frozen=True)
 class Expression:
-    """A number, a name, or an operator or function applied to `arguments`."""
+    """A number, a name, or an operator or function applied to `arguments`. The `name` of a sum is its dimension."""
 
     head: str
     arguments: tuple[Expression, ...] = ()
@@ -68,9 +72,13 @@ class Expression:
         return Expression(head, (self, *others))
 
     def walk(self) -> Iterator[Expression]:
-        yield self
-        for argument in self.arguments:
-            yield from argument.walk()
+        """Every part, from the top and the left. One that is shared comes once."""
+        waiting, seen = [self], set()
+        while waiting:
+            if id(node := waiting.pop()) not in seen:
+                seen.add(id(node))
+                waiting += reversed(node.arguments)
+                yield node
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -91,11 +99,25 @@ class Expression:
             return definitions.get(self.name, self)
         if self.names.isdisjoint(definitions):
             return self
-        return Expression(self.head, tuple(argument.substitute(definitions) for argument in self.arguments))
+        return replace(self, arguments=tuple(argument.substitute(definitions) for argument in self.arguments))
 
-    def evaluate(self, values: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]] | None = None) -> Any:
-        """The value, broadcasting over arrays. `functions` adds to or replaces NumPy's."""
-        table = {**ARITHMETIC, **FUNCTIONS, **(functions or {})}
+    def evaluate(
+        self,
+        values: Mapping[str, Any],
+        functions: Mapping[str, Callable[..., Any]] | None = None,
+        kept: dict[int, Any] | None = None,
+    ) -> Any:
+        """The value, broadcasting over arrays. `functions` adds to or replaces NumPy's.
+
+        The strata's formulas share their sums and what they mix. `kept` holds those from one call to the next.
+        """
+        table = {**ARITHMETIC, **FUNCTIONS, "sum": lambda *terms: sum(terms), **(functions or {})}
+        shared = {} if kept is None else kept
+
+        def once(node: Expression) -> Any:
+            if id(node) not in shared:
+                shared[id(node)] = node, table[node.head](*map(visit, node.arguments))
+            return shared[id(node)][1]
 
         def visit(node: Expression) -> Any:
             if node.head == "number":
@@ -103,7 +125,9 @@ class Expression:
             if node.head == "name":
                 value = values[node.name]
                 return np.float64(value) if isinstance(value, int | float) else value
-            return table[node.head](*map(visit, node.arguments))
+            if node.head == "mix":
+                return table["mix"](*(once(part) if part.arguments else visit(part) for part in node.arguments))
+            return once(node) if node.head == "sum" else table[node.head](*map(visit, node.arguments))
 
         with np.errstate(all="ignore"):
             return visit(self)
@@ -114,7 +138,7 @@ class Expression:
         if self.head == "name":
             return self.name
         if self.head not in _PRECEDENCE:
-            return f"{self.head}({', '.join(map(str, self.arguments))})"
+            return f"{self.head}({', '.join([*map(str, self.arguments), *filter(None, [self.name])])})"
         own = _PRECEDENCE[self.head]
         if self.head == "neg":
             return "-" + self.arguments[0]._bracketed(own)
@@ -175,6 +199,8 @@ def from_tree(tree: ast.expr, names: Mapping[str, str], key: str, functions: Col
                 if name not in FUNCTIONS and name not in functions:
                     known = ", ".join([*FUNCTIONS, *functions])
                     raise InputError(f"{key}: {name!r} is not a function here. Use one of {known}.")
+                if name == "sum" and len(node.args) == 2 and isinstance(node.args[1], ast.Name):
+                    return Expression(name, (convert(node.args[0], depth + 1),), name=names[node.args[1].id])
                 needed = 2 if name in _TWO_ARGUMENTS else 1
                 if len(node.args) != needed:
                     raise InputError(f"{key}: {name} takes {needed} argument(s), not {len(node.args)}.")

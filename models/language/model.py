@@ -7,10 +7,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+from ...data._internal import split_stratum
 from .declaration import Declaration, Drift, Meaning
 from .equations import Equations
 from .expressions import Expression, parse_number
 from .priors import Prior
+from .strata import By, Strata
+
+
+@dataclass(frozen=True, eq=False)
+class Looped:
+    """The equations as they were written, each formula once, with the dimensions of every name and observed series."""
+
+    equations: Equations
+    strata: Strata
+    series_by: Mapping[str, By]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +42,30 @@ class Model(Declaration):
 
     @property
     def used(self) -> frozenset[str]:
-        return self.equations.used
+        """What the equations read, and what the priors of those parameters do."""
+        return self._used
+
+    @cached_property
+    def _used(self) -> frozenset[str]:
+        used, waiting = set(self.equations.used), list(self.equations.used)
+        while waiting:
+            if (name := waiting.pop()) in self.parameters and (prior := self.parameters[name].prior):
+                waiting += prior.parents - used
+                used |= prior.parents
+        return frozenset(used)
+
+    @property
+    def written(self) -> Model:
+        """The model as its file has it: with strata, each name once."""
+        return self
+
+    @cached_property
+    def looped(self) -> Looped:
+        return Looped(self.equations, Strata(), {})
+
+    @property
+    def strata(self) -> Strata:
+        return self.looped.strata
 
     @property
     def acting(self) -> tuple[str, ...]:
@@ -43,7 +77,7 @@ class Model(Declaration):
         """The model as differential equations."""
         return self
 
-    @property
+    @cached_property
     def drifts(self) -> dict[str, Drift]:
         return {name: p.drift for name, p in self.parameters.items() if p.drift and name in self.equations.columns}
 
@@ -53,7 +87,7 @@ class Model(Declaration):
         entered, left = {flow.target for flow in self.flows.values()}, {flow.source for flow in self.flows.values()}
         return tuple(name for name in self.compartments if name in entered & left)
 
-    @property
+    @cached_property
     def starting(self) -> frozenset[str]:
         """The names that starting values are written in."""
         return frozenset().union(*(compartment.start.names for compartment in self.compartments.values()))
@@ -78,18 +112,18 @@ class Model(Declaration):
         """The observed series that are states on a day, not totals of flows."""
         return tuple(name for name in self.observations if self.meanings[name] == "level")
 
-    @property
+    @cached_property
     def amounts(self) -> tuple[str, ...]:
         """The observed series whose `of` is an amount for each day, which can be added up."""
         return tuple(name for name, o in self.observations.items() if self.meanings[name] == "total" and not o.trials)
 
-    @property
+    @cached_property
     def series(self) -> tuple[str, ...]:
         """Every series that the model can use: observed, counting trials, or read by an input."""
         read = [name for i in self.inputs.values() if i.source for name in sorted(i.source.names - {*self.parameters})]
         return tuple(dict.fromkeys([*self.observations, *self.trial_series.values(), *read]))
 
-    @property
+    @cached_property
     def jumps(self) -> dict[str, Expression]:
         """Each estimated parameter that is inside a step(), with that step's argument."""
         equations = self.equations
@@ -106,7 +140,16 @@ class Model(Declaration):
         formulas += [observation.of for observation in self.observations.values()]
         formulas += [change.to for parameter in self.parameters.values() for change in parameter.changes]
         formulas += [formula for key, formula in self.derived.items() if key not in self.starting]
-        return not any(formula and name in formula.names for formula in formulas)
+        if any(formula and name in formula.names for formula in formulas):
+            return False
+        return all(self.is_nuisance(child) for child, prior in self.priors.items() if name in prior.parents)
+
+    def formula(self, name: str) -> str:
+        """A derived quantity's formula, as it was written."""
+        bare = split_stratum(name)[0]
+        if bare == name and self.strata.by.get(name):
+            return f"sum({name})"
+        return str(self.written.derived[bare])
 
     def number(self, value: float | str, key: str) -> float:
         """A value that a user gave for a parameter. `key` names it in errors."""

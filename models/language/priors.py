@@ -6,10 +6,13 @@ import ast
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ...data import InputError
 from . import distributions as known
-from .expressions import from_tree, syntax_tree
+from .expressions import Expression, from_tree, parse_expression, syntax_tree
 
 _REQUIRED = math.nan
 
@@ -43,25 +46,59 @@ _FAMILIES = {
 _MUST_BE_POSITIVE = {"sigma", "lam", "alpha", "beta", "nu"}
 
 
+# Where the marginal distribution of a prior that depends on others is tabulated, as standard normal scores.
+SCORES = np.linspace(-3, 3, 61)
+
+
 @dataclass(frozen=True)
 class Prior:
-    """A PyMC distribution by name, with its keyword arguments."""
+    """A PyMC distribution by name, with its keyword arguments.
+
+    Attributes:
+        arguments: Those that are numbers.
+        formulas: Those that depend on other parameters.
+        marginal: With formulas, its quantiles at `SCORES` when those parameters follow their own priors.
+    """
 
     family: str
     arguments: tuple[tuple[str, float], ...]
+    formulas: tuple[tuple[str, Expression], ...] = ()
+    marginal: tuple[float, ...] = ()
+
+    @property
+    def parents(self) -> frozenset[str]:
+        return frozenset().union(*(formula.names for _, formula in self.formulas))
+
+    @property
+    def terms(self) -> dict[str, Expression]:
+        return {name: Expression.constant(value) for name, value in self.arguments} | dict(self.formulas)
 
     @property
     def bounds(self) -> tuple[float, float]:
+        """Those that hold whatever its parents are."""
         given, (lower, upper) = dict(self.arguments), _FAMILIES[self.family].support
         return given.get("lower", lower), given.get("upper", upper)
 
     @property
     def distribution(self) -> known.Distribution:
-        family = _FAMILIES[self.family]
-        return family.build(**{**family.defaults, **dict(self.arguments)})
+        return known.tabulated(SCORES, self.marginal) if self.formulas else self.given({})
+
+    def given(self, parents: Mapping[str, Any]) -> known.Distribution:
+        family, found = _FAMILIES[self.family], {name: formula.evaluate(parents) for name, formula in self.formulas}
+        with np.errstate(all="ignore"):
+            checked = {name: np.where(x > 0, x, np.nan) for name, x in found.items() if name in _MUST_BE_POSITIVE}
+            return family.build(**{**family.defaults, **dict(self.arguments), **found, **checked})
+
+    def rewritten(self, rewrite: Callable[[Expression], Expression], key: str = "prior") -> Prior:
+        """With each formula rewritten. One that comes to a number is checked as one."""
+        if not self.formulas:
+            return self
+        return prior_of(self.family, self.terms | {name: rewrite(f) for name, f in self.formulas}, key, str(self))
 
     def __str__(self) -> str:
-        return f"{self.family}({', '.join(f'{name}={value:.6g}' for name, value in self.arguments)})"
+        texts = {name: f"{value:.6g}" for name, value in self.arguments} | {name: str(f) for name, f in self.formulas}
+        order = _FAMILIES[self.family].defaults
+        return f"{self.family}({', '.join(f'{name}={texts[name]}' for name in order if name in texts)})"
 
 
 def looks_like_prior(text: str) -> bool:
@@ -78,34 +115,46 @@ def parse_prior(text: str, key: str = "prior") -> Prior:
     family = names[tree.func.id]
     defaults = _FAMILIES[family].defaults
     written = [*zip(defaults, tree.args, strict=False), *((names.get(k.arg or "", ""), k.value) for k in tree.keywords)]
-    given: dict[str, float] = {}
-    for name, node in written:
-        expression = from_tree(node, names, key)
-        if expression.names:
-            raise InputError(f"{key}: {name}={expression} is not a number. A prior's arguments must be numbers.")
-        given[name] = float(expression.evaluate({}))
-    repeated = len(given) != len(tree.args) + len(tree.keywords)
-    if family in ("Gamma", "Beta") and set(given) == {"mu", "sigma"}:
-        given = _shapes_from_moments(family, given["mu"], given["sigma"], key)
-    values = {**defaults, **given}
-    if repeated or set(given) - set(defaults) or any(map(math.isnan, values.values())):
+    given = {name: from_tree(node, names, key, ["sum"]) for name, node in written}
+    if len(given) != len(tree.args) + len(tree.keywords):
+        raise InputError(f"{key}: {family} takes {', '.join(defaults)}, once each. Correct {text!r}.")
+    return prior_of(family, given, key, text)
+
+
+def prior_of(family: str, given: Mapping[str, Expression], key: str = "prior", text: str = "") -> Prior:
+    """`key` and `text` name it in errors."""
+    defaults = _FAMILIES[family].defaults
+    if family in _SHAPES_FROM_MOMENTS and set(given) == {"mu", "sigma"}:
+        given = _shapes_from_moments(family, given, key)
+    formulas = {name: formula for name, formula in given.items() if any(node.name for node in formula.walk())}
+    values = {name: value for name, value in defaults.items() if name not in formulas}
+    values |= {name: float(formula.evaluate({})) for name, formula in given.items() if name not in formulas}
+    if set(given) - set(defaults) or any(map(math.isnan, values.values())):
         raise InputError(f"{key}: {family} takes {', '.join(defaults)}, once each. Correct {text!r}.")
     for name, value in values.items():
         if name in _MUST_BE_POSITIVE and not 0 < value < math.inf:
             raise InputError(f"{key}: {name} must be above 0 in {text!r}.")
-    if values.get("lower", 0) >= values.get("upper", 1):
+    if values.get("lower", -math.inf) >= values.get("upper", math.inf):
         raise InputError(f"{key}: lower must be below upper in {text!r}.")
-    if family == "LogNormal" and abs(values["mu"]) > 200:
+    if family == "LogNormal" and abs(values.get("mu", 0)) > 200:
         raise InputError(f"{key}: mu is the logarithm of the median. Write mu=log({values['mu']:g}).")
-    return Prior(family, tuple((name, float(value)) for name, value in values.items() if math.isfinite(value)))
+    numbers = tuple((name, float(value)) for name, value in values.items() if math.isfinite(value))
+    return Prior(family, numbers, tuple(formulas.items()))
 
 
-def _shapes_from_moments(family: str, mean: float, sd: float, key: str) -> dict[str, float]:
-    if not (1e-100 < mean < 1e100 and 1e-100 < sd < 1e100):
+_SHAPES_FROM_MOMENTS = {
+    "Gamma": {"alpha": "(mu / sigma) * (mu / sigma)", "beta": "mu / sigma / sigma"},
+    "Beta": {
+        "alpha": "mu * (mu * (1 - mu) / sigma / sigma - 1)",
+        "beta": "(1 - mu) * (mu * (1 - mu) / sigma / sigma - 1)",
+    },
+}
+
+
+def _shapes_from_moments(family: str, given: Mapping[str, Expression], key: str) -> dict[str, Expression]:
+    shapes = {name: parse_expression(text).substitute(given) for name, text in _SHAPES_FROM_MOMENTS[family].items()}
+    if not all(formula.names or 1e-100 < formula.evaluate({}) < 1e100 for formula in given.values()):
         raise InputError(f"{key}: mu and sigma must be above 0.")
-    if family == "Gamma":
-        return {"alpha": (mean / sd) * (mean / sd), "beta": mean / sd / sd}
-    weight = mean * (1 - mean) / sd / sd - 1
-    if mean >= 1 or weight <= 0:
+    if not all(shape.names or shape.evaluate({}) > 0 for shape in shapes.values()):
         raise InputError(f"{key}: a Beta needs mu below 1 and sigma below sqrt(mu * (1 - mu)).")
-    return {"alpha": mean * weight, "beta": (1 - mean) * weight}
+    return shapes

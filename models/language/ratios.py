@@ -28,7 +28,7 @@ def adds_up(formula: Expression, flows: Collection[str]) -> bool:
         return False
     if formula.head == "/" and not formula.arguments[1].names.isdisjoint(flows):
         return False
-    linear = formula.head in ("+", "-", "*", "/", "neg", "min", "max", "held")
+    linear = formula.head in ("+", "-", "*", "/", "neg", "min", "max", "held", "sum", "mix")
     return not moving or (linear and all(adds_up(part, flows) for part in moving))
 
 
@@ -37,7 +37,7 @@ def proportional(formula: Expression, flows: Collection[str]) -> bool:
     if formula.names.isdisjoint(flows):
         return not formula.names and abs(formula.evaluate({})) <= GUARD
     parts = formula.arguments
-    if formula.head in ("*", "/"):
+    if formula.head in ("*", "/", "mix"):
         parts = tuple(part for part in parts if not part.names.isdisjoint(flows))
     return all(proportional(part, flows) for part in parts)
 

@@ -29,7 +29,19 @@ def _moment(value: Any) -> dt.date | int:
     return value
 
 
+def _by_label(value: Any, depth: int = 2) -> Any:
+    """A formula; or one for each stratum, in a list or a table by label, and so again for a second dimension."""
+    if depth and isinstance(value, dict):
+        return {label: _by_label(item, depth - 1) for label, item in value.items()}
+    return [_by_label(item, depth - 1) for item in value] if depth and isinstance(value, list) else _formula(value)
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 Formula = Annotated[str | float, PlainValidator(_formula)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
 class _Table(BaseModel):
@@ -39,6 +51,7 @@ class _Table(BaseModel):
 class CompartmentTable(_Table):
     start: Formula = 0
     stages: int = Field(default=1, ge=1, le=MAX_COMPARTMENTS)
+    by: Names | None = None
     about: str = ""
 
 
@@ -60,8 +73,9 @@ class ChangeTable(_Table):
 
 
 class ParameterTable(_Table):
-    prior: str | None = None
-    value: Formula | None = None
+    prior: str | dict[str, str] | None = None
+    value: Annotated[Any, PlainValidator(_by_label)] = None
+    by: Names = []
     about: str = ""
     placeholder: bool = False
     sampled: Literal["log", "linear"] | None = None
@@ -74,6 +88,7 @@ class InputTable(_Table):
     value: Formula | None = None
     smooth: int = Field(default=1, ge=1, le=365)
     future: Future = "hold"
+    by: Names = []
     about: str = ""
 
 
@@ -82,6 +97,7 @@ class FlowTable(_Table):
     target: str | None = Field(default=None, alias="to")
     rate: Formula | None = None
     delay: Formula | None = None
+    move: str | None = None
     about: str = ""
 
 
@@ -95,6 +111,11 @@ class ObservationTable(_Table):
     outlier_spread: float = Field(default=1.0, gt=0, le=100)
     weekday: bool = True
     about: str = ""
+
+
+class ReproductionTable(_Table):
+    infections: Names = Field(min_length=1)
+    infected: Names = Field(min_length=1)
 
 
 class DataTable(_Table):
@@ -130,6 +151,7 @@ def _compartment_table(entry: Any) -> Any:
 class ModelFile(_Table):
     name: str | None = None
     about: str = ""
+    strata: dict[str, list[str]] = {}
     compartments: dict[str, Annotated[CompartmentTable, BeforeValidator(_compartment_table)]] = Field(min_length=1)
     parameters: dict[str, Annotated[ParameterTable, BeforeValidator(parameter_table)]] = Field(
         {}, max_length=MAX_PARAMETERS
@@ -139,6 +161,7 @@ class ModelFile(_Table):
     observations: dict[str, ObservationTable] = Field({}, max_length=MAX_COMPARTMENTS)
     derived: dict[str, Formula] = Field({}, max_length=MAX_PARAMETERS)
     series: dict[str, Meaning] = {}
+    reproduction: ReproductionTable | None = None
     data: DataTable = DataTable()
     solver: SolverTable = SolverTable()
     sampler: SamplerTable = SamplerTable()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, get_args
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...data import InputError
 from ...data._internal import Array
 from ..language.declaration import Change, Scale
 from ..language.model import Model
-from .compiled import walk_kernels
+from .compiled import kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Schedule:
         walks = [steps[name] if steps else np.zeros((draws, count)) for name, count in self.knots.items()]
         z = np.ascontiguousarray(np.hstack([np.empty((draws, 0)), *walks]))
         values = np.empty((draws, self.days, len(equations.columns)))
-        walk_kernels().expand_each(settings, z, self.given({}), self.spans, self.walks, values)
+        kernels("walks").expand_each(settings, z, self.given({}), self.spans, self.walks, values)
         for column, name in enumerate(equations.columns):
             if name in self.model.inputs:
                 values[:, :, column] = inputs[name]
@@ -129,4 +129,5 @@ def default_input(model: Model, name: str) -> float:
             f"{model.origin}, inputs.{name}: nothing here gives {declared.source}. "
             f"Supply that series (see --column), or pass --set {name}=VALUE."
         )
-    return float(declared.value.evaluate({key: model.parameters[key].typical for key in declared.value.names}))
+    fixed = {key: model.parameters[key].typical if key in model.parameters else 0 for key in declared.value.names}
+    return float(declared.value.evaluate(fixed, {"mix": partial(model.strata.mix, {})}))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data._internal import Array
+from ...data._internal import Array, split_stratum
 from .._cache import c_function
 from ..language.expressions import Expression
 from ..language.model import Model
-from .compiled import integrator
+from .compiled import integrator, kernels, system
 
 # The solver's error in a compartment that is nearly empty.
 LEAST_ERROR = 1e-6
@@ -35,12 +37,15 @@ class Solution:
         values: (draws, days, columns), the parameters and inputs that were solved with.
         out: (draws, days + 1, outputs), from day 0; NaN from the day that a solve failed.
         outcomes: (draws,), an `Outcome` each.
+        matrices: Every version of those that a scenario changed.
     """
 
     model: Model
     values: Array
     out: Array
     outcomes: NDArray[np.int64]
+    matrices: Mapping[str, Array] = field(default_factory=dict)
+    _kept: dict[int, Any] = field(default_factory=dict, repr=False, init=False)
 
     def __getitem__(self, name: str) -> Array:
         """(draws, days + 1) of a compartment, flow, parameter, input or derived quantity."""
@@ -57,8 +62,33 @@ class Solution:
             else:
                 known[name] = self.out[:, :, equations.outputs.index(name)]
         shape = self.out.shape[:2]
-        result = expression.evaluate(known, {"weekly": lambda x: _weekly(np.broadcast_to(x, shape))})
-        return np.broadcast_to(result, shape)
+        functions = {
+            "weekly": lambda x: _weekly(np.broadcast_to(x, shape)),
+            "mix": partial(self.model.strata.mix, self.matrices),
+            "reproduction": lambda *_: self._reproduction,
+        }
+        return np.broadcast_to(expression.evaluate(known, functions, self._kept), shape)
+
+    @cached_property
+    def _reproduction(self) -> Array:
+        model, declared = self.model, self.model.reproduction
+        assert declared is not None
+        states, flows = model.equations.starts, model.equations.transitions
+
+        def among(name: str | None, written: tuple[str, ...]) -> bool:
+            return split_stratum(name or "")[0].partition("#")[0] in written
+
+        new = [split_stratum(name)[0] in declared.infections for name in flows]
+        roles = np.zeros((4, max(len(states), len(flows))))
+        roles[0, : len(states)] = [among(name, declared.infected) for name in states]
+        roles[1:, : len(flows)] = new, np.logical_not(new), [among(f.source, declared.infected) for f in flows.values()]
+        roles[3] *= roles[2]
+        needed = ("coefficients", "rates_back", "advance_back", "mix")
+        functions, result = system(model, self.matrices, needed, looped=True), np.empty(self.out.shape[:2])
+        kernel = c_function(kernels("generations"), "reproduction").ctypes
+        for values, out, into in _rows(self.values, self.out, result):
+            kernel(values, self.values.shape[1], out, roles.ctypes.data, into, functions.ctypes.data)
+        return result
 
     def overdrawn(self) -> tuple[str, NDArray[np.int64]] | None:
         """The compartment that first falls below zero by more than the solver's error, and the first day on which
@@ -98,20 +128,22 @@ def _weekly(daily: Array) -> Array:
     return np.hstack([np.repeat(means[:, :1], width, axis=1), means])
 
 
-def solve(model: Model, values: Array, tolerance: float | None = None) -> Solution:
+def _rows(*arrays: Array) -> Iterator[tuple[int, ...]]:
+    """The address of each draw in each array."""
+    starts = (array.ctypes.data + array[:1].nbytes * np.arange(len(array)) for array in arrays)
+    return zip(*map(np.ndarray.tolist, starts), strict=True)
+
+
+def solve(
+    model: Model, values: Array, tolerance: float | None = None, matrices: Mapping[str, Array] | None = None
+) -> Solution:
     """Solve for each draw of `values`, the (draws, days, columns) table that a `Schedule` makes."""
     values = np.ascontiguousarray(values, dtype=float)
     if values.ndim != 3 or values.shape[1] < 1 or values.shape[2] != len(model.equations.columns):
         raise ValueError(f"values must be (draws, days, {len(model.equations.columns)}), not {values.shape}")
-    out = np.empty((len(values), values.shape[1] + 1, len(model.equations.outputs)))
-    forward, days, tolerance = (
-        c_function(integrator(model), "forward").ctypes,
-        values.shape[1],
-        tolerance or model.tolerance,
-    )
-    starts = (array.ctypes.data + array[:1].nbytes * np.arange(len(values)) for array in (values, out))
-    steps = [
-        forward(given, days, tolerance, into, 0, 0, 0, 0)
-        for given, into in zip(*map(np.ndarray.tolist, starts), strict=True)
-    ]
-    return Solution(model, values, out, np.maximum(-np.array(steps, np.int64), 0))
+    days, tolerance = values.shape[1], tolerance or model.tolerance
+    out = np.empty((len(values), days + 1, len(model.equations.outputs)))
+    functions = system(model, matrices, ("forward", "start", "coefficients", "rates", "advance", "mix"))
+    forward, at = c_function(integrator(model), "forward").ctypes, functions.ctypes.data
+    steps = [forward(given, days, tolerance, into, 0, 0, 0, 0, at) for given, into in _rows(values, out)]
+    return Solution(model, values, out, np.maximum(-np.array(steps, np.int64), 0), matrices or {})

@@ -60,3 +60,22 @@ def skill_figure(summary: pd.DataFrame) -> Figure:
         ax.locator_params(axis="x", integer=True)
     style.legend(figure)
     return figure
+
+
+@style.styled
+def pooling_figure(estimates: pd.DataFrame, title: str) -> Figure:
+    """`estimates` has the rows of `pooled.csv` that belong to a region."""
+    names, regions = list(estimates.parameter.unique())[:8], list(estimates.region.unique())
+    figure, axes = style.panels(len(names), 2, title, (5.6, 1.3 + 0.2 * len(regions)))
+    for ax, name in zip(axes, names, strict=True):
+        for method, shift, colour in (("separate", 0.17, style.PALETTE[6]), ("pooled", -0.17, style.PALETTE[0])):
+            rows = estimates[(estimates.parameter == name) & (estimates.method == method)]
+            spread, y = [rows["median"] - rows.lower, rows.upper - rows["median"]], rows.region.map(regions.index)
+            ax.errorbar(rows["median"], y + shift, xerr=spread, fmt="o", ms=3, lw=1.2, color=colour, label=method)
+        ax.set(title=name, ylim=(len(regions) - 0.4, -0.6))
+        ax.set_yticks(
+            range(len(regions)), [region if len(region) <= 13 else f"{region[:12]}…" for region in regions], size=7
+        )
+        style.short_numbers(ax.xaxis)
+    style.legend(figure)
+    return figure

@@ -13,6 +13,7 @@ from ...models import Model
 from .._contents import RunContents
 from .._wording import number
 from .html import render
+from .text import headline_series
 
 PLACES_A_FIGURE = 24
 
@@ -40,6 +41,18 @@ def _skill(summary: pd.DataFrame) -> dict[str, bytes]:
     from ..figures.style import png
 
     return {"skill": png(skill_figure(summary))} if len(summary) else {}
+
+
+def _pooling(estimates: pd.DataFrame, mark: str) -> dict[str, bytes]:
+    from ..figures.batches import pooling_figure
+    from ..figures.style import png
+
+    own = estimates[estimates.method != "shared"]
+    return {"pooling": png(pooling_figure(own, f"Pooled and separate estimates{mark}"))} if len(own) else {}
+
+
+def _shared(estimates: pd.DataFrame) -> list[Any]:
+    return list(estimates[estimates.method == "shared"].itertuples())
 
 
 def _apart(forecasts: pd.DataFrame) -> list[str]:
@@ -76,7 +89,7 @@ def _rows(region: str, run: RunContents) -> Iterator[tuple[pd.DataFrame, pd.Data
     """Each fitted series' reports and forecasts, with counts as rates per week so that regions share a unit."""
     from ..figures.projection import per_period
 
-    for name in run.fitted_series:
+    for name in headline_series(run):
         series, rows = run.data.series[name], run.projection[run.projection.series == name]
         week = 7 / series.period if series.summed else 1
         scale = per_period(series, rows) * week
@@ -103,15 +116,17 @@ def _holdout_summary(runs: Mapping[str, RunContents]) -> pd.DataFrame:
     return means.rename(columns={"series": "target", "week": "horizon"}).sort_values(["target", "horizon"])
 
 
-def regions_report(table: pd.DataFrame, fitted: Iterable[tuple[str, RunContents]], model: str) -> str:
-    """`table` is `regions.csv`, and `fitted` yields the run of each region that has one."""
+def regions_report(
+    table: pd.DataFrame, fitted: Iterable[tuple[str, RunContents]], model: str, pooled: pd.DataFrame
+) -> str:
+    """`table` is `regions.csv`, `pooled` is `pooled.csv`, and `fitted` yields the run of each region that has one."""
     seen, forecasts, units, runs, ahead = [], [], dict[str, str](), {}, {}
     for region, run in fitted:
         for reports, bands in _rows(region, run):
             seen.append(reports)
             forecasts.append(bands)
         units |= {n: _unit(s.summed) for n, s in run.data.series.items()}
-        last = {span.series: span for span in run.record.ahead}.values()
+        last = {span.series: span for span in run.record.ahead if span.series in headline_series(run)}.values()
         ahead[region] = [f"{s.series} {number(s.median)} ({number(s.lower)} to {number(s.upper)})" for s in last]
         runs[region] = replace(run, groups=None)  # The draws of hundreds of regions would fill the memory.
     mark = " (simulated data)" if any(run.data.simulated for run in runs.values()) else ""
@@ -121,6 +136,7 @@ def regions_report(table: pd.DataFrame, fitted: Iterable[tuple[str, RunContents]
         title=f"{model} in {len(table):,} regions{mark}",
         regions=table.astype(object).fillna("").to_dict("records"),
         ahead=ahead,
-        images=places | _skill(_holdout_summary(runs)),
+        images=places | _skill(_holdout_summary(runs)) | _pooling(pooled, mark),
+        shared=[f"{r.parameter} {number(r.median)} ({number(r.lower)} to {number(r.upper)})" for r in _shared(pooled)],
         places=list(places),
     )

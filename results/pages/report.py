@@ -33,7 +33,7 @@ def _parameter_table(run: RunContents) -> pd.DataFrame:
     rows = []
     for _, row in sorted(run.summary.iterrows(), key=lambda item: run.model.is_nuisance(item[1].parameter)):
         declared = run.model.parameters.get(row.parameter)
-        origin = declared.prior if declared else run.model.derived.get(row.parameter, "")
+        origin = declared.prior if declared else run.model.formula(row.parameter)
         mixing = ["" if pd.isna(row.r_hat) else text for text in (f"{row.r_hat:.3f}", number(row.ess_bulk))]
         meaning = (declared.about if declared else "") + text.caveat(run, row.parameter)
         rows.append((row.parameter, interval(row), meaning.strip(), str(origin), *mixing))
@@ -81,7 +81,7 @@ def _figures(run: RunContents, draws: Draws | None) -> Iterator[tuple[str, str, 
         diverging = np.flatnonzero(read_arrays(groups, "sample_stats", ["diverging"]).get("diverging", []))
         if len(paired) > 1:
             yield "pairs", "pairs", "Draws of pairs of parameters", lambda: checks.pair_figure(draws, diverging, paired)
-    yield "model", "diagram", "The compartments and the flows between them", lambda: diagram_figure(run.model)
+    yield "model", "diagram", "The compartments and the flows between them", lambda: diagram_figure(run.model.written)
     if contacts := run.contacts:
         yield "model", "network", "A small part of the contact network", lambda: network_figure(contacts)
 
@@ -101,9 +101,12 @@ def report(run: RunContents, draws: Draws | None, earlier: Path | None) -> tuple
         identification=identification(run.model, draws).sentences() if draws is not None and run.model.priors else [],
         parameters=_parameter_table(run),
         fixed=", ".join(
-            f"{name} = {value:,.9g}" for name, value in run.problem.fixed.items() if name in run.model.used
+            f"{name} = {value:,.9g}"
+            for name, value in run.problem.fixed.items()
+            if name in run.model.used and name[0] != "#"
         ),
-        equations=_equations(run.model.well_mixed),
+        strata=run.model.strata.declared,
+        equations=_equations(run.model.well_mixed.written),
     )
     return page, {name: images[name] for _, name, _, _ in figures}
 

@@ -6,6 +6,7 @@ import math
 
 import pandas as pd
 
+from ...data._internal import merged, split_stratum
 from ...fitting._internal import CUMULATIVE
 from .._contents import RunContents
 from .._record import Span
@@ -38,23 +39,46 @@ def caveat(run: RunContents, name: str) -> str:
 
 def data_notes(run: RunContents) -> list[str]:
     """Those that are not already among the warnings."""
-    return [note.text for note in run.data.notes if note.text not in run.warnings]
+    return merged(note for note in run.data.notes if note.text not in run.warnings)
+
+
+def headline_series(run: RunContents) -> list[str]:
+    """A total speaks for its strata, which `strata_table` gives."""
+    return [name for name in run.fitted_series if not any(name in parts for parts in run.problem.parts.values())]
+
+
+def strata_table(run: RunContents) -> pd.DataFrame:
+    """For each stratum that has a total, its last projected week and its growth."""
+    rows = []
+    for name in (part for parts in run.problem.parts.values() for part in parts):
+        row = {"series": name}
+        for span in [span for span in run.record.ahead if span.series == name][-1:]:
+            row[f"projected {_period(run, span)}"] = interval(
+                {"q2.5": span.lower, "q50": span.median, "q97.5": span.upper}
+            )
+        rows.append(row | {"growth": "".join(_growth(span) for span in run.record.growth if span.series == name)})
+    return pd.DataFrame(rows).fillna("")
 
 
 def key_quantities(run: RunContents) -> list[tuple[str, str]]:
     """What most readers came for, each with its median and 95% interval: the projection, growth, then peaks."""
     projection, found = run.projection, []
-    for name in run.fitted_series:
+    shown = headline_series(run)
+    for name in shown:
         for span in (span for span in run.record.ahead if span.series == name):
             bands = {"q2.5": span.lower, "q50": span.median, "q97.5": span.upper}
             found.append((f"Projected {name} {_period(run, span)}", interval(bands)))
         totals = projection[projection.series == CUMULATIVE + name]
         if len(totals) and pd.isna(totals.observed.iloc[-1]):
             found.append((f"Total {name} by {when(totals.iloc[-1])}", interval(totals.iloc[-1])))
-    found += [(f"Growth of {span.series} {_period(run, span)}", _growth(span)) for span in run.record.growth]
+    found += [
+        (f"Growth of {span.series} {_period(run, span)}", _growth(span))
+        for span in run.record.growth
+        if span.series in shown
+    ]
     for _, now in projection[(projection.series == "Reff") & (projection.day == run.record.last_day)].iterrows():
         found.append((f"Effective reproduction number on {when(now)}", interval(now) + caveat(run, "Reff")))
-    for _, peak in run.peaks.iterrows():
+    for _, peak in run.peaks[~run.peaks.series.isin(set(run.fitted_series) - set(shown))].iterrows():
         series, label = run.data.series.get(peak.series), f"Peak of {peak.series}"
         if series and series.summed:
             label += " per trial" if peak.series in run.problem.trials else " per day"
@@ -70,12 +94,14 @@ def key_quantities(run: RunContents) -> list[tuple[str, str]]:
 def fitted_span(run: RunContents) -> str:
     observed = [run.data.series[name] for name in run.fitted_series]
     first, last = min(s.first_day[0] for s in observed), max(s.day[-1] for s in observed)
-    return f"{', '.join(run.fitted_series)} from {run.data.label(first)} to {run.data.label(last)}"
+    return f"{', '.join(headline_series(run))} from {run.data.label(first)} to {run.data.label(last)}"
 
 
 def sampling_line(run: RunContents) -> str:
     d = run.record.diagnostics
-    held = ", ".join(f"{share:.0%} of {name}" for name, share in d.coverage.items())
+    held = ", ".join(f"{share:.0%} of {name}" for name, share in d.coverage.items() if name in headline_series(run))
+    if strata := {name: share for name, share in d.coverage.items() if name not in headline_series(run)}:
+        held += f", and at least {min(strata.values()):.0%} of each stratum"
     if a := d.approximation:
         return (
             f"Approximate, by sequential Monte Carlo: {a.simulations:,} simulations in {a.stages} stages, the last "
@@ -92,7 +118,7 @@ def sampling_line(run: RunContents) -> str:
 
 def _estimates(run: RunContents, nuisance: bool) -> list[tuple[str, str]]:
     """Each quantity of that kind that is uncertain, with its meaning or else its formula."""
-    meanings = {name: f"= {formula}" for name, formula in run.model.derived.items()}
+    meanings = {name: f"= {run.model.formula(name)}" for name in run.model.derived}
     meanings |= {name: parameter.about for name, parameter in run.model.parameters.items()}
     rows = [
         row
@@ -100,11 +126,16 @@ def _estimates(run: RunContents, nuisance: bool) -> list[tuple[str, str]]:
         if row.parameter in run.model.priors or row["q2.5"] != row["q97.5"]
         if run.model.is_nuisance(row.parameter) == nuisance
     ]
+    # One line serves for the strata of a parameter that the data said nothing about.
+    caveats, bare = run.record.caveats, {row.parameter: split_stratum(row.parameter)[0] for row in rows}
+    informed = {bare[row.parameter] for row in rows if caveats.get(row.parameter) != "only its prior"}
+    idle = {bare[name]: meanings[name] for name in bare if name != bare[name] and bare[name] not in informed}
+    rows = [row for row in rows if bare[row.parameter] not in idle]
     width = max((len(interval(row)) for row in rows), default=0)
     return [
         (row.parameter, f"{interval(row):<{width}}{caveat(run, row.parameter)}  {meanings[row.parameter]}".rstrip())
         for row in rows
-    ]
+    ] + [(name, f"[only its prior, in every stratum]  {meaning}".rstrip()) for name, meaning in idle.items()]
 
 
 def run_details(run: RunContents) -> str:
@@ -121,4 +152,5 @@ def run_details(run: RunContents) -> str:
 
 def describe_run(run: RunContents) -> str:
     title = f"{run.title}{MARKS[run.verdict]}, fitted to {fitted_span(run)}"
-    return "\n".join([title, "", "Median (95% interval)", *aligned(key_quantities(run)), "", run_details(run)])
+    strata = ["", table.to_string(index=False)] if len(table := strata_table(run)) else []
+    return "\n".join([title, "", "Median (95% interval)", *aligned(key_quantities(run)), *strata, "", run_details(run)])

@@ -14,7 +14,7 @@ from ...data import ReadOptions
 from ...data._internal import Options
 from ...models import Model
 
-_FLAGS = {entry.name: entry.metadata["option"].flag for entry in fields(ReadOptions)}
+_FLAGS = {entry.name: entry.metadata["option"].flag for entry in fields(ReadOptions)} | {"tables": "table"}
 
 
 def as_recorded(options: Options) -> dict[str, Any]:

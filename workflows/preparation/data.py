@@ -78,6 +78,7 @@ def read_for(
     knew its name as a count. `select_window` warns if that guess matters. An option that calls such a series a count is
     always believed.
     """
+    model = model.written
     guessed = {name: "total" if name in STANDARD_SERIES and name != "admissions" else "level" for name in model.series}
     stated = {*reading.cumulative, *reading.incident} - {*model.observations, *model.trial_series.values()}
     meanings = guessed | model.meanings | dict.fromkeys(stated, "total")

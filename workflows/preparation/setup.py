@@ -10,17 +10,30 @@ import pandas as pd
 
 from ...data import Dataset, InputError, Note, ReadOptions, read_data
 from ...data._internal import EdgeList, Progress, check_known, read_edges
-from ...fitting._internal import HOLDOUT_DAYS, TOO_SHORT, Problem, Sampler, engine_for, jump_warnings, least_squares
-from ...models import Model, amend
-from ...models._internal import POPULATION, ModelSource
+from ...fitting._internal import (
+    HOLDOUT_DAYS,
+    TOO_SHORT,
+    Held,
+    Posterior,
+    Problem,
+    Sampler,
+    engine_for,
+    judged,
+    jump_warnings,
+    least_squares,
+    pooled_names,
+)
+from ...models import Model, amend, load_model
+from ...models._internal import POPULATION, ModelSource, read_tables, with_tables
 from ...results import Run
 from ...results._internal import PathLike
 from .._options import FitOptions, changed
 from ..summaries.runs import Provenance, least_squares_run, posterior_run
 from .command import as_recorded, command_line, plain
 from .data import Community, Sources, community_of, gather, problem_of, reported_totals
+from .strata import check_strata, stratified
 
-DEFAULT_MODEL = "seird-drift"
+DEFAULT_MODEL, DEFAULT_WITH_STRATA = "seird-drift", "seir-ages"
 
 
 @dataclass(frozen=True)
@@ -37,11 +50,13 @@ class PreparedFit:
     totals: pd.DataFrame | None
     earlier: Problem | str | None
 
-    def run(self, progress: Progress) -> Run:
+    def run(self, progress: Progress, sampled: tuple[Posterior, Held] | None = None) -> Run:
+        """`sampled` is its part of a joint fit, if it was in one."""
         problem, seed = self.problem, self.provenance.seed
         if self.method != "posterior":
             return least_squares_run(least_squares(problem, seed), self.provenance, self.method)
-        fit = engine_for(problem.model).fit(problem, self.earlier, self.sampler, seed, progress)
+        engine = engine_for(problem.model)
+        fit = judged(*sampled, seed) if sampled else engine.fit(problem, self.earlier, self.sampler, seed, progress)
         return replace(posterior_run(fit, self.provenance), totals=self.totals)
 
 
@@ -70,7 +85,11 @@ class FitSetup:
         check_known(given, FitOptions, ReadOptions)
         options, reading = FitOptions.among(given), ReadOptions.among(given)
         model = _default_model(data, reading) if model is None else model
-        chosen = amend(model, values=options.set, priors=options.prior, drift=options.drift)
+        loaded = load_model(model)
+        for name in sorted((options.tables or {}).keys() & {*(options.set or {}), *(options.prior or {})}):
+            raise InputError(f"--table and --set or --prior both give {name}. Keep one.")
+        loaded, reading = stratified(loaded, data, reading, read_tables(loaded, options.tables or {}, reading.region))
+        chosen = amend(loaded, values=options.set, priors=options.prior, drift=options.drift)
         engine_for(chosen).check(changed(options))
         asked = plain({name: getattr(options, name) for name in changed(options) if hasattr(Sampler, name)})
         own_population = POPULATION in {**(options.set or {}), **(options.prior or {})}
@@ -88,12 +107,33 @@ class FitSetup:
     def uses_nuts(self) -> bool:
         return self.options.method == "posterior" and engine_for(self.model).exact
 
+    def pooled(self, regions: int) -> list[str]:
+        """The parameters to pool among that many regions."""
+        if self.options.pool and regions < 2:
+            raise InputError("--pool needs two regions or more. Repeat --region, or pass --region all.")
+        if self.options.pool and not self.uses_nuts:
+            raise InputError("--pool is for the posterior, not for least squares. Leave out --pool or --method.")
+        return pooled_names(self.model, self.options.pool or ())
+
     def reading_with(self, **changes: Any) -> FitSetup:
         """The same setup for another region, end or vintage."""
-        return replace(self, reading=replace(self.reading, **changes), recorded={**self.recorded, **changes})
+        model = self.model
+        if changes.get("region", self.reading.region) != self.reading.region:
+            tables = read_tables(model, self.options.tables or {}, changes["region"])
+            if POPULATION in tables and not tables[POPULATION].regional:
+                raise InputError(
+                    f"{tables[POPULATION].name} does not name {changes['region']}, and regions cannot share their "
+                    "populations. Add a column of regions to it."
+                )
+            model = with_tables(model, {name: table for name, table in tables.items() if table.regional})
+        return replace(
+            self, model=model, reading=replace(self.reading, **changes), recorded={**self.recorded, **changes}
+        )
 
     def data(self) -> Dataset:
-        return gather(self.sources, self.model, self.reading, self.community, self.replay)
+        data = gather(self.sources, self.model, self.reading, self.community, self.replay)
+        check_strata(self.model, data)
+        return data
 
     def problem(self, data: Dataset | None = None) -> Problem:
         return problem_of(data or self.data(), self.model, self.reading, self.own_population)
@@ -130,4 +170,4 @@ def _default_model(sources: Sources, reading: ReadOptions) -> str:
             f"{', '.join(data.sources)} holds {', '.join(data.series) or 'no series'}, and the default model needs "
             f"cases. Pass {advice}, or --column cases=HEADER.{data.near_misses}"
         )
-    return DEFAULT_MODEL
+    return DEFAULT_WITH_STRATA if reading.by else DEFAULT_MODEL

@@ -52,14 +52,14 @@ def posterior_file(
         coords[f"{name}_day"] = last[usable]
         observed[name] = ((f"{name}_day",), series.value[usable])
         predictive[name] = by_chain(f"{name}_day", reports[name][:, usable].astype(np.float32))
-        if exact:
+        if exact and name in problem.fitted:
             likelihood[name] = by_chain(f"{name}_day", _untied(prediction.log_likelihood(name)))
         if (later := last > problem.days).any():
             coords[f"{name}_projected_day"] = last[later]
             ahead[name] = by_chain(f"{name}_projected_day", reports[name][:, later].astype(np.float32))
     prior = problem.draws(problem.prior_points(PRIOR_DRAWS, rng))
     groups = {
-        "posterior": (_variables(problem, posterior.draws, chains) | dict(derived), 1),
+        "posterior": (_variables(problem, posterior.draws, chains) | dict(derived) | dict(posterior.shared), 1),
         "prior": (_variables(problem, prior, 1), 1),
         "sample_stats": (posterior.statistics, 1),
         "observed_data": (observed, 1),

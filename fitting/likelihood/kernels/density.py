@@ -11,14 +11,16 @@ import numpy as np
 from numba import types
 
 call: Any = globals()["calls"].call
+table: Any = globals()["tables"].table
+program: Any = globals()["program"]
 inner = numba.njit(error_model="numpy", fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
-# A chain's workspace: these counters and sizes, and the addresses of the likelihood and of the model's three functions.
-# Then come the centre, the square root of a covariance, each coordinate's `Density.tails`, the priors and the data.
-GRADIENTS, FAILURES, DRAWS, PRIORS, DATA_SIZE, LIKELIHOOD, MODEL, HEADER = 0, 1, 2, 3, 4, 5, 6, 9
-LOWER, UPPER, KNEE, FORM, CONSTANT, ARGUMENTS, PRIOR_SIZE = 0, 1, 2, 3, 4, 5, 8
+# A chain's workspace is these counters and its own size, followed by packed tables.
+GRADIENTS, FAILURES, DRAWS, SIZE, HEADER = range(5)
+# `Density.workspace` describes the first three. Then each block has its root, its functions' addresses and its data.
+UNKNOWNS, OPERATIONS, BLOCKS, FIRST_BLOCK = np.arange(4)
+CENTRE, LOWER, UPPER, KNEE, TAILS, REGISTER, FORM, CONSTANT, ARGUMENTS, UNKNOWN_SIZE = *range(9), 11
 NORMAL, LOGNORMAL, GAMMA, INVERSE_GAMMA, WEIBULL, BETA, LOGIT_NORMAL, STUDENT = range(8)
-LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 FASTMATH = {"reassoc", "contract"}
 SIGNATURES = {
     "density": types.int64(types.int64, types.voidptr, types.voidptr, types.voidptr, types.voidptr),
@@ -27,8 +29,13 @@ SIGNATURES = {
 
 
 @inner
-def _constrained(x: float, lower: float, upper: float, knee: float) -> tuple[float, float, float, float]:
+def _constrained(x: float, lower: float, upper: float, knee: float, tails: float) -> tuple[float, float, float, float]:
     """The parameter, its derivative in `x`, the logarithm of that derivative's size, and the logarithm's own slope."""
+    if tails > 0.0:
+        rate = 1.0 / math.sqrt(1.0 + (tails * x) ** 2)
+        return math.asinh(tails * x) / tails, rate, math.log(rate), -x * (tails * rate) ** 2
+    if lower == -math.inf and upper == math.inf:
+        return x, 1.0, 0.0, 0.0
     small = math.exp(-abs(x))
     logistic, softplus = (1.0 if x > 0.0 else small) / (1.0 + small), max(x, 0.0) + math.log1p(small)
     if knee > 0.0:
@@ -38,9 +45,7 @@ def _constrained(x: float, lower: float, upper: float, knee: float) -> tuple[flo
         return lower + (upper - lower) * logistic, math.exp(volume), volume, 1.0 - 2.0 * logistic
     if lower > -math.inf:
         return lower + math.exp(x), math.exp(x), x, 1.0
-    if upper < math.inf:
-        return upper - math.exp(x), -math.exp(x), x, 1.0
-    return x, 1.0, 0.0, 0.0
+    return upper - math.exp(x), -math.exp(x), x, 1.0
 
 
 @inner
@@ -71,40 +76,63 @@ def _log_prior(form: int, a: float, b: float, c: float, v: float) -> tuple[float
 
 
 def density(n: int, u_pointer: Any, gradient_pointer: Any, value_pointer: Any, workspace: Any) -> int:
-    """The log density at centre + root @ u. A positive result tells nutpie to reject the proposal."""
+    """The log density at `Whitening.point(u)`. A positive result tells nutpie to reject the proposal."""
     header = numba.carray(workspace, HEADER, np.float64)
-    count, root, tails = int(header[PRIORS]), HEADER + n, HEADER + n + n * n
-    priors, data = tails + n, tails + n + count * PRIOR_SIZE
-    space = numba.carray(workspace, data + int(header[DATA_SIZE]), np.float64)
+    space = numba.carray(workspace, int(header[SIZE]), np.float64)[HEADER:]
+    unknowns, operations, blocks = table(space, UNKNOWNS), table(space, OPERATIONS), table(space, BLOCKS)
     u, gradient = numba.carray(u_pointer, n, np.float64), numba.carray(gradient_pointer, n, np.float64)
-    # `rate` is the derivative of each change of variable, and `slope` that of all but the likelihood.
-    point, rate, slope, result, value = np.empty(n), np.empty(n), np.empty(n), np.zeros(n + 1), 0.0
+    shared, size = int(blocks[0, 1]), n + operations.shape[0]
+
+    # `rate` is the derivative of each change of variable, and `slope` that of the independent priors.
+    registers, bars, slopes = np.empty(size), np.zeros(size), np.empty((operations.shape[0], 2))
+    point, rate, slope, value = np.empty(n), np.empty(n), np.empty(n), 0.0
+    for b in range(blocks.shape[0]):
+        first, root = int(blocks[b, 0]), table(space, FIRST_BLOCK + 3 * b)
+        own = u[first : first + root.shape[1] - shared]
+        for i in range(first, first + root.shape[0]):
+            p, row = unknowns[i], root[i - first]
+            x = p[CENTRE]
+            for j in range(shared):
+                x += row[j] * u[j]
+            row = row[shared:]
+            for j in range(own.shape[0]):
+                x += row[j] * own[j]
+            registers[i], rate[i], volume, pull = _constrained(x, p[LOWER], p[UPPER], p[KNEE], p[TAILS])
+            prior, by_point = _log_prior(int(p[FORM]), p[ARGUMENTS], p[ARGUMENTS + 1], p[ARGUMENTS + 2], registers[i])
+            value += prior + p[CONSTANT] + volume
+            slope[i], gradient[i] = by_point * rate[i] + pull, 0.0
+    program.run(operations, registers, slopes)
+    if size > n:
+        value, bars[size - 1] = value + registers[size - 1], 1.0
     for i in range(n):
-        x, row = space[HEADER + i], space[root + i * n : root + (i + 1) * n]
-        for j in range(n):
-            x += row[j] * u[j]
-        if i < count:
-            p = space[priors + i * PRIOR_SIZE :]
-            point[i], rate[i], volume, pull = _constrained(x, p[LOWER], p[UPPER], p[KNEE])
-            prior, by_point = _log_prior(int(p[FORM]), p[ARGUMENTS], p[ARGUMENTS + 1], p[ARGUMENTS + 2], point[i])
-            prior += p[CONSTANT]
-        else:
-            point[i], rate[i], volume, pull, heavy = x, 1.0, 0.0, 0.0, space[tails + i]
-            if heavy > 0.0:
-                rate[i] = 1.0 / math.sqrt(1.0 + (heavy * x) ** 2)
-                point[i], volume, pull = math.asinh(heavy * x) / heavy, math.log(rate[i]), -x * (heavy * rate[i]) ** 2
-            prior, by_point = -0.5 * point[i] * point[i] - LOG_ROOT_TWO_PI, -point[i]
-        value += prior + volume
-        slope[i], gradient[i] = by_point * rate[i] + pull, 0.0
+        point[i] = registers[int(unknowns[i, REGISTER])]
+
     header[GRADIENTS] += 1.0
-    if call(header[LIKELIHOOD], (point, n, space[data:], int(header[DATA_SIZE]), header[MODEL:], result)) != 0:
-        header[FAILURES] += 1.0
-    numba.carray(value_pointer, 1, np.float64)[0] = check = value + result[n]
-    for i in range(n):
-        along, row = slope[i] + result[i] * rate[i], space[root + i * n : root + (i + 1) * n]
-        check += along
-        for j in range(n):
-            gradient[j] += row[j] * along
+    for b in range(1, blocks.shape[0]):
+        first, count = int(blocks[b, 0]), int(blocks[b, 1])
+        model, data = table(space, FIRST_BLOCK + 3 * b + 1)[0], table(space, FIRST_BLOCK + 3 * b + 2)[0]
+        result = np.zeros(count + 1)
+        failed = call(model[0], (point[first:], count, data, data.shape[0], model[1:], result)) != 0
+        value += result[count]
+        if failed:
+            header[FAILURES] += 1.0
+            break
+        for i in range(count):
+            bars[int(unknowns[first + i, REGISTER])] += result[i]
+    program.run_back(operations, slopes, bars)
+
+    numba.carray(value_pointer, 1, np.float64)[0] = check = value
+    for b in range(blocks.shape[0]):
+        first, root = int(blocks[b, 0]), table(space, FIRST_BLOCK + 3 * b)
+        own = gradient[first : first + root.shape[1] - shared]
+        for i in range(first, first + root.shape[0]):
+            along, row = slope[i] + bars[i] * rate[i], root[i - first]
+            check += along
+            for j in range(shared):
+                gradient[j] += row[j] * along
+            row = row[shared:]
+            for j in range(own.shape[0]):
+                own[j] += row[j] * along
     return 0 if math.isfinite(check) else 4
 
 

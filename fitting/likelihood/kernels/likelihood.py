@@ -1,6 +1,6 @@
 """The log likelihood and its gradient in one pass: walks, solve, noise, and then each of their adjoints.
 
-It is compiled once, and calls the three functions of a model's integrator by their addresses.
+It is compiled once, and calls a model's solver by the three addresses that begin its `system`.
 """
 
 import math
@@ -13,9 +13,9 @@ from numba import types
 call: Any = globals()["calls"].call
 walks: Any = globals()["walks"]
 noise: Any = globals()["noise"]
+table: Any = globals()["tables"].table
 
-# The tables that `Problem.packed` lays end to end, after a header of (offset, rows, columns) for each. As Python's own
-# integers, each would have `_table` compiled again.
+# The tables that `Problem.packed` lays end to end. As Python's own integers, each would have `table` compiled again.
 OPTIONS, PARAMETERS, GIVEN, SPANS, WALKS, SERIES, ROWS = np.arange(7)
 TOLERANCE, WEEKDAY_SD, ESTIMATED, SETTINGS, STATES, OUTPUTS, ADDENDS = range(7)
 FORWARD, BACKWARD, SETTLE = range(3)
@@ -24,19 +24,13 @@ SIGNATURES = {
 }
 
 
-@numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def _table(data: Any, index: int) -> Any:
-    start, rows, columns = int(data[3 * index]), int(data[3 * index + 1]), int(data[3 * index + 2])
-    return data[start : start + rows * columns].reshape((rows, columns))
-
-
 def evaluate(x_at: Any, size: int, data_at: Any, data_size: int, model_at: Any, result_at: Any) -> int:
     """`x` holds the estimated parameters, then the standard normal steps. `result`, all zeros on entry, receives the
     gradient and then the log likelihood. Returns the solver's code."""
     x, result = numba.carray(x_at, size, np.float64), numba.carray(result_at, size + 1, np.float64)
     data, model = numba.carray(data_at, data_size, np.float64), numba.carray(model_at, 3, np.float64)
-    options, parameters, given = _table(data, OPTIONS)[0], _table(data, PARAMETERS), _table(data, GIVEN)
-    spans, drifts, series, rows = _table(data, SPANS), _table(data, WALKS), _table(data, SERIES), _table(data, ROWS)
+    options, parameters, given = table(data, OPTIONS)[0], table(data, PARAMETERS), table(data, GIVEN)
+    spans, drifts, series, rows = table(data, SPANS), table(data, WALKS), table(data, SERIES), table(data, ROWS)
     weekday_sd, estimated, days = options[WEEKDAY_SD], int(options[ESTIMATED]), given.shape[0]
     z, z_bar = x[estimated:], result[estimated:size]
 
@@ -44,14 +38,14 @@ def evaluate(x_at: Any, size: int, data_at: Any, data_size: int, model_at: Any, 
     for i in range(theta.shape[0]):
         theta[i] = parameters[i, 1] if parameters[i, 0] < 0 else x[int(parameters[i, 0])]
     settings, values = np.empty(int(options[SETTINGS])), np.empty((days, given.shape[1]))
-    call(model[SETTLE], (theta, settings, theta, 0))
+    call(model[SETTLE], (theta, settings, theta, 0, model))
     path = walks.expand(settings, z, given, spans, drifts, values)
     out, means = np.empty((days + 1, int(options[OUTPUTS]))), np.empty((days + 1, int(options[ADDENDS])))
     # A solve that outruns its tape is made again, with one of the right length.
     room, steps, tape = 0, 4 * days + 32, values
     while steps > room:
         room, tape = steps, np.empty((steps, 3 + 6 * int(options[STATES])))
-        steps = call(model[FORWARD], (values, days, options[TOLERANCE], out, tape, room, means, 1))
+        steps = call(model[FORWARD], (values, days, options[TOLERANCE], out, tape, room, means, 1, model))
     if steps < 0:
         result[size] = -math.inf
         return -steps
@@ -96,10 +90,10 @@ def evaluate(x_at: Any, size: int, data_at: Any, data_size: int, model_at: Any, 
             for k in range(7):
                 z_bar[offset + k] += weekday_sd * rhythm[s, k] * (rhythm_bar[s, k] - total)
     out_bar, values_bar = np.zeros(out.shape), np.zeros(values.shape)
-    call(model[BACKWARD], (values, days, out, tape, steps, means_bar, 1, out_bar, values_bar))
+    call(model[BACKWARD], (values, days, out, tape, steps, means_bar, 1, out_bar, values_bar, model))
     walks.expand_back(settings, z, spans, drifts, values, path, values_bar, settings_bar, z_bar)
     theta_bar = np.zeros(theta.shape[0])
-    call(model[SETTLE], (theta, settings_bar, theta_bar, 1))
+    call(model[SETTLE], (theta, settings_bar, theta_bar, 1, model))
     for i in range(theta.shape[0]):
         if parameters[i, 0] >= 0:
             result[int(parameters[i, 0])] = theta_bar[i]

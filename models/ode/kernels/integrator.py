@@ -9,7 +9,7 @@ crosses a day in one step; a higher order could not take longer steps and a lowe
 The adjoint replays the accepted steps backwards from a tape, with their sizes held fixed. That is the exact gradient
 of the numbers the solver returned, and costs the same however many parameters vary.
 
-These are the only functions that are compiled for each model. They are C functions that allocate nothing, which is
+These are the only functions that are compiled for a model without strata. They are C functions that allocate nothing, which is
 the quickest kind to compile.
 
 Dormand and Prince (1980), doi:10.1016/0771-050X(80)90013-3.
@@ -23,33 +23,25 @@ import numpy as np
 
 equations: Any = globals()["equations"]
 tuples: Any = globals()["tuples"]
+layout: Any = globals()["layout"]
 
 STATES, FLOWS, COLUMNS, ADDENDS = equations.STATES, equations.FLOWS, equations.COLUMNS, equations.ADDENDS
 # A row of the tape holds an accepted step's day, start and size, then its six stage states.
 TAPE = 3 + 6 * STATES
-POINTER, WHOLE = numba.types.voidptr, numba.int64
-SIGNATURES = {
-    "forward": WHOLE(POINTER, WHOLE, numba.float64, POINTER, POINTER, WHOLE, POINTER, WHOLE),
-    "backward": WHOLE(POINTER, WHOLE, POINTER, POINTER, WHOLE, POINTER, WHOLE, POINTER, POINTER),
-    "settle": WHOLE(POINTER, POINTER, POINTER, WHOLE),
-}
+SIGNATURES = layout.SOLVER_SIGNATURES
 # Numba would compile a function again for a literal 0.
 FIRST = np.int64(0)
-SOLVED, NEGATIVE_START, NOT_FINITE, TOO_MANY_STEPS = 0, 1, 2, 3
+SOLVED, NEGATIVE_START, NOT_FINITE, TOO_MANY_STEPS = (
+    layout.SOLVED,
+    layout.NEGATIVE_START,
+    layout.NOT_FINITE,
+    layout.TOO_MANY_STEPS,
+)
+FLOOR, STEPS_PER_DAY, SPARE_STEPS = layout.FLOOR, layout.STEPS_PER_DAY, layout.SPARE_STEPS
 
-# Error is relative down to this size, which is far below one person and below one in a billion for models in shares.
-FLOOR = 1e-5
-# A model that needs more steps than this is too stiff for an explicit method to fit in reasonable time.
-STEPS_PER_DAY, SPARE_STEPS = 100, 2000
-
-C2, C3, C4, C5 = 1 / 5, 3 / 10, 4 / 5, 8 / 9
-A21 = 1 / 5
-A31, A32 = 3 / 40, 9 / 40
-A41, A42, A43 = 44 / 45, -56 / 15, 32 / 9
-A51, A52, A53, A54 = 19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729
-A61, A62, A63, A64, A65 = 9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656
-B1, B3, B4, B5, B6 = 35 / 384, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84
-E1, E3, E4, E5, E6, E7 = 71 / 57600, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40
+C2, C3, C4, C5 = layout.DP_TIMES[1:5]
+(A21,), (A31, A32), (A41, A42, A43), (A51, A52, A53, A54), (A61, A62, A63, A64, A65) = layout.DP_WEIGHTS[1:6]
+(B1, _, B3, B4, B5, B6), (E1, _, E3, E4, E5, E6, E7) = layout.DP_WEIGHTS[6:]
 
 combine, load, store, worst = tuples.combine, tuples.load, tuples.store, tuples.worst
 rates, rates_back = equations.rates, equations.rates_back
@@ -57,7 +49,15 @@ advance, advance_back = equations.advance, equations.advance_back
 
 
 def forward(
-    values_at: Any, days: int, tolerance: float, out_at: Any, tape_at: Any, room: int, means_at: Any, observed: int
+    values_at: Any,
+    days: int,
+    tolerance: float,
+    out_at: Any,
+    tape_at: Any,
+    room: int,
+    means_at: Any,
+    observed: int,
+    system_at: Any,
 ) -> int:
     """Fill `out` (days + 1, states + flows) from `values` (days, columns), and `means` (days + 1, addends) if `observed`.
 
@@ -142,6 +142,7 @@ def backward(
     observed: int,
     out_bar_at: Any,
     values_bar_at: Any,
+    system_at: Any,
 ) -> int:
     """Add to `values_bar` the gradient of sum(out_bar * out), and of sum(means_bar * means) if `observed`."""
     values, tape = (
@@ -201,7 +202,7 @@ def backward(
     return 0
 
 
-def settle(theta_at: Any, settings_at: Any, theta_bar_at: Any, back: int) -> int:
+def settle(theta_at: Any, settings_at: Any, theta_bar_at: Any, back: int, system_at: Any) -> int:
     """Fill `settings` from the parameters. Going `back`, take `settings` as their gradient and add to `theta_bar`."""
     # The settings begin with the parameters, so there are at least as many.
     theta, settings = (

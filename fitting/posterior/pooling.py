@@ -1,0 +1,125 @@
+"""Several places fitted jointly, so that each learns from the rest.
+
+A pooled parameter is drawn in each place from one distribution: normal on the scale that its prior's bounds suggest, about
+a `centre` that has the parameter's own prior, with an estimated `spread`.
+
+A pooled walk's standard normal step in each place is a common part, which has a `share` of its variance, plus a part of
+its own. Each place's walk therefore keeps the prior that it has alone, and is projected as it would be alone.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from ...data import InputError
+from ...data._internal import SILENT, Progress, split_stratum
+from ...models import Model
+from ...models._internal import Expression, Prior, parse_expression, prior_of, suggestion
+from ..problem.problem import Problem
+from .density import Density
+from .sampling import Posterior, Sampler, sample_density
+from .search import Mode, find_modes, settled
+from .transforms import Transform
+from .unknowns import Unknowns
+
+# By a prior's bounds: the family of the places' values, and its mu.
+_COMMON = {
+    (-math.inf, math.inf): ("Normal", "centre"),
+    (0.0, math.inf): ("LogNormal", "log(centre)"),
+    (0.0, 1.0): ("LogitNormal", "log(centre / (1 - centre))"),
+}
+SHARE_PRIOR = Prior("Beta", (("alpha", 2.0), ("beta", 2.0)))
+MOST_PLACES = 500
+
+
+def pooled_names(model: Model, given: Collection[str]) -> list[str]:
+    """The parameters that `--pool` means. A bare name stands for each of its strata."""
+    free = list(dict.fromkeys([*model.priors, *model.drifts]))
+    for name in given:
+        if not (own := [flat for flat in free if name in (flat, split_stratum(flat)[0])]):
+            raise InputError(
+                f"--pool {name}: {model.name} neither estimates it nor lets it drift. {suggestion(name, free)}"
+            )
+        for parent in sorted({parent for flat in own if flat in model.priors for parent in model.priors[flat].parents}):
+            raise InputError(f"--pool {name}: its prior already depends on {parent}. Pool that instead.")
+    return [flat for flat in free if flat in given or split_stratum(flat)[0] in given]
+
+
+def joint(problems: Sequence[Problem], names: Collection[str]) -> Unknowns:
+    model, latest = problems[0].model, max(problem.origin + problem.days for problem in problems)
+    shared: dict[str, Prior] = {}
+    priors: dict[str, Prior] = {}
+    transforms: dict[str, Transform] = {}
+
+    def normal(**terms: str) -> Prior:
+        return prior_of("Normal", {key: parse_expression(text).substitute(parents) for key, text in terms.items()})
+
+    for place, problem in enumerate(problems):
+        alone = Unknowns.of(problem)
+        renamed = {name: Expression.variable(f"{place}:{name}") for name in problem.model.priors}
+        rename = functools.partial(Expression.substitute, definitions=renamed)
+        own = {name: prior.rewritten(rename) for name, prior in alone.priors.items()}
+        for name in names:
+            parents = {part: Expression.variable(f"{name}_{part}") for part in ("centre", "spread", "share")}
+            if name in model.priors:
+                own[name] = _drawn(name, model.priors[name], parents, shared)
+            if name in model.drifts:
+                shared[f"{name}_share"] = SHARE_PRIOR
+                count, every = problem.steps[f"{name}_walk_z"], model.drifts[name].every
+                lag = round((latest - problem.origin - problem.days) / every)
+                for k in range(count):
+                    # Steps are matched by date, counting back from the latest. A walk's start is not a step.
+                    common = f"{name}_common[{f'-{lag + count - 1 - k}' if k else 'start'}]"
+                    parents["common"] = Expression.variable(common)
+                    shared[common] = normal(sigma="sqrt(share)")
+                    own[f"{name}_walk_z[{k}]"] = normal(mu="common", sigma="sqrt(1 - share)")
+        priors |= {f"{place}:{name}": prior for name, prior in own.items()}
+        transforms |= {f"{place}:{name}": transform for name, transform in alone.transforms.items()}
+    return Unknowns(
+        tuple(problems), shared | priors, {name: Transform(*p.bounds) for name, p in shared.items()} | transforms
+    )
+
+
+def _drawn(name: str, prior: Prior, parents: dict[str, Expression], shared: dict[str, Prior]) -> Prior:
+    """A place's prior. This adds its parents to `shared`."""
+    family, mu = _COMMON.get(prior.bounds, ("TruncatedNormal", "centre"))
+    middle, terms = prior.distribution.ppf([0.16, 0.84]), {"mu": parse_expression(mu).substitute(parents)}
+    if family == "TruncatedNormal":
+        terms |= {end: term for end, term in prior.terms.items() if end in ("lower", "upper")}
+    else:
+        middle = Transform(*prior.bounds).unconstrain(middle)
+    shared[f"{name}_centre"], shared[f"{name}_spread"] = (
+        prior,
+        Prior("HalfNormal", (("sigma", float(np.ptp(middle)) / 2),)),
+    )
+    return prior_of(family, terms | {"sigma": parents["spread"]})
+
+
+def _search(density: Density, rng: np.random.Generator, starts: int) -> list[Mode]:
+    """From each place's own mode, and the middle of the shared priors."""
+    unknowns = density.unknowns
+    shared = list(unknowns.priors.values())[unknowns.blocks[0]]
+    point = [np.array([0.0 if prior.formulas else prior.distribution.ppf(0.5) for prior in shared])]
+    for problem in unknowns.problems:
+        alone = Density(problem, SILENT)
+        point.append(alone.constrain(find_modes(alone, rng, max(1, starts // 4))[0].whitening.centre))
+    density.recentre(0.5 * density.hierarchy.dependent)
+    return [settled(density, np.concatenate(point))]
+
+
+def sample_pooled(
+    problems: Sequence[Problem], names: Collection[str], sampler: Sampler, seed: int, progress: Progress = SILENT
+) -> list[Posterior]:
+    """Each place's part of the joint posterior. `names` are from `pooled_names`."""
+    if len(problems) > MOST_PLACES:
+        raise InputError(f"--pool: {len(problems):,} regions, and {MOST_PLACES} is the limit. Pool them in groups.")
+    unknowns = joint(problems, names)
+    chains, (shared, *blocks) = (
+        sample_density(Density(unknowns, progress), _search, sampler, seed, progress),
+        unknowns.blocks,
+    )
+    return [Posterior.of(problem, chains, block, shared) for problem, block in zip(problems, blocks, strict=True)]

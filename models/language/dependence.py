@@ -1,0 +1,66 @@
+"""Priors whose arguments are other parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from ...data import InputError
+from ...data._internal import Array
+from .declaration import Parameter
+from .expressions import ARITHMETIC, Expression, suggestion
+from .priors import SCORES, Prior
+
+_ALLOWED = {*ARITHMETIC, "number", "name", "exp", "log", "sqrt", "sum"}
+MARGINAL_DRAWS = 8000
+
+
+def parents_first(priors: Mapping[str, Prior]) -> list[str]:
+    """The independent ones keep their order."""
+    needs = {name: sorted(prior.parents) for name, prior in priors.items() if prior.formulas}
+    try:
+        dependent = [name for name in TopologicalSorter(needs).static_order() if name in needs]
+    except CycleError as error:
+        cycle = error.args[1]
+        raise InputError(f"parameters.{cycle[0]}: circular priors, {' -> '.join(cycle)}. Break the circle.") from None
+    return [*(name for name in priors if name not in needs), *dependent]
+
+
+def prior_draws(priors: Mapping[str, Prior], count: int, rng: np.random.Generator) -> dict[str, Array]:
+    draws: dict[str, Array] = {}
+    for name in parents_first(priors):
+        draws[name] = priors[name].given(draws).draw(count, rng)
+    return {name: draws[name] for name in priors}
+
+
+def resolved(parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    """With fixed parameters written into the priors that name them, and the other such priors' marginals tabulated."""
+    priors = {name: p.prior for name, p in parameters.items() if p.prior}
+    if not any(prior.formulas for prior in priors.values()):
+        return dict(parameters)
+    from scipy.special import ndtr
+
+    fixed = {name: Expression.constant(p.typical) for name, p in parameters.items() if name not in priors}
+    for name, prior in priors.items():
+        key = f"parameters.{name}"
+        for unknown in sorted(prior.parents.difference(parameters)):
+            raise InputError(f"{key}: its prior names {unknown!r}, not a parameter. {suggestion(unknown, parameters)}")
+        priors[name] = prior.rewritten(lambda formula: formula.substitute(fixed), key)
+        for head in sorted({node.head for _, formula in priors[name].formulas for node in formula.walk()} - _ALLOWED):
+            raise InputError(f"{key}: a prior cannot take {head}() of an estimate. Use arithmetic, exp, log and sqrt.")
+    draws = prior_draws(priors, MARGINAL_DRAWS, np.random.default_rng(0))
+    for name in parents_first(priors):
+        if not (prior := priors[name]).formulas:
+            continue
+        lower, upper = (prior.terms[end].evaluate(draws) if end in prior.terms else None for end in ("lower", "upper"))
+        crossed = lower is not None and upper is not None and lower >= upper
+        if (impossible := (np.isnan(draws[name]) | crossed).mean()) > 0.01:
+            raise InputError(
+                f"parameters.{name}: {prior} is impossible in {impossible:.0%} of the draws of "
+                f"{', '.join(sorted(prior.parents))}. Give them priors that keep a spread above 0 and bounds in order."
+            )
+        priors[name] = replace(prior, marginal=tuple(np.nanquantile(draws[name], ndtr(SCORES)).tolist()))
+    return {name: replace(p, prior=priors.get(name)) for name, p in parameters.items()}

@@ -1,0 +1,106 @@
+"""Formulas in SymPy: their derivatives, and their text as Python."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import sympy
+from sympy.printing.pycode import PythonCodePrinter
+
+from ..language.expressions import ARITHMETIC, JOINING, Expression
+
+
+def _opaque(name: str, *derivatives: Callable[..., Any]) -> Any:
+    """A function that SymPy differentiates as told and otherwise leaves alone.
+
+    SymPy's own Min, Max and Abs try to prove inequalities, and it writes d(x**y)/dx with a division by x.
+    """
+    return type(name, (sympy.Function,), {"fdiff": lambda self, argindex=1: derivatives[argindex - 1](*self.args)})
+
+
+_step = _opaque("step", lambda x: sympy.S.Zero)
+_max = _opaque("larger", lambda x, y: _step(x - y), lambda x, y: 1 - _step(x - y))
+_min = _opaque("smaller", lambda x, y: _step(y - x), lambda x, y: 1 - _step(y - x))
+_log = _opaque("logarithm", lambda x: 1 / x)
+_exp: Any = _opaque("exponential", lambda x: _exp(x))
+_power: Any = _opaque(
+    "power", lambda x, y: y * _power(x, y - 1), lambda x, y: _power(x, y) * _log(_max(x, sympy.Float(1e-300)))
+)
+_SYMPY = {
+    **ARITHMETIC,
+    "**": lambda x, y: x**y if y.is_Integer and abs(y) <= 8 else _power(x, y),
+    "exp": _exp,
+    "log": _log,
+    "sqrt": lambda x: _power(x, sympy.Float(0.5)),
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+    "tanh": sympy.tanh,
+    "abs": lambda x: _max(x, -x),
+    "min": _min,
+    "max": _max,
+    "step": _step,
+}
+_PYTHON = {
+    "step": "(1.0 if {} >= 0.0 else 0.0)",
+    "larger": "max({}, {})",
+    "smaller": "min({}, {})",
+    "logarithm": "math.log({})",
+    "exponential": "math.exp({})",
+    "power": "math.pow({}, {})",
+}
+
+
+class Printer(PythonCodePrinter):
+    def _print(self, node: Any, **options: Any) -> str:
+        if type(node).__name__ in _PYTHON:
+            return _PYTHON[type(node).__name__].format(*map(self._print, node.args))
+        if isinstance(node, sympy.Expr) and node.is_Atom and node.is_number:
+            return repr(float(node)) if node.is_finite and abs(node) < 1e308 else "math.nan"
+        return str(super()._print(node, **options))
+
+    def _print_Pow(self, node: Any, rational: bool = False) -> str:
+        power = f"({self._print(node.base)})**{abs(int(node.exp))}"
+        return f"({power})" if node.exp > 0 else f"(1.0/{power})"
+
+
+def symbolic(
+    expression: Expression,
+    symbols: Mapping[str, Any],
+    held: Mapping[str, Any] | None = None,
+    join: Callable[[Expression, Any], Any] | None = None,
+) -> Any:
+    """`held` has the symbols that stand for names inside held(), where they differ. `join` gives the symbol that stands
+    for a sum or a mix, from that node and what it joins."""
+    if join and expression.head in JOINING:
+        return join(expression, symbolic(expression.arguments[-1], symbols, held, join))
+    if not any(node.name for node in expression.walk()):
+        number = float(expression.evaluate({}))
+        return sympy.Integer(int(number)) if number.is_integer() and abs(number) < 1e6 else sympy.Float(number, 17)
+    if expression.head == "name":
+        return symbols[expression.name]
+    if expression.head == "held":
+        return symbolic(expression.arguments[0], held or symbols, None, join)
+    return _SYMPY[expression.head](*(symbolic(argument, symbols, held, join) for argument in expression.arguments))
+
+
+def pull(outputs: Sequence[Any], weights: Sequence[Any], inputs: Sequence[Any]) -> list[Any]:
+    """The gradient of sum(weights * outputs) with respect to `inputs`."""
+    terms: dict[Any, list[Any]] = {symbol: [] for symbol in inputs}
+    for output, weight in zip(outputs, weights, strict=True):
+        for symbol in output.free_symbols & terms.keys():
+            terms[symbol].append(weight * output.diff(symbol))
+    return [sympy.Add(*terms[symbol]) for symbol in inputs]
+
+
+def hoist(node: Any, moving: set[Any], coefficient: Callable[[Any], Any]) -> Any:
+    """Replace each largest part of `node` that is constant within a day by the symbol that `coefficient` gives it."""
+    if not node.free_symbols:
+        return node
+    if node.free_symbols.isdisjoint(moving):
+        return coefficient(node)
+    if node.is_Add or node.is_Mul:
+        still = [part for part in node.args if part.free_symbols.isdisjoint(moving)]
+        parts = [node.func(*still), *(part for part in node.args if part not in still)]
+        return node.func(*(hoist(part, moving, coefficient) for part in parts))
+    return node.func(*(hoist(part, moving, coefficient) for part in node.args)) if node.args else node
