@@ -30,7 +30,7 @@ lint: $(READY)
 	cd .typecheck && $(BIN)/lint-imports ../pyproject.toml --no-cache --no-logo
 
 # Long studies. docs/ holds their results.
-.PHONY: edits early-cuts skill false-alarms calibrate countries scaling timings bench
+.PHONY: strata edits early-cuts skill false-alarms calibrate countries scaling timings bench
 
 skill: $(READY)
 	$(BIN)/python tests/benchmarks/skill.py $(ARGS)
@@ -54,6 +54,9 @@ countries: $(READY)
 
 scaling: $(READY)
 	$(BIN)/python tests/benchmarks/scaling.py
+
+strata: $(READY)
+	$(BIN)/python tests/benchmarks/strata.py $(ARGS)
 
 edits: $(READY)
 	$(BIN)/python tests/benchmarks/edits.py $(ARGS)

@@ -120,15 +120,15 @@ def _group(opened: list[Opened], by: tuple[str, ...], options: ReadOptions, read
     known, series, changed = among(labels), dict[str, Series](), dict(whole.changed)
     notes = [note for note in whole.notes if note.kind != "summed" or note.series is None]
     for name, total in whole.series.items():
-        strata = {cell: part.series.get(name) for cell, part in parts.items()}
+        found = {cell: part.series.get(name) for cell, part in parts.items()}
         if options.line_list:
-            strata = {cell: _on_days_of(total, own) for cell, own in strata.items()}
-        strata = {cell: own for cell, own in strata.items() if own and own.usable.any()}
+            found = {cell: _on_days_of(total, own) for cell, own in found.items()}
+        strata = {cell: own for cell, own in found.items() if own and own.usable.any()}
         if not strata or total.summed:
             series[name] = known.series.get(name, total) if strata else total
         for cell, own in strata.items():
             full = in_stratum(name, cell)
-            series[full] = replace(own, name=full)  # type: ignore[type-var]
+            series[full] = replace(own, name=full)
             changed |= {(full, kind): days for (of, kind), days in parts[cell].changed.items() if of == name}
             said = (note for note in parts[cell].notes if note.series == name and note not in whole.notes)
             notes += [

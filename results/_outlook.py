@@ -54,6 +54,16 @@ class Outlook:
     def warnings(self) -> tuple[str, ...]:
         return (*self.run.warnings, *(finding.text for finding in self.findings))
 
+    def averted(self) -> list[str]:
+        """For people: what each scenario does to the total of infections."""
+        rows = self.differences[
+            (self.differences.quantity == f"total {INFECTIONS}") & (self.differences.scenario != BASELINE)
+        ]
+        return [
+            f"Scenario {row.scenario!r}: infections from {' to '.join(self.span)} change by {interval(row, 'difference_')}."
+            for _, row in rows.iterrows()
+        ]
+
     def plot(self) -> Figure:
         from .figures.scenarios import outlook_figure
 

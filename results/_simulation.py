@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..data._internal import split_stratum
 from ..models import parse_model
 from ..models._internal import Contacts
 from ._record import marker_bytes
@@ -58,8 +59,13 @@ class Simulation:
         return pd.concat([self.frame, self.extras], axis=1).assign(simulated=True)
 
     @property
+    def totals(self) -> pd.DataFrame:
+        """`frame`, with each compartment's strata added up."""
+        return self.table[list(dict.fromkeys(split_stratum(str(name))[0] for name in self.frame))]
+
+    @property
     def summary(self) -> dict[str, Any]:
-        curve, final = self.table[self.followed], self.frame.iloc[-1].drop("day")
+        curve, final = self.table[self.followed], self.totals.iloc[-1].drop("day")
         return {
             "peak_of": self.followed,
             "peak_day": int(self.frame.day[curve.idxmax()]),
@@ -70,9 +76,13 @@ class Simulation:
     def plot(self) -> Figure:
         from .figures.simulation import simulation_figure
 
+        model = parse_model(self.model_text).written
         return simulation_figure(
-            self.title, parse_model(self.model_text), self.frame, self.table[self.followed], self.summary
+            self.title, model, self.totals, self.table[self.followed], self.summary, self._strata()
         )
+
+    def _strata(self) -> pd.DataFrame:
+        return self.table[[name for name in self.table if split_stratum(str(name))[0] == self.followed != name]]
 
     def files(self) -> dict[str, bytes]:
         from .figures.style import png

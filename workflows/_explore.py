@@ -45,7 +45,7 @@ def explore(
                 simulation = simulate(model, set={**(set or {}), **setting}, **options)
             except InputError as error:
                 raise InputError(f"--vary {shown}: {str(error).removeprefix('--set ')}") from None
-            frames.append(simulation.frame.assign(**{simulation.followed: simulation.table[simulation.followed]}))
+            frames.append(simulation.totals.assign(**{simulation.followed: simulation.table[simulation.followed]}))
             name = simulation.name
             warnings.append(f"With {shown}: {' '.join(simulation.warnings)}" * bool(simulation.warnings))
             advance(len(frames))

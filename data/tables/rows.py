@@ -136,8 +136,8 @@ def _check_apart(table: Table, column: int, labels: Sequence[str]) -> None:
         if low < high:
             header = table.headers[column]
             raise InputError(
-                f"{table.name}: {names.quoted(one)} and {names.quoted(other)} overlap, so --sum would count people "
-                f'twice. Name each group to add with --where "{header}=GROUP".'
+                f"{table.name}: {names.quoted(one)} and {names.quoted(other)} overlap, so people would be counted "
+                f'twice. Name each group to keep with --where "{header}=GROUP".'
             )
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...data import InputError
-from ...data._internal import Array
+from ...data._internal import Array, split_stratum
 from .._findings import Finding
 from ..problem.periods import Periods
 from ..problem.prediction import Prediction, predict
@@ -34,14 +34,16 @@ class Residuals:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         model = problem.model
-        self.names = [name for name in model.priors if name in model.equations.shaping]
-        self.steps = sum(problem.steps.values())
+        self.names = [name for name in model.priors if name in problem.shaping]
+        idle = {f"{name}_walk_z" for name in model.drifts if name not in problem.shaping}
+        free = np.repeat([name not in idle for name in problem.steps], list(problem.steps.values())).astype(bool)
+        self.steps = int(free.sum())
         self.size = len(self.names) + self.steps
         if not self.size:
             raise InputError(f"{model.origin}: only noise is estimated, so least squares has nothing to fit.")
         self.columns = [list(model.priors).index(name) for name in self.names]
-        self.columns += range(len(model.priors), problem.dimensions)
-        self.held = np.r_[[model.parameters[name].typical for name in model.priors], np.zeros(self.steps)]
+        self.columns += (len(model.priors) + np.flatnonzero(free)).tolist()
+        self.held = np.r_[[model.parameters[name].typical for name in model.priors], np.zeros(len(free))]
         bounds = [model.priors[name].bounds for name in self.names] + [(-np.inf, np.inf)] * self.steps
         self.lower, self.upper = np.array(bounds).T
         spreads = [np.ptp(model.priors[name].distribution.ppf([0.25, 0.75])) for name in self.names]
@@ -201,12 +203,13 @@ class LeastSquares:
 
     def profiles(self) -> Mapping[str, tuple[float, float]]:
         """95% intervals that do not assume normality: how far each parameter can go, the rest refitted, before the sum
-        of squares rises by t^2. One that the data never stop ends at the parameter's bound."""
+        of squares rises by t^2. One that the data never stop ends at the parameter's bound. Each takes many
+        fits, so strata go without."""
         from scipy.special import stdtrit
 
         limit = float(stdtrit(self.freedom, 0.975))
-        names = self.residuals.names
-        return {name: (self._reach(i, -1, limit), self._reach(i, 1, limit)) for i, name in enumerate(names)}
+        shared = [(i, name) for i, name in enumerate(self.residuals.names) if not split_stratum(name)[1]]
+        return {name: (self._reach(i, -1, limit), self._reach(i, 1, limit)) for i, name in shared}
 
     def _reach(self, index: int, sign: int, limit: float) -> float:
         # The root of the rise is linear in the distance when the normal approximation holds, so secants settle fast.

@@ -2,50 +2,55 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...data._internal import Array
 from .density import Density, Whitening
-from .unknowns import STANDARD_NORMAL
 
-STEP = 1e-4
-
-
-def prior_spreads(density: Density, x: Array) -> Array:
-    spreads, unknowns = density.hierarchy.spreads(density.constrain(x)), density.unknowns
-    for index, (prior, transform) in enumerate(
-        zip(unknowns.priors.values(), unknowns.transforms.values(), strict=True)
-    ):
-        if not prior.formulas and prior is not STANDARD_NORMAL:
-            spreads[index] = np.ptp(transform.unconstrain(prior.distribution.ppf([0.16, 0.84]))) / 2
-    return spreads
+STEP, PINNED = 1e-4, 1e10
 
 
-def laplace(density: Density, x: Array) -> tuple[Whitening, Array]:
-    """The whitening at `x`; and the share of each unknown's prior variance that is left, if the top parents are known."""
-    (shared, *places), spreads = density.unknowns.blocks, prior_spreads(density, x)
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """The Hessian of minus the log density at `x`.
 
-    def response(moved: list[int]) -> Array:
-        shift = np.zeros(density.size)
-        shift[moved] = STEP
-        return (density(x - shift)[1] - density(x + shift)[1]) / (2 * STEP)
+    No place responds to another, so one pair of gradients serves every place at once: each of `directions` moves one
+    shared unknown, or the same unknown of every place. `rows` holds the responses.
+    """
 
-    # No place responds to another, so one pair of gradients gives a column of every place's own block.
-    largest = max(block.stop - block.start for block in places)
-    own = np.array([response([b.start + j for b in places if b.start + j < b.stop]) for j in range(largest)])
-    across = np.array([response([j]) for j in range(shared.stop)]).reshape(-1, density.size).T
-    roots = [_root(own[: block.stop - block.start, block], spreads[block]) for block in places]
-    pulls = [-root @ (root.T @ across[block]) for root, block in zip(roots, places, strict=True)]
-    rest = across[shared] + sum(across[block].T @ pull for pull, block in zip(pulls, places, strict=True))
-    common = _root(rest, spreads[shared])
+    density: Density
+    x: Array
+    directions: Array
+    rows: Array
 
-    left, free = np.ones(density.size), density.hierarchy.dependent | ~density.hierarchy.parent
-    for block, root in zip([shared, *places], [common, *roots], strict=True):
-        if density.hierarchy.dependent[block].any():
-            inverse = np.linalg.inv(root)[:, free[block]]
-            left[block][free[block]] = np.diag(np.linalg.inv(inverse.T @ inverse)) / spreads[block][free[block]] ** 2
-    joined = (np.hstack([pull @ common, root]) for pull, root in zip(pulls, roots, strict=True))
-    return Whitening(x, [common, *joined], density.unknowns.blocks), left
+    @staticmethod
+    def at(density: Density, x: Array) -> Curvature:
+        shared, *places = density.unknowns.blocks
+        order = np.concatenate([np.arange(shared.stop), *(shared.stop + np.arange(b.stop - b.start) for b in places)])
+        directions = (order == np.arange(order.max() + 1)[:, None]).astype(float)
+        rows = [(density(x - shift)[1] - density(x + shift)[1]) / (2 * STEP) for shift in STEP * directions]
+        return Curvature(density, x, directions, np.array(rows))
+
+    def whitening(self, pinned: Array | None = None) -> Whitening:
+        """`pinned` marks unknowns to hold where they are."""
+        (shared, *places), spreads = self.density.unknowns.blocks, self.density.spreads(self.x)
+        rows = self.rows if pinned is None else self.rows + PINNED * pinned * self.directions / spreads**2
+        across, own = rows[shared].T, rows[shared.stop :]
+        roots = [_root(own[: block.stop - block.start, block], spreads[block]) for block in places]
+        pulls = [-root @ (root.T @ across[block]) for root, block in zip(roots, places, strict=True)]
+        rest = across[shared] + sum(across[block].T @ pull for pull, block in zip(pulls, places, strict=True))
+        common = _root(rest, spreads[shared])
+        joined = (np.hstack([pull @ common, root]) for pull, root in zip(pulls, roots, strict=True))
+        return Whitening(self.x, [common, *joined], self.density.unknowns.blocks)
+
+    def informed(self) -> Array:
+        """For each child, the share of its prior variance about its location that the data remove, given its spread."""
+        hierarchy = self.density.hierarchy
+        moved = self.whitening(hierarchy.spreading).point(STEP * np.vstack([np.zeros(len(self.x)), self.directions]))
+        scores = hierarchy.scores(self.density.constrain(moved))
+        return hierarchy.dependent * (1 - (((scores[1:] - scores[0]) / STEP) ** 2).sum(axis=0)).clip(0, 1)
 
 
 def _root(hessian: Array, spread: Array) -> Array:

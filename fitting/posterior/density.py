@@ -15,7 +15,7 @@ from ..likelihood.compiled import addresses, density_kernel, packed
 from ..problem.prediction import predict
 from ..problem.problem import Problem
 from .hierarchy import Hierarchy
-from .unknowns import Unknowns
+from .unknowns import STANDARD_NORMAL, Unknowns
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +117,23 @@ class Density:
         if self.function.ctypes(*self._arguments):
             return -np.inf, np.zeros(self.size)
         return float(self._value[0]), self._gradient.copy()
+
+    def spreads(self, x: Array) -> Array:
+        """Each unknown's prior spread on the sampler's scale, given its parents at `x`."""
+        return self._spreads * (self.hierarchy.spreads(self.constrain(x)) if self.hierarchy.children else 1)
+
+    @functools.cached_property
+    def _spreads(self) -> Array:
+        return np.array(
+            [
+                1.0
+                if prior.formulas or prior is STANDARD_NORMAL
+                else np.ptp(transform.unconstrain(prior.distribution.ppf([0.16, 0.84]))) / 2
+                for prior, transform in zip(
+                    self.unknowns.priors.values(), self.unknowns.transforms.values(), strict=True
+                )
+            ]
+        )
 
     def constrain(self, x: Array) -> Array:
         """Unconstrained points, along the last axis, as parameters and steps."""

@@ -49,6 +49,13 @@ _FAMILIES = {
         "log(alpha / beta)",
         "sqrt(1 / alpha + 1 / beta)",
     ),
+    # A normal with the argument `heavy` is a part of a walk's step: w - mu has the tails that `Drift` describes.
+    "heavy": (
+        "-0.5 * (asinh(heavy * z) / heavy) * (asinh(heavy * z) / heavy) - 0.5 * log(2 * pi * (1 + heavy * z * heavy * z))"
+        " - log(sigma) - volume",
+        "mu",
+        "sigma",
+    ),
     "Uniform": ("-log(upper - lower)", "0", "1"),
 }
 # By the bounds that a child has: its value v, the logarithm of dv/dw, and w again.
@@ -102,13 +109,20 @@ class Hierarchy:
             )
             terms = {key: Expression.constant(value) for key, value in fixed.items()} | prior.terms
             ends = tuple(end for end in ("lower", "upper") if abs(terms[end].number) < FAR)
-            link, family = _LINKS[("tails",) if tails else ends], _FAMILIES[prior.family]
-            normal_in = "w" if prior.family in ("LogNormal", "LogitNormal") else "v"
+            link, family = (
+                _LINKS[("tails",) if tails else ends],
+                _FAMILIES["heavy" if "heavy" in terms else prior.family],
+            )
+            normal_in = "w" if prior.family in ("LogNormal", "LogitNormal") or "heavy" in terms else "v"
             self.children[name] = _Child(
                 positions[name], terms, tuple(map(_parsed, link)), tuple(map(_parsed, family)), normal_in
             )
         parents = set().union(*(prior.parents for prior in unknowns.priors.values()))
-        self.dependent, self.parent = (np.isin(self.names, list(some)) for some in (self.children, parents))
+        spreading = set().union(*(child.family[2].substitute(child.terms).names for child in self.children.values()))
+        # Masks of the children, of their parents, and of the parents that set a spread.
+        self.dependent, self.parent, self.spreading = (
+            np.array([name in some for name in self.names], float) for some in (self.children, parents, spreading)
+        )
 
     def constrain(self, x: Array, points: Array) -> None:
         """Fill in the children of `points`, which holds the other unknowns."""
@@ -133,6 +147,14 @@ class Hierarchy:
             spreads[child.index] = child.at(values)[2] ** self.centring[child.index]
         return spreads
 
+    def scores(self, points: Array) -> Array:
+        """Each child's (w - m) / s."""
+        values, scores = self._by_name(points), np.zeros(points.shape)
+        for name, child in self.children.items():
+            terms, m, s = child.at(values)
+            scores[..., child.index] = (child.link[2].evaluate(terms | {"v": values[name]}, _FUNCTIONS) - m) / s
+        return scores
+
     def _by_name(self, points: Array) -> dict[str, Any]:
         return {name: points[..., index] for index, name in enumerate(self.names)} if self.children else {}
 
@@ -153,7 +175,7 @@ class Hierarchy:
                 return (
                     emit("-", emit("number", 0), *parts)
                     if node.head == "neg"
-                    else emit("**", *parts, emit("number", 0.5))
+                    else emit("**", parts[0], emit("number", 0.5))
                 )
             return (
                 functools.reduce(functools.partial(emit, "+"), parts) if node.head == "sum" else emit(node.head, *parts)

@@ -3,8 +3,9 @@
 A pooled parameter is drawn in each place from one distribution: normal on the scale that its prior's bounds suggest, about
 a `centre` that has the parameter's own prior, with an estimated `spread`.
 
-A pooled walk's standard normal step in each place is a common part, which has a `share` of its variance, plus a part of
-its own. Each place's walk therefore keeps the prior that it has alone, and is projected as it would be alone.
+A pooled walk's step in each place is a common part, which has a `share` of its variance, plus a part of its own. Both
+have the walk's tails. They are added after the tails are applied, since the data fix sums of steps, and the posterior is
+then nearly straight. A place's steps keep the variance that they have alone, and go on into the future as they would alone.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +34,8 @@ _COMMON = {
     (0.0, math.inf): ("LogNormal", "log(centre)"),
     (0.0, 1.0): ("LogitNormal", "log(centre / (1 - centre))"),
 }
-SHARE_PRIOR = Prior("Beta", (("alpha", 2.0), ("beta", 2.0)))
+# Short of 0 and 1, where one of the parts would shrink to nothing and NUTS could not follow it.
+SHARE_PRIOR = Prior("Uniform", (("lower", 0.05), ("upper", 0.95)))
 MOST_PLACES = 500
 
 
@@ -55,8 +58,9 @@ def joint(problems: Sequence[Problem], names: Collection[str]) -> Unknowns:
     priors: dict[str, Prior] = {}
     transforms: dict[str, Transform] = {}
 
-    def normal(**terms: str) -> Prior:
-        return prior_of("Normal", {key: parse_expression(text).substitute(parents) for key, text in terms.items()})
+    def part(tails: float, **terms: str) -> Prior:
+        prior = prior_of("Normal", {key: parse_expression(text).substitute(parents) for key, text in terms.items()})
+        return replace(prior, arguments=prior.arguments + (("heavy", tails),) * bool(tails))
 
     for place, problem in enumerate(problems):
         alone = Unknowns.of(problem)
@@ -64,7 +68,7 @@ def joint(problems: Sequence[Problem], names: Collection[str]) -> Unknowns:
         rename = functools.partial(Expression.substitute, definitions=renamed)
         own = {name: prior.rewritten(rename) for name, prior in alone.priors.items()}
         for name in names:
-            parents = {part: Expression.variable(f"{name}_{part}") for part in ("centre", "spread", "share")}
+            parents = {term: Expression.variable(f"{name}_{term}") for term in ("centre", "spread", "share")}
             if name in model.priors:
                 own[name] = _drawn(name, model.priors[name], parents, shared)
             if name in model.drifts:
@@ -73,10 +77,11 @@ def joint(problems: Sequence[Problem], names: Collection[str]) -> Unknowns:
                 lag = round((latest - problem.origin - problem.days) / every)
                 for k in range(count):
                     # Steps are matched by date, counting back from the latest. A walk's start is not a step.
-                    common = f"{name}_common[{f'-{lag + count - 1 - k}' if k else 'start'}]"
+                    common = f"{name}_common[{'start ' * (not k)}-{lag + count - 1 - k}]"
                     parents["common"] = Expression.variable(common)
-                    shared[common] = normal(sigma="sqrt(share)")
-                    own[f"{name}_walk_z[{k}]"] = normal(mu="common", sigma="sqrt(1 - share)")
+                    tails = alone.transforms[step := f"{name}_walk_z[{k}]"].tails
+                    shared[common] = part(tails, sigma="sqrt(share)")
+                    own[step] = part(tails, mu="common", sigma="sqrt(1 - share)")
         priors |= {f"{place}:{name}": prior for name, prior in own.items()}
         transforms |= {f"{place}:{name}": transform for name, transform in alone.transforms.items()}
     return Unknowns(

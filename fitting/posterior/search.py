@@ -9,7 +9,7 @@ import numpy as np
 from ...data import InputError
 from ...data._internal import Array
 from ..problem.prediction import predict
-from .curvature import laplace, prior_spreads
+from .curvature import Curvature
 from .density import Density, Whitening
 
 CANDIDATES, STARTS, ROUNDS = 200, 8, 15
@@ -58,7 +58,7 @@ def find_modes(density: Density, rng: np.random.Generator, starts: int = STARTS)
     for depth, x in summits:
         distances = [np.linalg.norm(mode.whitening.coordinates(x)) for mode in modes]
         if depth < summits[0][0] + 3 * RIVAL_NATS and min(distances, default=np.inf) > 3:
-            whitening, _ = laplace(density, x)
+            whitening = Curvature.at(density, x).whitening()
             modes.append(Mode(whitening, -depth + whitening.log_volume))
     modes.sort(key=lambda mode: -mode.log_mass)
     modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - RIVAL_NATS]
@@ -80,14 +80,14 @@ def settled(density: Density, point: Array) -> Mode:
     hierarchy = density.hierarchy
     for _ in range(ROUNDS):
         x = density.unconstrain(point)
-        (height, gradient), (whitening, left) = density(x), laplace(density, x)
+        (height, gradient), curvature = density(x), Curvature.at(density, x)
+        whitening, centring = curvature.whitening(), curvature.informed()
         u = whitening.slope(gradient)
-        reach = abs((whitening.point(u) - x) / prior_spreads(density, x))[hierarchy.parent].max()
-        tries = (whitening.point(u * min(1, 0.5 / reach) / 2**halvings) for halvings in range(12))
+        reach = abs((whitening.point(u) - x) / density.spreads(x) * hierarchy.parent).max()
+        tries = (whitening.point(u * 0.5 / max(reach, 0.5) / 2**halvings) for halvings in range(12))
         point = density.constrain(next((new for new in tries if density(new)[0] > height), x))
-        centring = hierarchy.dependent * (1 - left).clip(0, 1)
         still = u @ u < 0.02 * density.size and reach < 0.05 and abs(centring - hierarchy.centring).max() < 0.1
         density.recentre(centring)
         if still:
             break
-    return Mode(laplace(density, density.unconstrain(point))[0], 0.0)
+    return Mode(Curvature.at(density, density.unconstrain(point)).whitening(), 0.0)

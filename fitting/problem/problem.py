@@ -96,6 +96,20 @@ class Problem:
         return {name: series for name, series in self.observed.items() if name not in self.parts}
 
     @cached_property
+    def shaping(self) -> frozenset[str]:
+        """The names that the fitted means depend on: all that shape the model's, but for those of absent series."""
+        equations = self.model.equations
+        absent = {name for key, mean in equations.means.items() if key not in self.fitted for name in mean.names}
+        solved = [*equations.starts.values(), *(flow.rate for flow in equations.transitions.values())]
+        changed = [change.to for parameter in self.model.parameters.values() for change in parameter.changes]
+        kept = [
+            *solved,
+            *(to.substitute(equations.definitions) for to in changed),
+            *map(equations.means.__getitem__, self.fitted),
+        ]
+        return equations.shaping - absent.difference(*(formula.names for formula in kept))
+
+    @cached_property
     def origin(self) -> int:
         """The data's day that is the model's day 0."""
         return min(int(series.first_day[0]) for series in self.observed.values()) - 1 if self.data.dated else 0

@@ -51,7 +51,8 @@ def resolved(parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
         priors[name] = prior.rewritten(lambda formula: formula.substitute(fixed), key)
         for head in sorted({node.head for _, formula in priors[name].formulas for node in formula.walk()} - _ALLOWED):
             raise InputError(f"{key}: a prior cannot take {head}() of an estimate. Use arithmetic, exp, log and sqrt.")
-    draws = prior_draws(priors, MARGINAL_DRAWS, np.random.default_rng(0))
+    with np.errstate(all="ignore"):
+        draws = prior_draws(priors, MARGINAL_DRAWS, np.random.default_rng(0))
     for name in parents_first(priors):
         if not (prior := priors[name]).formulas:
             continue
@@ -62,5 +63,7 @@ def resolved(parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
                 f"parameters.{name}: {prior} is impossible in {impossible:.0%} of the draws of "
                 f"{', '.join(sorted(prior.parents))}. Give them priors that keep a spread above 0 and bounds in order."
             )
-        priors[name] = replace(prior, marginal=tuple(np.nanquantile(draws[name], ndtr(SCORES)).tolist()))
+        priors[name] = replace(
+            prior, marginal=tuple(np.nanquantile(draws[name].clip(-1e300, 1e300), ndtr(SCORES)).tolist())
+        )
     return {name: replace(p, prior=priors.get(name)) for name, p in parameters.items()}

@@ -72,7 +72,7 @@ class Selections:
         strata = self.strata
         if move in strata.matrices:
             return strata.matrices[move].dimension, strata.matrices[move].values
-        if move in strata.declared:
+        if move is not None and move in strata.declared:
             return move, np.eye(strata.count((move,)), k=1)
         if move is not None:
             known = [*strata.declared, *(name for name, matrix in strata.matrices.items() if matrix.changeable)]

@@ -134,7 +134,7 @@ class Strata:
 
     def located(self, labels: str, by: By, key: str) -> Cell:
         """The stratum meant by the text between square brackets: a label of one of `by`, or one of each."""
-        splits = [((d,), (labels,)) for d in by]
+        splits: list[tuple[By, tuple[str, ...]]] = [((d,), (labels,)) for d in by]
         splits += [(by, (labels[:at], labels[at + 1 :])) for at, c in enumerate(labels) if c == "," and len(by) == 2]
         found = [
             {d: self.labels(d).index(stratum_label(part)) for d, part in zip(dimensions, parts, strict=True)}

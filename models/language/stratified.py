@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 from ...data import InputError
 from ...data._internal import split_stratum
@@ -67,14 +68,9 @@ def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Paramete
         return flat(formula.substitute(definitions), cell)
 
     def parameter(own: Parameter, cell: Cell, key: str) -> Parameter:
-        drift = own.drift and replace(
-            own.drift,
-            **{
-                f.name: setting(v, cell)
-                for f in fields(own.drift)
-                if isinstance(v := getattr(own.drift, f.name), Expression)
-            },
-        )
+        stated = vars(own.drift) if own.drift else {}
+        own_terms: dict[str, Any] = {k: setting(v, cell) for k, v in stated.items() if isinstance(v, Expression)}
+        drift = own.drift and replace(own.drift, **own_terms)
         prior = own.prior and own.prior.rewritten(lambda formula: flat(formula, cell), key)
         changes = tuple(Change(change.on, setting(change.to, cell)) for change in own.changes)
         return replace(own, prior=prior, drift=drift, changes=changes)
@@ -96,7 +92,7 @@ def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Paramete
         return Flow(source, target, own.rate and flat(own.rate, cell), own.delay and flat(own.delay, cell))
 
     def observation(own: Observation, cell: Cell) -> Observation:
-        noise = {"scale": setting(own.scale, cell), "outliers": setting(own.outliers, cell)}
+        noise: dict[str, Any] = {"scale": setting(own.scale, cell), "outliers": setting(own.outliers, cell)}
         return replace(own, of=flat(own.of, cell), trials=of_series(own.trials, cell), **noise)
 
     def compartment(own: Compartment, cell: Cell) -> Compartment:
@@ -107,16 +103,16 @@ def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Paramete
         for name in written.parameters
         for own, cell in zip(cells[name], strata.cells(strata.by.get(name, ())), strict=True)
     }
+    sections: dict[str, Any] = {
+        "compartments": flattener.each(written.compartments, compartment),
+        "parameters": resolved(parameters),
+        "inputs": flattener.each(written.inputs, daily),
+        "flows": flattener.each(written.flows, flow),
+        "observations": flattener.each(whole.observations, observation, series_by),
+        "derived": flattener.each(whole.derived, flat),
+    }
     model = StratifiedModel(
-        **{f.name: getattr(written, f.name) for f in fields(Declaration)}
-        | {
-            "compartments": flattener.each(written.compartments, compartment),
-            "parameters": resolved(parameters),
-            "inputs": flattener.each(written.inputs, daily),
-            "flows": flattener.each(written.flows, flow),
-            "observations": flattener.each(whole.observations, observation, series_by),
-            "derived": flattener.each(whole.derived, flat),
-        },
+        **{f.name: getattr(written, f.name) for f in fields(Declaration)} | sections,
         original=written,
         loops=Looped(whole.equations, strata, series_by),
         flat=flattener.equations(whole.equations, series_by),

@@ -62,7 +62,7 @@ class Solution:
             else:
                 known[name] = self.out[:, :, equations.outputs.index(name)]
         shape = self.out.shape[:2]
-        functions = {
+        functions: dict[str, Any] = {
             "weekly": lambda x: _weekly(np.broadcast_to(x, shape)),
             "mix": partial(self.model.strata.mix, self.matrices),
             "reproduction": lambda *_: self._reproduction,

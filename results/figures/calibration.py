@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from ...data._internal import Array
 from ...fitting._internal import LEVELS
 from . import style
+from .projection import spaced
 
 
 @style.styled
 def calibration_figure(rows: pd.DataFrame, quantiles: Array, title: str) -> Figure:
     """`rows` has `method`, `target` and `actual`; `quantiles` is (rows, levels)."""
-    targets, half = list(rows.target.unique()), len(LEVELS) // 2
+    targets, half = spaced(list(rows.target.unique()), 8), len(LEVELS) // 2
     figure, axes = style.panels(max(1, len(targets)), 2, title, (5.0, 4.3))
     claimed, actual = 100 * (1 - 2 * np.array(LEVELS[:half])), rows.actual.to_numpy()[:, None]
     held = (quantiles[:, :half] <= actual) & (actual <= quantiles[:, :half:-1])

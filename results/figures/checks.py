@@ -14,6 +14,7 @@ from ...fitting._internal import Draws
 from ...models import Model
 from .._contents import RunContents
 from . import style
+from .projection import spaced
 
 # Of each chain, in a figure.
 MOST_POINTS = 1000
@@ -22,9 +23,10 @@ MOST_POINTS = 1000
 @style.styled
 def residual_figure(run: RunContents) -> Figure:
     """Each report's distance from the median, in units of the band on its side, so that the 95% band is at 2."""
-    count = len(run.fitted_series)
-    figure, axes = style.panels(count, 3, size=(4.2, 1.9)) if count > 6 else style.panels(count, 1, size=(8, 2.1))
-    for ax, name in zip(axes, run.fitted_series, strict=True):
+    names = spaced([name for name in run.fitted_series if name not in run.problem.parts])
+    count = len(names)
+    figure, axes = style.panels(count, 3, size=(4.2, 1.9)) if count > 3 else style.panels(count, 1, size=(8, 2.1))
+    for ax, name in zip(axes, names, strict=True):
         rows = run.projection[run.projection.series == name].dropna(subset="observed")
         error = rows.observed - rows.q50
         side = np.where(error > 0, rows["q97.5"] - rows.q50, rows.q50 - rows["q2.5"])
@@ -33,7 +35,7 @@ def residual_figure(run: RunContents) -> Figure:
         scaled = (2 * error / np.maximum(side, 1e-12)).clip(-5, 5)
         ax.plot(style.times(rows), scaled, "o", color=style.INK, ms=3, mew=0, label="report (cut at ±5)")
         ax.set(title=name, ylabel="scaled residual")
-        style.time_axis(ax, run.data.dated)
+        style.time_axis(ax, run.data.dated, 5 if count > 3 else 7)
     style.legend(figure)
     return figure
 

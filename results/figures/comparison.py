@@ -15,7 +15,7 @@ from .._comparison import Comparison
 from .._contents import RunContents
 from .._wording import MARKS
 from . import style
-from .projection import data_end, per_period, unit
+from .projection import data_end, per_period, spaced, unit
 
 
 def _colour(method: str) -> str:
@@ -28,8 +28,10 @@ def comparison_figure(run: RunContents, comparison: Comparison) -> Figure:
     bands = comparison.bands
     methods: list[Any] = list(bands.method.unique())
     totals = [None] if bands.series.isin([CUMULATIVE + name for name in run.fitted_series]).any() else []
-    cells = [(method, name) for method in [*methods, *totals] for name in run.fitted_series]
-    columns = max(2, len(run.fitted_series))
+    names, rows_of = spaced(run.fitted_series, 12), [*methods, *totals]
+    cells, columns = [(method, name) for method in rows_of for name in names], max(2, len(names))
+    if len(names) > len(rows_of):
+        cells, columns = [(method, name) for name in names for method in rows_of], len(rows_of)
     size = (5.4 if columns == 2 else 4.1, 2.5)
     figure, axes = style.panels(len(cells), columns, f"{run.title}{MARKS[run.verdict]}, by method", size)
     for ax, (method, name) in zip(axes, cells, strict=True):

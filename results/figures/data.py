@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...data import Dataset
 from . import style
-from .projection import unit
+from .projection import SMALL, spaced, unit
 
 # The changes that cleaning makes, each with its label and marker.
 _MARKS = {
@@ -32,13 +32,17 @@ _MARKS = {
 def data_figure(data: Dataset) -> Figure:
     """A panel for each series. A report that covers more days than usual is drawn at its average, over those days."""
     title = ", ".join(filter(None, [data.region, *data.sources])) + " (simulated)" * data.simulated
-    figure, axes = style.panels(len(data.series), 1, title if len(title) < 80 else f"{title[:79]}…", (9.5, 2.8))
+    names, title = spaced(list(data.series)), title if len(title) < 80 else f"{title[:79]}…"
+    figure, axes = (
+        style.panels(len(names), 1, title, (9.5, 2.8)) if len(names) < 6 else style.panels(len(names), 3, title, SMALL)
+    )
     colours = dict(zip(_MARKS, np.resize(style.PALETTE[1:], len(_MARKS)), strict=True))
 
     def at(days: np.ndarray) -> np.ndarray:
         return style.times(pd.DataFrame({"date": [data.label(d) if data.dated else None for d in days], "day": days}))
 
-    for ax, (name, series) in zip(axes, data.series.items(), strict=True):
+    for ax, name in zip(axes, names, strict=True):
+        series = data.series[name]
         heights = series.per_day * (series.period if series.summed else 1)
         if series.level:
             ax.plot(at(series.day), heights, "o", color=style.PALETTE[0], ms=3, label="as read")

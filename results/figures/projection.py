@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...data import Series
-from ...data._internal import Array
+from ...data._internal import Array, split_stratum
 from ...fitting._internal import CUMULATIVE
 from .._contents import RunContents
 from .._wording import MARKS
@@ -16,7 +18,15 @@ from . import style
 
 # More series than this are drawn smaller, and without their running totals.
 MOST_WITH_TOTALS = 6
+MOST_PANELS, SMALL = 24, (4.2, 2.4)
 LATENT = {"Reff": ("Effective reproduction number", "infections per infection"), "infectious": ("Infectious", "people")}
+
+
+def spaced(names: Sequence[str], most: int = MOST_PANELS) -> list[str]:
+    """As many as a figure can hold: every total, and evenly spaced strata."""
+    strata = [name for name in names if split_stratum(name)[1]]
+    kept = strata[:: -(-len(strata) // most) or 1]
+    return [name for name in names if name in kept or name not in strata]
 
 
 def unit(series: Series) -> str:
@@ -50,13 +60,13 @@ def draw_reports(ax: Axes, series: Series, rows: pd.DataFrame, scale: Array) -> 
 @style.styled
 def projection_figure(run: RunContents) -> Figure:
     frames = dict(list(run.projection.groupby("series", sort=False)))
-    many = len(run.fitted_series) > MOST_WITH_TOTALS
+    many = len(run.fitted_series) > MOST_WITH_TOTALS or bool(run.problem.parts)
     prefixes = [""] if many else ["", CUMULATIVE]
-    shown = [prefix + name for name in run.fitted_series for prefix in prefixes if prefix + name in frames]
+    shown = [prefix + name for name in spaced(run.fitted_series) for prefix in prefixes if prefix + name in frames]
     shown += [name for name in LATENT if name in frames]
     method = f", {run.record.method}" if run.groups is None else ""
     figure, axes = style.panels(
-        len(shown), 3 if many else 2, run.title + method + MARKS[run.verdict], (4.2, 2.4) if many else (5.4, 2.9)
+        len(shown), 3 if many else 2, run.title + method + MARKS[run.verdict], SMALL if many else (5.4, 2.9)
     )
     colour = style.METHOD_COLOURS.get(run.record.method, style.PALETTE[0])
     # A network's outbreaks differ widely by chance, and their spread is the result.
@@ -79,6 +89,6 @@ def projection_figure(run: RunContents) -> Figure:
             ax.axhline(1, color=style.INK, lw=0.8)
         style.mark_end(ax, data_end(run))
         ax.margins(x=0.01)
-        style.time_axis(ax, run.data.dated)
+        style.time_axis(ax, run.data.dated, 5 if many else 7)
     style.legend(figure)
     return figure

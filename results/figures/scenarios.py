@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from .._contents import RunContents
 from .._wording import BASELINE, MARKS
 from . import style
-from .projection import LATENT, data_end, draw_reports, per_period, unit
+from .projection import LATENT, SMALL, data_end, draw_reports, per_period, spaced, unit
 
 MOST_PANELS = 6
 
@@ -30,8 +30,11 @@ def outlook_figure(
     """The frames are those of a projection's folder."""
     peaks = [name.removeprefix("peak ") for name in differences.quantity.unique() if name.startswith("peak ")]
     wanted = dict.fromkeys(["infections", *run.fitted_series, *thresholds.quantity, "Reff", *reversed(peaks)])
-    shown = [name for name in wanted if name in set(table.series)][:MOST_PANELS]
-    figure, axes = style.panels(len(shown), 2, f"{run.title}, 50% and 95% bands{MARKS[verdict]}")
+    strata = [part for parts in run.problem.parts.values() for part in parts]
+    shown = [name for name in wanted if name in set(table.series) and name not in strata][:MOST_PANELS]
+    shown = [*shown[:3], *spaced(strata), *shown[3:]]
+    title = f"{run.title}, 50% and 95% bands{MARKS[verdict]}"
+    figure, axes = style.panels(len(shown), 3, title, SMALL) if strata else style.panels(len(shown), 2, title)
     parting = _parting_days(table[table.series.isin(run.model.compartments)])
     for ax, name in zip(axes, shown, strict=True):
         series = run.data.series[name] if name in run.fitted_series else None
@@ -53,6 +56,6 @@ def outlook_figure(
         ax.set(title=title, ylabel=unit(series) if series else label)
         style.mark_end(ax, data_end(run))
         ax.margins(x=0.01)
-        style.time_axis(ax, run.data.dated)
+        style.time_axis(ax, run.data.dated, 4 if strata else 7)
     style.legend(figure)
     return figure

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from ...models import Model
 from .._wording import number
 from . import style
+from .projection import SMALL, spaced
 
 
 def draw_curves(ax: Axes, days: Any, curves: Mapping[str, Any]) -> None:
@@ -24,10 +25,17 @@ def draw_curves(ax: Axes, days: Any, curves: Mapping[str, Any]) -> None:
 
 @style.styled
 def simulation_figure(
-    title: str, model: Model, frame: pd.DataFrame, curve: pd.Series, found: Mapping[str, Any]
+    title: str, model: Model, frame: pd.DataFrame, curve: pd.Series, found: Mapping[str, Any], strata: pd.DataFrame
 ) -> Figure:
-    """`curve` is the column whose peak is `found`."""
-    figure, (whole, peak) = style.panels(2, 2, title, (5.4, 3.6))
+    """`curve` is the column whose peak is `found`, and `strata` are its parts."""
+    names = spaced(list(strata.columns))
+    figure, (whole, peak, *rest) = style.panels(
+        2 + len(names), 3 if names else 2, title, SMALL if names else (5.4, 3.6)
+    )
+    for ax, name in zip(rest, names, strict=True):
+        ax.plot(frame.day, strata[name], color=style.INK, lw=1.4)
+        ax.set(title=name, ylabel="number")
+        style.time_axis(ax, dated=False)
     draw_curves(whole, frame.day, {model.caption(name): frame[name] for name in frame.columns[1:]})
     whole.set(title="Compartments", ylabel="number")
     peak.plot(frame.day, curve, color=style.INK, lw=1.8)

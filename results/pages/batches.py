@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...data._internal import split_stratum
 from ...fitting._internal import BANDS
 from ...models import Model
 from .._contents import RunContents
@@ -65,6 +66,14 @@ def _apart(forecasts: pd.DataFrame) -> list[str]:
     return chosen
 
 
+def _panelled(rows: pd.DataFrame) -> pd.DataFrame:
+    """With a series' strata as places, so that they share a figure with their total."""
+    bare, labels = ([split_stratum(name)[part] for name in rows.target] for part in (0, 1))
+    return rows.assign(
+        target=bare, location=[", ".join(filter(None, pair)) for pair in zip(rows.location, labels, strict=True)]
+    )
+
+
 def backtest_report(
     quantiles: pd.DataFrame,
     history: pd.DataFrame | None,
@@ -75,12 +84,15 @@ def backtest_report(
     **shown: Any,
 ) -> str:
     """`mark` ends each figure's title; `shown` is the text and the tables that the page names."""
+    from ..figures.projection import spaced
+
     rows = quantiles[quantiles.method == "posterior"]
     rows = rows[rows.reference_date.isin(_apart(rows))]
     names = {f"q{level:g}": band for band, level in BANDS.items()} | {"target_end_date": "date"}
     forecasts = rows.rename(columns=names).assign(start=rows.reference_date, test=False)
-    units = {name: _unit(model.meanings[name] == "total") for name in rows.target}
-    places = {} if history is None else _figures(history.assign(day=0), forecasts, units, mark)
+    units = {split_stratum(name)[0]: _unit(model.meanings[name] == "total") for name in rows.target}
+    places = {} if history is None else _figures(_panelled(history.assign(day=0)), _panelled(forecasts), units, mark)
+    by_horizon = by_horizon[by_horizon.target.isin(spaced(list(by_horizon.target.unique()), 8))]
     images = {**places, **_skill(by_horizon), "calibration": calibration}
     return render("backtest.html", images=images, places=list(places), **shown)
 

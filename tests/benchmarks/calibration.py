@@ -20,6 +20,7 @@ from epiband.data import Dataset, Series
 from epiband.data._progress import Progress
 from epiband.fitting.least_squares.estimate import least_squares
 from epiband.fitting.posterior.density import precompile
+from epiband.fitting.posterior.pooling import sample_pooled
 from epiband.fitting.posterior.sampling import Sampler, sample
 from epiband.fitting.problem.prediction import predict
 from epiband.fitting.problem.problem import Problem
@@ -29,10 +30,42 @@ from epiband.workflows.batches.batch import Batch
 from epiband.workflows.examples.catalogue import simulated_campus
 from importance import weighted_shares_below
 from quadrature import shares_below
-from scipy import stats
+from scipy import special, stats
 
 BINS, RANKED, RARE = 10, 199, 0.01
-FITS = {"sir": 1000, "sird-decay": 1000, "campus": 200, "sir, wrong likelihood": 50}
+FITS = {"sir": 1000, "sird-decay": 1000, "campus": 200, "strata": 300, "pooled": 300, "sir, wrong likelihood": 50}
+PLACES = 4
+# A contact matrix, a parameter that is partly pooled among the groups, and a series that is known only in total.
+STRATA = """
+strata = { age = ["young", "adult", "old"] }
+compartments = { S = "N - 20", I = 20, R = 0 }
+[parameters]
+N = { by = "age", value = [20000, 50000, 30000] }
+contacts = { by = ["age", "age"], value = [[5, 3, 0.5], [1.2, 4, 1], [0.3, 1.7, 2]] }
+usual = "LogNormal(mu=log(0.06), sigma=0.2)"
+spread = "HalfNormal(sigma=0.3)"
+beta = { by = "age", prior = "LogNormal(mu=log(usual), sigma=spread)" }
+severity = "Beta(alpha=4, beta=60)"
+phi = "LogNormal(mu=log(0.05), sigma=0.5)"
+[flows]
+infection = { from = "S", to = "I", rate = "beta * S * mix(contacts, I / N)" }
+recovery = { from = "I", to = "R", rate = "I / 4" }
+[observations]
+cases = { of = "0.3 * infection", dispersion = "phi", weekday = false }
+admissions = { of = "severity * sum(recovery)", noise = "poisson", weekday = false }
+"""
+POOLED = """
+compartments = { S = "N - 30", I = 30, R = 0 }
+[parameters]
+N = 100000
+beta = { value = 0.35, drift = { sd = 0.15, start_sd = 0.2, tails = 0.5 } }
+reported = "LogitNormal(mu=-1, sigma=0.6)"
+[flows]
+infection = { from = "S", to = "I", rate = "beta * S * I / N" }
+recovery = { from = "I", to = "R", rate = "I / 4" }
+[observations]
+cases = { of = "reported * infection", dispersion = 0.05, weekday = false }
+"""
 FIRST_DAY = pd.Timestamp("2020-09-01").toordinal()
 
 
@@ -44,6 +77,7 @@ def series(name, values, level=False, before=0.0):
 
 def blank(model, days, *inputs):
     observed = [series(name, np.ones(days), name in model.levels) for name in model.observations]
+    observed = [s for s in observed if not any(other.name.startswith(f"{s.name}[") for other in observed)]
     return Problem(model, Dataset({s.name: s for s in (*observed, *inputs)}, dated=True, simulated=True))
 
 
@@ -58,6 +92,8 @@ def studies():
         "sir": (blank(sir, 14), sir),
         "sird-decay": (blank(decay, 35), decay),
         "campus": (blank(campus, 42, series("tests", term.tests), series("community", term.community, True)), campus),
+        "strata": (blank(strata := parse_model(STRATA, "strata"), 21), strata),
+        "pooled": (blank(pooled := parse_model(POOLED, "pooled"), 21), pooled),
         "sir, wrong likelihood": (blank(sir, 14), parse_model(poisson)),
     }
 
@@ -77,16 +113,53 @@ def uniform_p(ranks):
     return stats.chisquare(np.bincount(ranks * BINS // (RANKED + 1), minlength=BINS)).pvalue
 
 
-def one_fit(task, cores):
-    source, model, seed = task
-    rng = np.random.default_rng([2024, seed])
-    truth = source.draws(source.prior_points(1, rng))
+def simulated(source, truth, rng):
     course = predict(source, truth, source.days)
     reports = {
         name: replace(s, value=course.reports(name, source.periods(name), rng)[0])
         for name, s in source.observed.items()
     }
-    problem = Problem(model, replace(source.data, series={**source.data.series, **reports}))
+    return reports, replace(source.data, series={**source.data.series, **reports})
+
+
+def ranked(name, draws, true):
+    spaced, (low, high) = draws[np.linspace(0, len(draws) - 1, RANKED).astype(int)], np.quantile(draws, [0.025, 0.975])
+    return {"parameter": name, "rank": int((spaced < true).sum()), "posterior": bool(low <= true <= high)}
+
+
+def pooled_fit(task, cores):
+    """The truth is drawn as the manual describes pooling, without the sampler's own account of it."""
+    source, model, seed = task
+    rng, knots = np.random.default_rng([2024, seed]), source.steps["beta_walk_z"]
+    centre, spread, share = rng.normal(-1, 0.6), abs(rng.normal(0, 0.6 * stats.norm.ppf(0.84))), rng.uniform(0.05, 0.95)
+    parts = rng.standard_normal((PLACES + 1, knots))
+    parts[:, 1:] = np.sinh(0.5 * parts[:, 1:]) / 0.5
+    z = np.sqrt(share) * parts[0] + np.sqrt(1 - share) * parts[1:]
+    z[:, 1:] = np.arcsinh(0.5 * z[:, 1:]) / 0.5
+    points = np.column_stack([special.expit(rng.normal(centre, spread, PLACES)), z])
+    problems = [Problem(model, simulated(source, source.draws(point[None]), rng)[1]) for point in points]
+    began = time.perf_counter()
+    fits = sample_pooled(problems, ["reported", "beta"], Sampler(draws=500, cores=cores), seed)
+    about = {
+        "seed": seed,
+        "converged": all(fit.convergence.converged for fit in fits),
+        "seconds": time.perf_counter() - began,
+    }
+    truths = {"reported_centre": special.expit(centre), "reported_spread": spread, "beta_share": share}
+    rows = [ranked(name, fits[0].shared[name].ravel(), true) for name, true in truths.items()]
+    names = ["reported", *(f"step {k}" for k in range(knots))]
+    rows += [ranked(name, fits[0].points[:, :, k].ravel(), points[0, k]) for k, name in enumerate(names)]
+    return {"rows.json": json.dumps([row | about | {"least squares": None} for row in rows]).encode()}
+
+
+def one_fit(task, cores):
+    source, model, seed = task
+    if model.name == "pooled":
+        return pooled_fit(task, cores)
+    rng = np.random.default_rng([2024, seed])
+    truth = source.draws(source.prior_points(1, rng))
+    reports, data = simulated(source, truth, rng)
+    problem = Problem(model, data)
     began = time.perf_counter()
     posterior = sample(problem, Sampler(**{**model.sampler, "draws": 500, "cores": cores}), seed)
     about = {"seed": seed, "converged": posterior.convergence.converged, "seconds": time.perf_counter() - began}
@@ -94,9 +167,7 @@ def one_fit(task, cores):
     exact, quality = reference(model, reports, values, posterior.draws, rng)
     fitted, rows = least_squares(problem, seed, starts=3), []
     for name, draws in posterior.draws.parameters.items():
-        true, (low, high) = values[name], np.quantile(draws, [0.025, 0.975])
-        spaced = draws[np.linspace(0, len(draws) - 1, RANKED).astype(int)]
-        row = {"parameter": name, "rank": int((spaced < true).sum()), "posterior": bool(low <= true <= high)}
+        row = ranked(name, draws, true := values[name])
         if name in fitted.estimates:
             row["least squares"] = bool(abs(fitted.estimates[name] - true) <= 1.96 * fitted.errors[name])
         if exact:

@@ -15,7 +15,7 @@ from suites import SUITES
 KEYS = ["target", "location", "reference_date", "horizon"]
 QUANTILES = [f"q{level:g}" for level in LEVELS]
 # A sample keeps one origin in this many, which brings all the suites of a split to about five minutes.
-SAMPLE = {"first-wave": 2, "us-2020": 6, "europe": 5, "campus": 4, "campus-alone": 4}
+SAMPLE = {"first-wave": 2, "us-2020": 6, "europe": 5, "campus": 4, "campus-alone": 4, "campus-terms": 2}
 
 
 def scored(rows):
@@ -70,7 +70,8 @@ def run(name, suite, arguments):
         if call["model"] == "campus":
             call["model"] = arguments.campus_model
         out = arguments.out / arguments.split / (name if len(suite.calls) == 1 else f"{name}/{index + 1}")
-        results.append(backtest(**call, least_squares=arguments.least_squares, out=out, force=True))
+        call |= {"least_squares": arguments.least_squares, "holdout": not arguments.no_holdout}
+        results.append(backtest(**call | ({"pool": arguments.pool} if arguments.pool else {}), out=out, force=True))
     fits = pd.concat([result.fits for result in results])
     verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in fits.verdict.value_counts().items())
     minutes = (time.perf_counter() - began) / 60
@@ -87,6 +88,8 @@ def main():
     parser.add_argument("--model", default="seird-drift", help="for cases and deaths")
     parser.add_argument("--campus-model", default="campus")
     parser.add_argument("--least-squares", action="store_true", help="score least squares too")
+    parser.add_argument("--pool", action="append", help="fit each origin's places jointly, pooling this; repeatable")
+    parser.add_argument("--no-holdout", action="store_true", help="skip each fit's own test, which changes no forecast")
     parser.add_argument("--out", type=Path, default=Path("out/skill"))
     arguments = parser.parse_args()
     if "EPIBAND_DATA" not in os.environ:
@@ -94,7 +97,7 @@ def main():
 
     every, report = [], []
     with tempfile.TemporaryDirectory() as scratch:
-        for name in arguments.suite or SUITES:
+        for name in arguments.suite or [name for name in SUITES if name != "campus-terms"]:
             scores, text = run(
                 name, SUITES[name](Path(os.environ["EPIBAND_DATA"]), arguments.split, scratch), arguments
             )

@@ -69,10 +69,24 @@ def campus(data, split, scratch):
     return Suite([call | state for call in campus_alone(data, split, scratch).calls])
 
 
+def campus_terms(data, split, scratch):
+    """`campus` with one backtest for each term, so that its colleges can be pooled."""
+    terms = pd.read_csv(data / "campus/terms.csv").query("split == @split")
+    counts = pd.read_csv(
+        data / "campus/massachusetts_ihes.csv", usecols=["date", "name", "total_tests", "positive_tests"]
+    )
+    state, calls = {"community": data / "jhu/massachusetts.csv", "community_population": MASSACHUSETTS}, []
+    for term, own in terms.groupby("term"):
+        rows = counts.merge(own[["name", "start", "population"]]).query("date >= start").drop(columns="start")
+        calls.append({"data": rows, "model": "campus", "origins": mondays(*TERMS[term])} | state)
+    return Suite(calls)
+
+
 SUITES = {
     "first-wave": first_wave,
     "us-2020": us_2020,
     "europe": europe,
     "campus": campus,
     "campus-alone": campus_alone,
+    "campus-terms": campus_terms,
 }

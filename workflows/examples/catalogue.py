@@ -1,23 +1,25 @@
-"""Worked examples. Those that fit a model end with its comparison."""
+"""Worked examples. Those that fit a model end with its comparison, or with scenarios in a folder of that name."""
 
 from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data import InputError
+from ...data import InputError, fetch
 from ...fitting._internal import add_noise
 from ...models import load_model
 from ...models._internal import Schedule, solve, suggestion
-from ...results import Gallery, Run
+from ...results import Gallery, Outlook, Run
 from ...results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLike
 from .._compare import compare
 from .._fit import fit
+from .._project import project
 from .._simulate import simulate
 from ..preparation.command import command_line
 from ..summaries.comparison import with_projection_of
@@ -71,7 +73,7 @@ class Example:
     one that is `slow`."""
 
     about: str
-    make: Callable[..., Run | Gallery]
+    make: Callable[..., Run | Outlook | Gallery]
     needs: tuple[str, ...] = ()
     folder: FolderKind = RUN_FOLDER
     slow: bool = False
@@ -104,6 +106,12 @@ def _boston(**options: Any) -> Run:
     return compare(fit(_COLLEGES, **BOSTON_UNIVERSITY, **options), _COLLEGES)
 
 
+def _germany(**options: Any) -> Outlook:
+    tables = {"N": fetch("germany-population"), "contacts": fetch("germany-contacts")}
+    run = fit("germany-ages", "seir-ages", by="age_group", tables=tables, end="2020-11-01", **options)
+    return project(run, scenarios=["half the schoolchildren's contacts: contacts[05-14]*=0.5"])
+
+
 def _figures(**options: Any) -> Gallery:
     return campus_figures(_COLLEGES, BOSTON_UNIVERSITY, fit(_COLLEGES, **BOSTON_UNIVERSITY, **options))
 
@@ -115,6 +123,11 @@ EXAMPLES = {
         "The United States as known on 2020-04-25", _united_states, ("jhu-2020-04-25", "jhu-2021-05-30")
     ),
     "boston-university": Example("Boston University's testing in autumn 2020", _boston, (_COLLEGES, "jhu-us-counties")),
+    "germany-ages": Example(
+        "Germany by age in autumn 2020, and with half the schoolchildren's contacts",
+        _germany,
+        ("germany-ages", "germany-population", "germany-contacts"),
+    ),
     "campus-figures": Example(
         "The campus paper's figures, redrawn", _figures, (_COLLEGES, "jhu-us-counties"), GALLERY_FOLDER
     ),
@@ -132,7 +145,18 @@ def example(
     if out is not None:
         EXAMPLES[name].folder.check(out, force)
     result = EXAMPLES[name].make(seed=seed, progress=progress)
-    if isinstance(result, Run):
-        command = command_line("example", {"data": name, "seed": seed, "out": str(out or "run")})
-        result = replace(result, record=result.record.model_copy(update={"command": command}))
-    return result if out is None else result.save(out, force=force)
+    if isinstance(result, Gallery):
+        return result if out is None else result.save(out, force=force)
+    run, outlook = (result.run, result) if isinstance(result, Outlook) else (result, None)
+    changes: dict[str, Any] = {
+        "command": command_line("example", {"data": name, "seed": seed, "out": str(out or "run")})
+    }
+    if outlook:
+        changes["remarks"] = (*run.record.remarks, *outlook.averted())
+    run = replace(run, record=run.record.model_copy(update=changes))
+    if out is None:
+        return run
+    run = run.save(out, force=force)
+    if outlook:
+        outlook.save(Path(out) / "scenarios", force=force)
+    return run

@@ -147,8 +147,8 @@ def backward(
         for s in range(addends):
             used |= means_bar[e, s] != 0.0
         if used:
-            given = (system, work, float(e), float(e), values[d], out[e], y_bar, means_bar[e])
-            call(system[layout.OBSERVE_BACK], given + (work_bar, values_bar[d], out_bar[e], y_bar))  # noqa: RUF005
+            at = (system, work, float(e), float(e), values[d], out[e], y_bar, means_bar[e])
+            call(system[layout.OBSERVE_BACK], at + (work_bar, values_bar[d], out_bar[e], y_bar))  # noqa: RUF005
 
     step = steps - 1
     for d in range(days - 1, -1, -1):
