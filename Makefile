@@ -30,7 +30,7 @@ lint: $(READY)
 	cd .typecheck && $(BIN)/lint-imports ../pyproject.toml --no-cache --no-logo
 
 # Long studies. docs/ holds their results.
-.PHONY: strata edits early-cuts skill false-alarms calibrate countries scaling timings bench
+.PHONY: nowcast strata edits early-cuts skill false-alarms calibrate countries scaling timings bench
 
 skill: $(READY)
 	$(BIN)/python tests/benchmarks/skill.py $(ARGS)
@@ -57,6 +57,9 @@ scaling: $(READY)
 
 strata: $(READY)
 	$(BIN)/python tests/benchmarks/strata.py $(ARGS)
+
+nowcast: $(READY)
+	$(BIN)/python tests/benchmarks/nowcast.py $(ARGS)
 
 edits: $(READY)
 	$(BIN)/python tests/benchmarks/edits.py $(ARGS)

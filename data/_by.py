@@ -74,6 +74,7 @@ def read_strata(opened: list[Opened], options: ReadOptions, read: Reader) -> Dat
         notes=tuple(dict.fromkeys(note for data in found for note in data.notes)),
         sources=tuple(dict.fromkeys(source for data in found for source in data.sources)),
         simulated=any(data.simulated for data in found),
+        nowcasts={name: own for data in found for name, own in data.nowcasts.items()},
         changed={key: days for data in found for key, days in data.changed.items()},
     )
 
@@ -118,6 +119,7 @@ def _group(opened: list[Opened], by: tuple[str, ...], options: ReadOptions, read
 
     parts = {cell: among(dict(zip(by, zip(cell), strict=True))) for cell in itertools.product(*labels.values())}
     known, series, changed = among(labels), dict[str, Series](), dict(whole.changed)
+    late = dict(whole.nowcasts)
     notes = [note for note in whole.notes if note.kind != "summed" or note.series is None]
     for name, total in whole.series.items():
         found = {cell: part.series.get(name) for cell, part in parts.items()}
@@ -126,16 +128,20 @@ def _group(opened: list[Opened], by: tuple[str, ...], options: ReadOptions, read
         strata = {cell: own for cell, own in found.items() if own and own.usable.any()}
         if not strata or total.summed:
             series[name] = known.series.get(name, total) if strata else total
+        if strata:
+            late.pop(name, None)
+            late |= {of: nowcast for of, nowcast in known.nowcasts.items() if of == name and total.summed}
         for cell, own in strata.items():
             full = in_stratum(name, cell)
             series[full] = replace(own, name=full)
+            late |= {full: parts[cell].nowcasts[name]} if name in parts[cell].nowcasts else {}
             changed |= {(full, kind): days for (of, kind), days in parts[cell].changed.items() if of == name}
             said = (note for note in parts[cell].notes if note.series == name and note not in whole.notes)
             notes += [
                 Note(n.kind, n.text.replace(name, full, 1), full) for n in said if n.kind not in ("summed", "incident")
             ]
         notes += _about(name, by, tables, total, series[name]) if strata and total.summed else ()
-    return replace(whole, series=series, notes=tuple(notes), changed=changed)
+    return replace(whole, series=series, notes=tuple(notes), changed=changed, nowcasts=late)
 
 
 def _on_days_of(total: Series, part: Series | None) -> Series:

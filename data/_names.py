@@ -42,6 +42,10 @@ PLACE = _listed(
     "country area territory, country name"
 )
 AS_OF = _listed("as of, as of date, vintage")
+REPORT_DATE = _listed(
+    "report date, date reported, date of report, date report, reporting date, reported on, notification date,"
+    "date of notification, date notified"
+)
 LABEL = _listed("series, variable, indicator, metric, measure, type, case type, target")
 VALUE = _listed("value, count, number, observation")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeVar
 
@@ -91,7 +91,7 @@ class ReadOptions(Options):
     encoding: str | None = option("The text encoding, such as cp1250.", "NAME")
     decimal: str | None = option("The decimal mark.", choices=(".", ","))
     sheet: str | None = option("The sheet of a workbook.", "NAME")
-    as_reported: bool = option("Take zeros and spikes at face value.", kind=bool, default=False)
+    as_reported: bool = option("Take zeros, spikes and the latest counts at face value.", kind=bool, default=False)
     where: Mapping[str, Any] = option("Keep only the rows with this value.", "HEADER=VALUE", dict, default={})
     sum: tuple[str, ...] = option(
         "Add up the rows that differ in this column, such as age.", "HEADER", list, default=()
@@ -103,8 +103,14 @@ class ReadOptions(Options):
     by: tuple[str, ...] = option(
         "Read a series for each label in this column, such as age.", "HEADER", list, default=()
     )
+    report_date: str | None = option("The column that says when each row or case was reported.", "HEADER")
+    completeness: str | Sequence[float] | None = option(
+        "The share of the last reports that is in, the latest first, such as 0.8,0.95.", "SHARE,..."
+    )
 
     def __post_init__(self) -> None:
+        if self.completeness is not None:
+            object.__setattr__(self, "completeness", _shares(self.completeness))
         for name in ("start", "end", "as_of"):
             value = getattr(self, name)
             if value is not None:
@@ -153,6 +159,17 @@ def parse_day(value: str | int | dt.date, dated: bool, option: str) -> int:
         return dt.date.fromisoformat(text).toordinal()
     except ValueError:
         raise InputError(f'{option} is "{text}", which is not a date. Write it as YYYY-MM-DD.') from None
+
+
+def _shares(given: str | float | Sequence[float]) -> str:
+    """As the flag takes them."""
+    parts = given.split(",") if isinstance(given, str) else [given] if isinstance(given, int | float) else given
+    try:
+        if (shares := [float(part) for part in parts]) and all(0.05 <= share <= 1 for share in shares):
+            return ",".join(f"{share:g}" for share in shares)
+    except ValueError:
+        pass
+    raise InputError(f"--completeness is {given}. Give shares from 0.05 to 1, the latest first, such as 0.8,0.95.")
 
 
 def _day_text(value: object) -> str:

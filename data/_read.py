@@ -8,10 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from . import _names as names
 from ._by import read_strata
 from ._errors import InputError, NoRows
+from ._late import nowcasts
 from ._options import Kinds, ReadOptions, parse_day
 from ._series import DOUBT, HINDSIGHT, Dataset, Note, Series, day_label
 from .cleaning.changes import Changes
@@ -34,6 +36,7 @@ from .tables.places import Place, UnknownPlace, index_places, label_column, sele
 from .tables.population import from_column, from_lookup_table
 from .tables.sources import DEFAULTS, Opened, Source, latest_vintage, open_sources
 from .tables.table import Table
+from .tables.vintages import column_history, list_history
 
 _NOT_COUNTS = (
     'Name a column of counts with --column; or fit it with a model file that makes it a "share" or a "mean" under '
@@ -102,7 +105,12 @@ def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], 
     vintage = latest_vintage(tables, options, replay)
     parts = [part for source in opened for part in _parts(source, vintage, replay, end, options, changes)]
     if options.line_list:
-        return _counted(parts, options.series or kinds.sole or "cases", kinds, start, end, options, changes)
+        known = (
+            vintage
+            if all(part.table.accruing and _published_by(part.table, vintage or 0, replay) for part in parts)
+            else None
+        )
+        return _counted(parts, options.series or kinds.sole or "cases", kinds, (start, end, known), options, changes)
     if not any(len(column.day) for part in parts for column in part.columns) and end is not None:
         raise _empty_window(parts, changes)
 
@@ -141,26 +149,46 @@ def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], 
             changes.say(Note("empty", f"{name}: every row is zero or missing.", name))
 
     population = options.population or _population(parts, options, changes)
-    return _gathered(possible(series, reports, population, changes), parts, population, changes, extra)
+    series = possible(series, reports, population, changes)
+
+    def history(name: str, since: int) -> tuple[pd.DataFrame, int] | None:
+        column = reports[name].column
+        if vintage is None or not _published_by(column.table, vintage, replay):
+            return None
+        found = column_history(column, since, vintage, options).loc[:, : reports[name].day[-1]]
+        return found, int(found.index[-1])
+
+    late = nowcasts(
+        {name: own for name, own in series.items() if name not in kinds.verbatim}, history, options, changes
+    )
+    return replace(_gathered(series, parts, population, changes, extra), nowcasts=late)
 
 
 def _counted(
     parts: list[_Part],
     name: str,
     kinds: Kinds,
-    start: int | None,
-    end: int | None,
+    days: tuple[int | None, int | None, int | None],
     options: ReadOptions,
     changes: Changes,
 ) -> Dataset:
-    """Several line lists are one list in several files."""
-    series = count_cases(name, [(part.table, part.place.rows) for part in parts], end, changes)
+    """Several line lists are one list in several files. `days` are the start, the end, and the last day of report."""
+    (start, end, known), lists = days, [(part.table, part.place.rows) for part in parts]
+    series = count_cases(name, lists, min(filter(None, (end, known)), default=end), changes)
     if series is None or not (inside := series.between(start, end)):
         raise _empty_window(parts, changes)
     if name in (*kinds.levels, *kinds.averages):
         text = f"{name}: a line list gives new cases, but the model reads {name} as something else. Pass --series."
         changes.say(Note(DOUBT, text, name))
-    return _gathered({name: inside}, parts, options.population, changes, None)
+
+    def history(_: str, since: int) -> tuple[pd.DataFrame, int] | None:
+        if known is None:
+            return None
+        now = min(known, max(int(table.vintage.max()) for table, _ in lists if table.vintage is not None))
+        return list_history(lists, series.day[series.day >= since], now), now
+
+    late = nowcasts({name: inside}, history, options, changes)
+    return replace(_gathered({name: inside}, parts, options.population, changes, None), nowcasts=late)
 
 
 def _gathered(

@@ -14,6 +14,7 @@ Array = NDArray[np.float64]
 DOUBT = "doubt"
 # The kind of a note that says a series was read as it is now, not as it was known on the day asked for.
 HINDSIGHT = "hindsight"
+YEAR = 365.2425
 
 
 def day_label(day: int, dated: bool = True) -> str:
@@ -118,11 +119,64 @@ class Series:
         return float(np.average(value, weights=self.days[inside]) if self.average else value.sum())
 
 
+@dataclass(frozen=True)
+class Nowcast:
+    """What a series' latest rows will come to, once their late reports are in.
+
+    Attributes:
+        day: The last day of each of those rows.
+        errors: Vectors over the rows. The error of `expected` is their sum, each times a standard normal number.
+    """
+
+    day: tuple[int, ...]
+    reported: tuple[float, ...]
+    expected: tuple[float, ...]
+    errors: tuple[tuple[float, ...], ...]
+
+    def within(self, first: NDArray[np.int64], last: NDArray[np.int64]) -> Array:
+        """(periods, rows): 1 where a row ends within a period."""
+        return ((first[:, None] <= self.day) & (last[:, None] >= self.day)).astype(float)
+
+    def lacking(self, first: NDArray[np.int64], last: NDArray[np.int64]) -> Array:
+        """How many each period has yet to gain."""
+        return self.within(first, last) @ np.subtract(self.expected, self.reported)
+
+    def covariance(self, first: NDArray[np.int64], last: NDArray[np.int64]) -> Array:
+        errors = self.within(first, last) @ np.transpose(self.errors)
+        return errors @ errors.T
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """What a series' past says of its year. The curves are evenly spaced over a year of `YEAR` days from ordinal 0.
+
+    Attributes:
+        weeks: Its totals over the last year's weeks, of which the latest ends on `last_day`.
+        usual: Its smoothed count a day in earlier years; empty if there were none.
+        bumps: The logarithm of what that smoothing removed, as of a holiday, in this and other places.
+    """
+
+    last_day: int
+    weeks: tuple[float, ...]
+    usual: tuple[float, ...] = ()
+    bumps: tuple[float, ...] = ()
+
+    @property
+    def week_ends(self) -> NDArray[np.int64]:
+        return self.last_day - 7 * np.arange(len(self.weeks))[::-1]
+
+    @staticmethod
+    def on(curve: tuple[float, ...], days: NDArray[np.int64]) -> Array:
+        return np.interp(days, np.arange(len(curve)) * YEAR / len(curve), curve, period=YEAR)
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """The series of one place, with a record of what was done to them.
 
     `changed` holds the days that cleaning touched, by series and the kind of its note. A saved run keeps only the notes.
+    `nowcasts` has the series that are still being reported; in the data of a fit, their rows hold the expected counts.
+    `seasons` is there only for a model that reads it.
     """
 
     series: Mapping[str, Series]
@@ -133,6 +187,8 @@ class Dataset:
     sources: tuple[str, ...] = ()
     simulated: bool = False
     changed: Mapping[tuple[str | None, str], list[int]] = field(default_factory=dict, repr=False)
+    nowcasts: Mapping[str, Nowcast] = field(default_factory=dict, repr=False)
+    seasons: Mapping[str, Seasons] = field(default_factory=dict, repr=False)
 
     @property
     def totalled(self) -> set[str | None]:

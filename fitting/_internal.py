@@ -20,8 +20,10 @@ from .posterior.convergence import mixing
 from .posterior.density import precompile
 from .posterior.pooling import pooled_names
 from .posterior.sampling import Posterior, Sampler, sample
+from .problem.nowcasts import completed, nowcast_draws, nowcast_frame
 from .problem.periods import Periods
 from .problem.prediction import Prediction, add_noise, daily_values, predict, thinning, weekday_effects
 from .problem.problem import Draws, Problem
 from .problem.quantities import CUMULATIVE, constants, trajectories
+from .problem.seasons import season_of, with_seasons
 from .problem.window import select_window

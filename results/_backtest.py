@@ -25,7 +25,9 @@ METHODS = ("posterior", "least-squares", "least-squares+noise", "baseline")
 _FORECAST_FILES = {method: f"forecasts-{method}.csv" for method in METHODS} | {"posterior": "forecasts.csv"}
 _TABLES = ("scores.csv", "fits.csv", "by_horizon.csv", "by_region.csv")
 BACKTEST_FOLDER = FolderKind(
-    "backtest", "backtest.json", (*_FORECAST_FILES.values(), *_TABLES, "model.toml", "calibration.png", "report.html")
+    "backtest",
+    "backtest.json",
+    (*_FORECAST_FILES.values(), *_TABLES, "hubverse.csv", "model.toml", "calibration.png", "report.html"),
 )
 KEYS = ["method", "reference_date", "target", "horizon", "location", "target_end_date"]
 LEVEL_COLUMNS = [f"q{level:g}" for level in LEVELS]
@@ -56,11 +58,18 @@ class Backtest:
         return f"{self.model.name} backtest{' (simulated data)' if self.simulated else ''}"
 
     def forecasts(self, method: str = "posterior") -> pd.DataFrame:
-        """One method's forecasts in the hubverse's form."""
+        """One method's forecasts, a row for each quantile. `reference_date` is the origin, and `horizon` counts from 1."""
         rows = self.quantiles[self.quantiles.method == method]
         keys = rows.loc[rows.index.repeat(len(LEVELS)), KEYS[1:]].reset_index(drop=True)
         values = rows[LEVEL_COLUMNS].to_numpy().ravel()
         return keys.assign(output_type="quantile", output_type_id=np.tile(LEVELS, len(rows)), value=values)
+
+    def hubverse(self) -> pd.DataFrame:
+        """The posterior's forecasts of rounds, dated as hubs date them: by the first target's last day, as horizon 0."""
+        rows = self.forecasts()
+        horizon = rows.horizon - 1
+        reference = pd.to_datetime(rows.target_end_date) - pd.to_timedelta(7 * horizon, "D")
+        return rows.assign(reference_date=reference.dt.strftime("%Y-%m-%d"), horizon=horizon)
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -97,6 +106,8 @@ class Backtest:
         files |= {
             name: table_bytes(self.forecasts(method)) for method, name in _FORECAST_FILES.items() if method in made
         }
+        if "round" in self.options:
+            files["hubverse.csv"] = table_bytes(self.hubverse())
         files["backtest.json"] = marker_bytes(
             notes=self.notes, simulated=self.simulated, options=self.options, command=self.command
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..data import Dataset
-from ..fitting._internal import Problem, Verdict
+from ..fitting._internal import BANDS, Problem, Verdict, nowcast_frame
 from ..models import Model, parse_model
 from ..models._internal import Contacts
 from ._comparison import Comparison
@@ -59,6 +59,11 @@ class RunContents:
     @cached_property
     def problem(self) -> Problem:
         return Problem(self.model, self.data)
+
+    @cached_property
+    def nowcast(self) -> pd.DataFrame:
+        """What the reports that are still coming in should come to, as in `nowcast.csv`."""
+        return nowcast_frame(self.data, BANDS)
 
     @property
     def title(self) -> str:

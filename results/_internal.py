@@ -4,7 +4,7 @@ from ._backtest import BACKTEST_FOLDER, KEYS, LEVEL_COLUMNS, METHODS
 from ._gallery import GALLERY_FOLDER
 from ._outlook import OUTLOOK_FOLDER
 from ._pictures import save_data_figure
-from ._record import DataRecord, Diagnostics, Estimate, Record, Span, marker_bytes, versions
+from ._record import DataRecord, Diagnostics, Estimate, Record, SeasonPeak, Span, marker_bytes, versions
 from ._simulation import SIMULATION_FOLDER
 from ._wording import BASELINE, INFECTIONS, interval, number, when
 from .figures.chart import Panel, chart

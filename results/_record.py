@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..data import Dataset, Note
+from ..data._internal import Nowcast, Seasons
 from ..fitting._internal import Approximation, HeldOut, Verdict
 
 FORMAT = 1
@@ -35,6 +36,8 @@ class DataRecord(_Frozen):
     simulated: bool
     series: dict[str, SeriesRecord]
     changes: tuple[Note, ...]
+    nowcasts: dict[str, Nowcast] = {}
+    seasons: dict[str, Seasons] = {}
 
     @staticmethod
     def of(data: Dataset) -> DataRecord:
@@ -48,6 +51,8 @@ class DataRecord(_Frozen):
                 name: SeriesRecord(before=s.before, level=s.level, average=s.average) for name, s in data.series.items()
             },
             changes=data.notes,
+            nowcasts=dict(data.nowcasts),
+            seasons=dict(data.seasons),
         )
 
 
@@ -87,6 +92,17 @@ class Estimate(_Frozen):
     upper: float
 
 
+class SeasonPeak(_Frozen):
+    """The week with a season's highest report. `days` (the model's, on which it ends) and `sizes` are the 2.5%, 50% and
+    97.5% quantiles; `passed` is the chance that it is over; `weeks` has the chance of each, by its last date."""
+
+    series: str
+    days: tuple[int, int, int]
+    sizes: tuple[float, float, float]
+    passed: float
+    weeks: dict[str, float]
+
+
 def versions() -> dict[str, str]:
     names = ("epiband", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
     return {"python": python_version()} | {name: version(name) for name in names}
@@ -112,6 +128,7 @@ class Record(_Frozen):
     ahead: tuple[Span, ...] = ()
     growth: tuple[Span, ...] = ()
     caveats: dict[str, str] = {}
+    season: tuple[SeasonPeak, ...] = ()
     pooled: tuple[Estimate, ...] = ()
     diagnostics: Diagnostics
     method: str

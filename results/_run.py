@@ -23,6 +23,7 @@ from ._record import Record
 from ._wording import MARKS
 from .pages.notebook import notebook_view
 from .pages.text import describe_run, key_quantities, run_details
+from .storage.csv import table_bytes
 from .storage.folders import PathLike
 from .storage.netcdf import draws_from, opened_tree
 from .storage.run_folder import RUN_FOLDER, comparison_files, core_files, read_run
@@ -80,6 +81,7 @@ class Run(RunContents):
 
         page, images = report(self, None if self.groups is None else self.draws, earlier)
         files = {name: image for name, image in images.items() if name.endswith(".png")}
+        files |= {"nowcast.csv": table_bytes(self.nowcast)} if len(self.nowcast) else {}
         return files | (comparison_files(self.comparison) if self.comparison else {}) | {"report.html": page.encode()}
 
     def _posterior_groups(self) -> bytes:

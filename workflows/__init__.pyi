@@ -1,7 +1,9 @@
 from ._backtest import backtest as backtest
 from ._compare import compare as compare
 from ._explore import explore as explore
+from ._export import export as export
 from ._fit import fit as fit
+from ._nowcast import nowcast as nowcast
 from ._project import project as project
 from ._regions import fit_regions as fit_regions
 from ._simulate import simulate as simulate

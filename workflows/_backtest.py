@@ -39,7 +39,7 @@ from .batches.forecasts import Forecast, backtest_of
 from .batches.targets import Truth, own_weeks, target_weeks, weekly
 from .preparation.command import command_line, plain
 from .preparation.data import Sources, read_for
-from .preparation.setup import FitSetup
+from .preparation.setup import FitSetup, read_together
 
 DEFAULT_ORIGINS = 8
 # A few quantiles need fewer draws than a run's report does. The checks of convergence are the same.
@@ -69,6 +69,7 @@ def backtest(
     *,
     regions: Sequence[str] = (),
     origins: Sequence[str | dt.date] = (),
+    rounds: Sequence[str | dt.date] = (),
     truth: Sources | None = None,
     least_squares: bool = True,
     out: PathLike | None = None,
@@ -85,6 +86,7 @@ def backtest(
     Args:
         regions: By default every place in the data.
         origins: By default the last 8 Mondays whose horizon the data cover.
+        rounds: Origins on a hub's calendar, in their place: the first target is the week that holds each.
         truth: What to score against; by default the data's latest vintage.
         least_squares: False leaves it out, which saves most of the time.
         scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
@@ -107,7 +109,9 @@ def backtest(
     pool = setup.pooled(len(names))
     if out is not None:
         BACKTEST_FOLDER.check(out, force)
-    days = sorted({parse_day(origin, True, "--origin") for origin in origins})
+    if origins and rounds:
+        raise InputError("--origin and --round count weeks differently. Pass one kind.")
+    days = sorted({parse_day(origin, True, "--round" if rounds else "--origin") for origin in (*origins, *rounds)})
     needed = target_weeks(days[-1], horizon)[-1] + 7 if days else None
     truths = {name: Truth.of(setup.reading_with(region=name), truth, needed) for name in names}
     actual = {name: found.reported for name, found in truths.items()}
@@ -122,10 +126,12 @@ def backtest(
     entries: list[Forecast] = []
     groups: dict[int, dict[int, _Task]] = {}
     with shown.stage(f"Reading the data of {len(names) * len(days):,} fits", len(names) * len(days)) as advance:
-        for name in names:
-            local = setup.reading_with(region=name)
-            for day in days:
-                empty, task = _known_at(local, day, truths[name], least_squares)
+        regional = [setup.reading_with(region=name) for name in names]
+        for day in days:
+            date, saturdays = dt.date.fromordinal(day), target_weeks(day, horizon, bool(rounds))
+            setups = [own.reading_with(end=str(date - dt.timedelta(1)), as_of=str(date)) for own in regional]
+            for name, own, read in zip(names, setups, read_together(setups), strict=True):
+                empty, task = _known_at(own, read, day, saturdays, truths[name], least_squares)
                 if task is not None:
                     groups.setdefault(day if pool else len(entries), {})[len(entries)] = task
                 entries.append(empty)
@@ -142,9 +148,15 @@ def backtest(
     for key, group in keyed.items():
         for position, index in enumerate(group):
             forecasts[index] = _collected(entries[index], results[key], position)
+    forecasts = [forecast for index in range(len(names)) for forecast in forecasts[index :: len(names)]]
     located = {_location(name, found.reported): found for name, found in truths.items()}
     dates = [day_label(day) for day in days]
-    given = {**setup.recorded, "region": [name for name in names if name], "origin": dates, "truth": plain(truth)}
+    given = {
+        **setup.recorded,
+        "region": [name for name in names if name],
+        "round" if rounds else "origin": dates,
+        "truth": plain(truth),
+    }
     given |= {} if least_squares else {"no_least_squares": True}
     command = command_line("backtest", given | {"out": plain(out) or "backtest"})
     methods = METHODS if least_squares else ("posterior", "baseline")
@@ -185,21 +197,26 @@ def _default_origins(setup: FitSetup, actual: dict[Any, Dataset]) -> list[int]:
     return mondays[-DEFAULT_ORIGINS:]
 
 
-def _known_at(setup: FitSetup, origin: int, truth: Truth, least_squares: bool) -> tuple[Forecast, _Task | None]:
+def _known_at(
+    setup: FitSetup, data: Dataset | InputError, origin: int, saturdays: list[int], truth: Truth, least_squares: bool
+) -> tuple[Forecast, _Task | None]:
     """The baseline's forecast, marked as failed until a fit fills it in, and that fit if there can be one."""
-    date = dt.date.fromordinal(origin)
-    setup = setup.reading_with(end=str(date - dt.timedelta(1)), as_of=str(date))
-    empty = Forecast(location=setup.reading.region or "all", origin=origin)
+    empty, rng = (
+        Forecast(location=setup.reading.region or "all", origin=origin),
+        np.random.default_rng([setup.options.seed, 7]),
+    )
     try:
-        data, rng = setup.data(), np.random.default_rng([setup.options.seed, 7])
-        reported = read_for(
-            setup.model, setup.sources, replace(setup.reading, as_reported=True), True, only_observed=True
-        )
+        if isinstance(data, InputError):
+            raise data
+        reported = data
+        if not all(weekly(data, name) for name in data.series if name in setup.model.observations):
+            as_reported = replace(setup.reading, as_reported=True)
+            reported = read_for(setup.model, setup.sources, as_reported, True, only_observed=True)
         weeks, lengths, baseline = {}, {}, {}
         for name, series in data.series.items():
             if name not in setup.model.observations or not series.exact.any():
                 continue
-            ends = np.array(own_weeks(data, name, target_weeks(origin, setup.options.horizon)))
+            ends = np.array(own_weeks(data, name, saturdays))
             first, last = np.array([truth.span(name, end) for end in ends.tolist()]).T
             weeks[name], lengths[name] = last.tolist(), (last - first + 1).tolist()
             # As the hubs' baseline does, it sees the counts as they are scored: as reported, backlogs and all.

@@ -40,5 +40,5 @@ def _read_truth(run: Run, truth: Sources, reading: dict[str, Any]) -> Dataset:
     problem = run.problem
     # Stop soon after the horizon, so that a revision of years later does not rewrite what happened.
     end = problem.label(problem.reach(run.record.horizon) + 7)
-    span: dict[str, Any] = {"start": None, "end": end, "as_of": None}
+    span: dict[str, Any] = {"start": None, "end": end, "as_of": None, "completeness": "1"}
     return read_for(run.model, truth, ReadOptions.among(run.record.options | span | reading))

@@ -28,7 +28,7 @@ from ..results._internal import (
 from ._options import FitOptions, taking
 from .batches.batch import Batch, Files, fingerprint
 from .preparation.data import Sources
-from .preparation.setup import FitSetup, PreparedFit
+from .preparation.setup import FitSetup, PreparedFit, read_together
 from .summaries.pooled import with_pooling
 
 REGIONS_FOLDER = FolderKind("set of runs", "regions.json", ("regions.csv", "pooled.csv", "run.json", *RUN_FOLDER.files))
@@ -91,9 +91,12 @@ def fit_regions(
     pool = setup.pooled(len(names))
     REGIONS_FOLDER.check(out, force)
     folders, jobs, keys, refused = _folder_names(names), {}, {}, {}
-    for region, folder in folders.items():
+    setups = [setup.reading_with(region=region) for region in folders]
+    for (region, folder), own, read in zip(folders.items(), setups, read_together(setups), strict=True):
         try:
-            job = setup.reading_with(region=region).prepared(Path(out) / folder)
+            if isinstance(read, InputError):
+                raise read
+            job = own.prepared(Path(out) / folder, read)
         except InputError as error:
             refused[region] = str(error)
             continue

@@ -84,9 +84,9 @@ def list_columns(
 ) -> list[Column]:
     """Everything in `rows` that could be a series, cut at `end`. They are some of the rows of `place`."""
     label, among = label_column(table), place.rows if place else rows
-    kept = np.flatnonzero(table.day <= end) if end is not None else np.arange(len(table.day))
+    last = np.inf if end is None else end
     if not table.wide:
-        rows = np.intersect1d(rows, kept, assume_unique=True)
+        rows = np.sort(rows[table.day[rows] <= last])
         rows = rows[np.argsort(table.day[rows], kind="stable")]
     groups = {"": rows}
     if label is not None:
@@ -97,6 +97,7 @@ def list_columns(
         return Column(header, table, day, own, np.array(columns), among, place.column if place else None)
 
     if table.wide:
+        kept = np.flatnonzero(table.day <= last)
         kept = kept[np.argsort(table.day[kept], kind="stable")]
         columns = np.array(table.date_columns)[None, kept]
         implied = options.series or names.series_in_file_name(table.name) or "cases"
@@ -120,6 +121,8 @@ def published(table: Table, rows: NDArray[np.int64], vintage: float, summed: Seq
         return rows
     rows = rows[table.vintage[rows] <= vintage]
     own = table.vintage[rows]
+    if table.accruing:
+        return rows
     if table.wide:
         return rows[own == own.max(initial=0)]
     # A long table may repeat every day in each vintage, or list only the days that are new or revised.

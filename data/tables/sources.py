@@ -18,6 +18,7 @@ from .._options import ReadOptions, parse_day
 from ..files.catalogue import CATALOGUE, fetch
 from ..files.grid import frame_grid
 from .places import index_places
+from .reports import with_vintages
 from .rows import rows_where
 from .table import Table, find_table, layout_of, read_table
 
@@ -41,19 +42,26 @@ def open_sources(sources: Source | Sequence[Source], options: ReadOptions) -> li
         raise InputError("No data was given. Name a file, a folder of JHU files, or an entry of `epiband data list`.")
     opened = [_open(source, options) for source in listed]
     tables = [table for source in opened for table in source.tables]
-    for flag, headers in (("--where", options.where), ("--sum", options.sum), ("--by", options.by)):
+    for flag, headers in (
+        ("--where", options.where),
+        ("--sum", options.sum),
+        ("--by", options.by),
+        ("--report-date", filter(None, [options.report_date])),
+    ):
         for header in headers:
             if not any(table.find([header]) for table in tables):
                 hint = names.suggestion(
                     header, [table.headers[column] for table in tables for column in table.other_columns]
                 )
                 raise InputError(f"{tables[0].name} has no column {names.quoted(header)} for {flag}. {hint}")
-    if not options.where:
-        return opened
     conditions = tuple(options.where.items())
-    return [
-        replace(source, tables=tuple(rows_where(table, conditions) for table in source.tables)) for source in opened
-    ]
+    labelled = (*options.where, *options.sum, *options.by, *filter(None, [options.place_column]))
+
+    def prepared(table: Table) -> Table:
+        chosen = rows_where(table, conditions) if conditions else table
+        return with_vintages(chosen, options.report_date, options.date_format, labelled)
+
+    return [replace(source, tables=tuple(map(prepared, source.tables))) for source in opened]
 
 
 def list_regions(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[str]:

@@ -32,6 +32,7 @@ class Table:
         span: What each row or column covers, if its label says.
         line_list: Each row is one case. Only then may a row have `NO_DAY`.
         hint: A sentence to end an error with, if the table looks like a line list and was not read as one.
+        accruing: Each vintage adds rows to those before it, and replaces none.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Table:
     span: Span | None
     line_list: bool
     hint: str
+    accruing: bool = False
 
     @functools.cached_property
     def other_columns(self) -> list[int]:

@@ -24,6 +24,7 @@ class Curvature:
     x: Array
     directions: Array
     rows: Array
+    spreads: Array
 
     @staticmethod
     def at(density: Density, x: Array) -> Curvature:
@@ -31,11 +32,11 @@ class Curvature:
         order = np.concatenate([np.arange(shared.stop), *(shared.stop + np.arange(b.stop - b.start) for b in places)])
         directions = (order == np.arange(order.max() + 1)[:, None]).astype(float)
         rows = [(density(x - shift)[1] - density(x + shift)[1]) / (2 * STEP) for shift in STEP * directions]
-        return Curvature(density, x, directions, np.array(rows))
+        return Curvature(density, x, directions, np.array(rows), density.spreads(x))
 
     def whitening(self, pinned: Array | None = None) -> Whitening:
         """`pinned` marks unknowns to hold where they are."""
-        (shared, *places), spreads = self.density.unknowns.blocks, self.density.spreads(self.x)
+        (shared, *places), spreads = self.density.unknowns.blocks, self.spreads
         rows = self.rows if pinned is None else self.rows + PINNED * pinned * self.directions / spreads**2
         across, own = rows[shared].T, rows[shared.stop :]
         roots = [_root(own[: block.stop - block.start, block], spreads[block]) for block in places]
@@ -45,12 +46,18 @@ class Curvature:
         joined = (np.hstack([pull @ common, root]) for pull, root in zip(pulls, roots, strict=True))
         return Whitening(self.x, [common, *joined], self.density.unknowns.blocks)
 
-    def informed(self) -> Array:
-        """For each child, the share of its prior variance about its location that the data remove, given its spread."""
+    def informed(self) -> tuple[Array, Array]:
+        """Given the spreads: the share of each child's prior variance about its location that the data remove, and the
+        regression of each sheared parent on the children's deviations."""
         hierarchy = self.density.hierarchy
         moved = self.whitening(hierarchy.spreading).point(STEP * np.vstack([np.zeros(len(self.x)), self.directions]))
-        scores = hierarchy.scores(self.density.constrain(moved))
-        return hierarchy.dependent * (1 - (((scores[1:] - scores[0]) / STEP) ** 2).sum(axis=0)).clip(0, 1)
+        parts = hierarchy.parts(self.density.constrain(moved))
+        deviations = parts["w"] - parts["m"]
+        slopes, children = (deviations[1:] - deviations[0]) / STEP, hierarchy.dependent > 0
+        shear, children[hierarchy.sheared] = np.zeros((len(hierarchy.sheared), len(self.x))), False
+        if hierarchy.sheared:
+            shear[:, children] = np.linalg.lstsq(slopes[:, children], slopes[:, hierarchy.sheared])[0].T
+        return children * (1 - ((slopes / parts["s"][0]) ** 2).sum(axis=0)).clip(0, 1), shear
 
 
 def _root(hessian: Array, spread: Array) -> Array:

@@ -71,22 +71,22 @@ class Density:
         self._x, self._gradient, self._value = np.empty(self.size), np.empty(self.size), np.empty(1)
         self._rows = np.zeros((self.size, self.kernel.UNKNOWN_SIZE))
         distribution = functools.cache(lambda prior: prior.distribution)
-        for row, prior, transform in zip(
-            self._rows, unknowns.priors.values(), unknowns.transforms.values(), strict=True
+        for row, (name, prior), transform in zip(
+            self._rows, unknowns.priors.items(), unknowns.transforms.values(), strict=True
         ):
             numbers = [0, -np.inf, np.inf, 0, 0, 0, get_args(Form).index("flat")]  # The program does all for a child.
-            if not prior.formulas:
+            if name not in self.hierarchy.children:
                 known, change = (
                     distribution(prior),
                     (transform.lower, transform.upper, transform.knee or 0, transform.tails),
                 )
                 numbers = [0, *change, 0, get_args(Form).index(known.form), known.constant, *known.arguments]
             row[: len(numbers)] = numbers
-        self.recentre(self.hierarchy.centring)
+        self.recentre(self.hierarchy.evidence)
 
-    def recentre(self, centring: Array) -> None:
+    def recentre(self, evidence: Array) -> None:
         """Change the coordinates of the unknowns whose priors depend on others."""
-        self.hierarchy.centring = centring
+        self.hierarchy.evidence = evidence
         self._program, self._rows[:, self.kernel.REGISTER] = self.hierarchy.program(self.kernel.program.OPERATIONS)
         blocks = self.unknowns.blocks
         shared, *sizes = (block.stop - block.start for block in blocks)
@@ -120,17 +120,18 @@ class Density:
 
     def spreads(self, x: Array) -> Array:
         """Each unknown's prior spread on the sampler's scale, given its parents at `x`."""
-        return self._spreads * (self.hierarchy.spreads(self.constrain(x)) if self.hierarchy.children else 1)
+        parts = self.hierarchy.parts(self.constrain(x) if self.hierarchy.children else x)
+        return self._spreads * parts["s"] / parts["scale"]
 
     @functools.cached_property
     def _spreads(self) -> Array:
         return np.array(
             [
                 1.0
-                if prior.formulas or prior is STANDARD_NORMAL
+                if name in self.hierarchy.children or prior is STANDARD_NORMAL
                 else np.ptp(transform.unconstrain(prior.distribution.ppf([0.16, 0.84]))) / 2
-                for prior, transform in zip(
-                    self.unknowns.priors.values(), self.unknowns.transforms.values(), strict=True
+                for (name, prior), transform in zip(
+                    self.unknowns.priors.items(), self.unknowns.transforms.values(), strict=True
                 )
             ]
         )
@@ -147,7 +148,8 @@ class Density:
         x = points.copy()
         for index, transform in enumerate(self.unknowns.transforms.values()):
             x[..., index] = transform.unconstrain(points[..., index])
-        self.hierarchy.unconstrain(points, x)
+        if self.hierarchy.children:
+            x = np.where(self.hierarchy.dependent, self.hierarchy.coordinates(points), x)
         return x
 
 

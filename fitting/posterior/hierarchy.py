@@ -1,18 +1,24 @@
 """Priors that depend on other unknowns, and the coordinates in which NUTS moves their children.
 
-Take a child whose prior has location m and spread s on its unconstrained scale w. If the data say little about it, w
-and s form a funnel, and (w - m) / s is the coordinate to move. If they pin it down, that coordinate lies on a thin
-curve, and w is the one. Each child therefore has a `centring` c from 0 to 1, and is moved as x in
+Take a child whose prior has location m and spread s on its unconstrained scale w. Where s is small beside what the data
+can resolve, w and s form a funnel, and (w - m) / s is the coordinate to move (uncentred). Where s is large, that
+coordinate lies on a thin curve, and w is the one (centred). One posterior often spans both. So the data are summarised,
+for this purpose only, as a normal likelihood of w with precision tau about y, and the child is moved as
 
-    w = m + s ** (1 - c) * (x - c * m)
+    x = (w - its mean) / its sd,     given m and s, under that likelihood
 
-`search.py` sets c to the share of the child's prior variance that the data remove. The posterior is the same for any c.
-Gorinova, Moore and Hoffman (2020), arXiv:1906.03028.
+which passes smoothly from one to the other. `search.py` estimates tau and y. The posterior is the same whatever they are.
+Papaspiliopoulos, Roberts and Skold (2007), doi:10.1214/088342307000000014.
+
+In one epidemic the data fix the strata's average far better than any one of them, and that thin ridge would bend as s
+changes. So a parent that only sets their location is `sheared`: it moves against its children's deviations w - m, and
+its own coordinate then stands for that average.
 """
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,6 +76,8 @@ _LINKS = {
     ),
     ("tails",): ("asinh(tails * w) / tails", "-0.5 * log(1 + tails * w * tails * w)", "sinh(tails * v) / tails"),
 }
+# The mean and sd of w, given m and s.
+_MIDDLE, _SCALE = "(m + tau * y * s * s) / (1 + tau * s * s)", "s / sqrt(1 + tau * s * s)"
 _FUNCTIONS = {"asinh": np.arcsinh, "sinh": np.sinh}
 # Stands in for a bound that a truncated normal lacks.
 FAR = 1e100
@@ -90,19 +98,32 @@ class _Child:
     family: tuple[Expression, ...]
     normal_in: str
 
-    def at(self, values: dict[str, Any]) -> tuple[dict[str, Any], Any, Any]:
-        """Its terms, m and s."""
-        terms = {name: term.evaluate(values) for name, term in self.terms.items()}
-        return terms, self.family[1].evaluate(terms), self.family[2].evaluate(terms)
+    def at(self, values: dict[str, Any], evidence: Array) -> dict[str, Any]:
+        """Its terms, m, s, and the middle and scale of w."""
+        known = {name: term.evaluate(values) for name, term in self.terms.items()}
+        known |= {"m": self.family[1].evaluate(known), "s": self.family[2].evaluate(known)}
+        known["tau"], known["y"] = evidence[:, self.index]
+        return known | {"middle": _parsed(_MIDDLE).evaluate(known), "scale": _parsed(_SCALE).evaluate(known)}
 
 
 class Hierarchy:
     def __init__(self, unknowns: Unknowns) -> None:
         self.names = list(unknowns.priors)
-        self.centring = np.zeros(len(self.names))
+        self.evidence = np.zeros((2, len(self.names)))  # tau and y
         self.children: dict[str, _Child] = {}
         positions = {name: index for index, name in enumerate(self.names)}
-        for name in (name for name in parents_first(unknowns.priors) if unknowns.priors[name].formulas):
+        dependent = {name: prior for name, prior in unknowns.priors.items() if prior.formulas}
+        parents = set().union(*(prior.parents for prior in dependent.values()))
+        spreading = set().union(
+            *(_parsed(_FAMILIES[p.family][2]).substitute(p.terms).names for p in dependent.values())
+        )
+        bounding = {
+            name for p in dependent.values() for end, f in p.formulas if end in ("lower", "upper") for name in f.names
+        }
+        # Places have their own data, and so no such ridge. A sheared parent is handled as a child of nothing.
+        self.sheared = [positions[name] for name in sorted(parents - spreading - bounding - dependent.keys())]
+        self.sheared, self.shear = self.sheared * (len(unknowns.problems) == 1), np.zeros((0, len(self.names)))
+        for name in (n for n in parents_first(unknowns.priors) if n in dependent or positions[n] in self.sheared):
             prior, tails = unknowns.priors[name], unknowns.transforms[name].tails
             fixed = {"mu": 0.0, "tails": tails} | dict(
                 zip(("lower", "upper"), np.clip(prior.bounds, -FAR, FAR), strict=True)
@@ -117,43 +138,52 @@ class Hierarchy:
             self.children[name] = _Child(
                 positions[name], terms, tuple(map(_parsed, link)), tuple(map(_parsed, family)), normal_in
             )
-        parents = set().union(*(prior.parents for prior in unknowns.priors.values()))
-        spreading = set().union(*(child.family[2].substitute(child.terms).names for child in self.children.values()))
         # Masks of the children, of their parents, and of the parents that set a spread.
         self.dependent, self.parent, self.spreading = (
             np.array([name in some for name in self.names], float) for some in (self.children, parents, spreading)
         )
 
+    def _walk(self, points: Array, rule: Callable[[dict[str, Any], int], Any] | None) -> dict[str, Array]:
+        """Parents first, set each child of `points` from the w that `rule` gives; without one, find its w."""
+        values, parts = (
+            self._by_name(points),
+            {key: np.ones(points.shape) for key in ("w", "m", "s", "middle", "scale")},
+        )
+        for name, child in self.children.items():
+            at = child.at(values, self.evidence)
+            at["w"] = rule(at, child.index) if rule else child.link[2].evaluate(at | {"v": values[name]}, _FUNCTIONS)
+            if rule:
+                points[..., child.index] = child.link[0].evaluate(at, _FUNCTIONS)
+            for key, part in parts.items():
+                part[..., child.index] = at[key]
+        return parts
+
+    def _shorn(self, points: Array, parts: dict[str, Array], sign: int) -> dict[str, Array]:
+        if not len(self.shear):
+            return parts
+        deviations = parts["w"] - parts["m"]
+        deviations[..., self.sheared] += sign * deviations @ self.shear.T
+        return self._walk(points, lambda at, index: at["m"] + deviations[..., index])
+
     def constrain(self, x: Array, points: Array) -> None:
         """Fill in the children of `points`, which holds the other unknowns."""
-        values = self._by_name(points)
-        for child in self.children.values():
-            (terms, m, s), c = child.at(values), self.centring[child.index]
-            w = m + s ** (1 - c) * (x[..., child.index] - c * m)
-            points[..., child.index] = child.link[0].evaluate(terms | {"w": w}, _FUNCTIONS)
+        self._shorn(points, self._walk(points, lambda at, index: at["middle"] + at["scale"] * x[..., index]), 1)
 
-    def unconstrain(self, points: Array, x: Array) -> None:
-        values = self._by_name(points)
-        for name, child in self.children.items():
-            (terms, m, s), c = child.at(values), self.centring[child.index]
-            x[..., child.index] = c * m + (child.link[2].evaluate(terms | {"v": values[name]}, _FUNCTIONS) - m) / s ** (
-                1 - c
-            )
+    def coordinates(self, points: Array) -> Array:
+        """Each child's x."""
+        parts = self._shorn(points.copy(), self.parts(points), -1)
+        return (parts["w"] - parts["middle"]) / parts["scale"]
 
-    def spreads(self, point: Array) -> Array:
-        """Each child's prior spread in x, given its parents at `point`."""
-        values, spreads = self._by_name(point), np.ones(len(point))
-        for child in self.children.values():
-            spreads[child.index] = child.at(values)[2] ** self.centring[child.index]
-        return spreads
+    def parts(self, points: Array) -> dict[str, Array]:
+        """Each child's w, m, s, middle and scale, in arrays like `points`. For the other unknowns they are all 1."""
+        return self._walk(points, None)
 
-    def scores(self, points: Array) -> Array:
-        """Each child's (w - m) / s."""
-        values, scores = self._by_name(points), np.zeros(points.shape)
-        for name, child in self.children.items():
-            terms, m, s = child.at(values)
-            scores[..., child.index] = (child.link[2].evaluate(terms | {"v": values[name]}, _FUNCTIONS) - m) / s
-        return scores
+    def evidence_for(self, point: Array, informed: Array) -> Array:
+        """The tau and y that put each child near `point`, and remove that share of its prior variance there."""
+        at, share = self._shorn(point.copy(), self.parts(point), -1), informed.clip(0, 0.9999)
+        return np.array(
+            [share / (1 - share) / at["s"] ** 2, at["w"] + (at["w"] - at["m"]) * (1 - share) / np.maximum(share, 0.2)]
+        )
 
     def _by_name(self, points: Array) -> dict[str, Any]:
         return {name: points[..., index] for index, name in enumerate(self.names)} if self.children else {}
@@ -171,27 +201,39 @@ class Hierarchy:
             if not node.arguments:
                 return known[node.name] if node.name else emit("number", node.number)
             parts = [visit(part, known) for part in node.arguments]
-            if node.head in ("neg", "sqrt"):
-                return (
-                    emit("-", emit("number", 0), *parts)
-                    if node.head == "neg"
-                    else emit("**", parts[0], emit("number", 0.5))
-                )
+            if node.head == "neg":
+                return emit("-", emit("number", 0), parts[0])
             return (
                 functools.reduce(functools.partial(emit, "+"), parts) if node.head == "sum" else emit(node.head, *parts)
             )
 
-        total = None
-        for name, child in self.children.items():
-            known = {key: visit(term, registers) for key, term in child.terms.items()}
-            known |= {"x": child.index, "c": emit("number", self.centring[child.index])}
-            steps = {"m": child.family[1], "s": child.family[2], "scaling": _parsed("(1 - c) * log(s)")}
-            steps |= {"w": _parsed("m + exp(scaling) * (x - c * m)"), "v": child.link[0], "volume": child.link[1]}
+        def place(rule: str, deviations: dict[int, int]) -> dict[int, dict[str, int]]:
+            found = {}
+            for name, child in self.children.items():
+                known = {key: visit(term, registers) for key, term in child.terms.items()}
+                known |= zip(("tau", "y"), (emit("number", own) for own in self.evidence[:, child.index]), strict=True)
+                known |= {"x": child.index, "deviation": deviations.get(child.index, 0)}
+                known |= {"m": visit(child.family[1], known), "s": visit(child.family[2], known)}
+                known |= {} if deviations else {"scale": visit(_parsed(_SCALE), known)}
+                known["w"] = visit(_parsed(rule), known)
+                known["v"] = registers[name] = visit(child.link[0], known)
+                found[child.index] = known
+            return found
+
+        first = placed = place(f"{_MIDDLE} + scale * x", {})
+        if len(self.shear):
+            deviations = {index: emit("-", known["w"], known["m"]) for index, known in first.items()}
+            for parent, weights in zip(self.sheared, self.shear, strict=True):
+                for index in np.flatnonzero(weights).tolist():
+                    deviations[parent] = emit(
+                        "+", deviations[parent], emit("*", emit("number", weights[index]), deviations[index])
+                    )
+            placed = place("m + deviation", deviations)
+        total = emit("number", 0) if self.children else 0
+        for child in self.children.values():
+            known = placed[child.index] | {"volume": visit(child.link[1], placed[child.index])}
             if "sigma" in known:
-                steps["z"] = _parsed(f"({child.normal_in} - mu) / sigma")
-            for key, formula in (
-                steps | {"density": child.family[0], "all": _parsed("density + volume + scaling")}
-            ).items():
-                known[key] = visit(formula, known)
-            registers[name], total = known["v"], known["all"] if total is None else emit("+", total, known["all"])
+                known["z"] = visit(_parsed(f"({child.normal_in} - mu) / sigma"), known)
+            for term in (visit(child.family[0], known), known["volume"], emit("log", first[child.index]["scale"])):
+                total = emit("+", total, term)
         return np.array(list(rows), float).reshape(-1, 3), np.array(list(registers.values()), float)

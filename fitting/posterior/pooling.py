@@ -112,7 +112,7 @@ def _search(density: Density, rng: np.random.Generator, starts: int) -> list[Mod
     for problem in unknowns.problems:
         alone = Density(problem, SILENT)
         point.append(alone.constrain(find_modes(alone, rng, max(1, starts // 4))[0].whitening.centre))
-    density.recentre(0.5 * density.hierarchy.dependent)
+    density.recentre(density.hierarchy.evidence_for(np.concatenate(point), 0.5 * density.hierarchy.dependent))
     return [settled(density, np.concatenate(point))]
 
 

@@ -30,7 +30,7 @@ def find_modes(density: Density, rng: np.random.Generator, starts: int = STARTS)
     from scipy.optimize import minimize
 
     (problem,) = density.unknowns.problems
-    density.recentre(np.zeros(density.size))
+    density.recentre(np.zeros((2, density.size)))
     points = problem.prior_points(CANDIDATES, rng)
     points[0, : len(problem.model.priors)] = [problem.model.parameters[name].typical for name in problem.model.priors]
     points[:, len(problem.model.priors) :] = 0.0
@@ -71,23 +71,25 @@ def find_modes(density: Density, rng: np.random.Generator, starts: int = STARTS)
 
 
 def settled(density: Density, point: Array) -> Mode:
-    """From near `point`, choose each child's centring, and find where the posterior's mass is in those coordinates.
+    """From near `point`, choose each child's coordinates, and find where the posterior's mass is in them.
 
-    A hierarchy has no useful mode: centred, its spreads collapse to zero, and uncentred, they swell. With the centring
-    that `hierarchy.py` describes, the density's slope in a spread is that of its marginal under the normal
-    approximation. So Newton's steps alternate with choices of the centring, and no step moves a parent far.
+    A hierarchy has no useful mode: centred, its spreads collapse to zero, and uncentred, they swell. In the coordinates of
+    `hierarchy.py`, the density in a spread is near its marginal. So Newton's steps alternate with new estimates of what
+    the data say of each child, and no step moves a parent far.
     """
     hierarchy = density.hierarchy
+    informed = np.zeros(density.size)
     for _ in range(ROUNDS):
         x = density.unconstrain(point)
         (height, gradient), curvature = density(x), Curvature.at(density, x)
-        whitening, centring = curvature.whitening(), curvature.informed()
+        whitening, earlier, (informed, shear) = curvature.whitening(), informed, curvature.informed()
         u = whitening.slope(gradient)
-        reach = abs((whitening.point(u) - x) / density.spreads(x) * hierarchy.parent).max()
+        reach = abs((whitening.point(u) - x) / curvature.spreads * hierarchy.parent).max()
         tries = (whitening.point(u * 0.5 / max(reach, 0.5) / 2**halvings) for halvings in range(12))
         point = density.constrain(next((new for new in tries if density(new)[0] > height), x))
-        still = u @ u < 0.02 * density.size and reach < 0.05 and abs(centring - hierarchy.centring).max() < 0.1
-        density.recentre(centring)
+        still = u @ u < 0.02 * density.size and reach < 0.05 and abs(informed - earlier).max() < 0.1
+        hierarchy.shear = shear
+        density.recentre(hierarchy.evidence_for(point, informed))
         if still:
             break
     return Mode(Curvature.at(density, density.unconstrain(point)).whitening(), 0.0)

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...data import Dataset, InputError, Note, Series
-from ...data._internal import Array
+from ...data._internal import YEAR, Array, Seasons
 from ...models import Model
-from ...models._internal import Expression, default_input
+from ...models._internal import SEASONAL, SUMMARIES, Expression, default_input
 
-PATTERN_WEEKS = 3
+PATTERN_WEEKS, LATELY_WEEKS = 3, 24
+_CURVES = ("usual", "bumps")
 WALK_WEEKS, LEAST_WALK_SD, UNKNOWN_WALK_SD = 12, 0.1, 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class DailyInput:
-    """`past` has a value for each fitted day; `future` is how it goes on."""
+    """`past` has a value for each fitted day; `future` is how it goes on, unless it repeats the `year` that follows."""
 
     past: Array
     future: str
     notes: tuple[Note, ...] = ()
+    year: Array | None = None
 
     @property
     def weekly_sd(self) -> float:
@@ -39,6 +42,8 @@ class DailyInput:
         extra = days - len(self.past)
         if extra <= 0:
             return self.past[:days]
+        if self.year is not None:
+            return np.concatenate([self.past, np.resize(self.year, extra)])
         ahead = np.full(extra, self.past[-1])
         if self.future == "weekly-pattern" and (weeks := min(PATTERN_WEEKS, len(self.past) // 7)):
             ahead = np.resize(np.median(self.past[-7 * weeks :].reshape(weeks, 7), axis=0), extra)
@@ -53,8 +58,9 @@ def daily_input(model: Model, name: str, data: Dataset, origin: int, days: int) 
     about = f"{name} ({declared.about})" if declared.about else name
     source = declared.source
     read = sorted(source.names - set(model.parameters)) if source else []
-    summary = source is not None and any(node.head in ("before", "first") for node in source.walk())
-    if source is None or not set(read) <= set(data.series):
+    calls = [node for node in source.walk() if node.head in (*SUMMARIES, *SEASONAL)] if source else []
+    summary = bool(calls)
+    if source is None or not set(read) <= set(data.series) or not all(_answerable(call, data) for call in calls):
         value = default_input(model, name)
         said = Note("assumption", f"With no {' or '.join(read)} data, {about} is held at {value:.3g}.")
         return DailyInput(np.full(days, value), "hold", (said,) if read and not summary else ())
@@ -70,10 +76,19 @@ def daily_input(model: Model, name: str, data: Dataset, origin: int, days: int) 
             how = "the same weekday in nearby weeks" if declared.future == "weekly-pattern" else "the nearest reports"
             kind = "input-gap" if gaps > max(14, days // 4) else "assumption"
             notes.append(Note(kind, f"{key} is unknown on {gaps} of {days} fitted days; {name} follows {how}.", key))
-    past = np.broadcast_to(_summarised(source, data, known).evaluate(known), days)
+    formula = _summarised(source, data, known, origin)
+    curves = [call for call in calls if call.head in _CURVES]
+    past = np.broadcast_to(formula.evaluate(known | _curves(curves, data, origin + 1 + np.arange(days))), days)
     if not np.isfinite(past).all():
         day = data.label(origin + 1 + int(np.isfinite(past).argmin()))
         raise InputError(f"{model.origin}, inputs.{name}: {source} is not a number on {day}. Guard it with max().")
+    if curves:
+        if not formula.names.isdisjoint(read):
+            raise InputError(
+                f"{model.origin}, inputs.{name}: mixes a yearly curve with daily data. Give each its own input."
+            )
+        year = formula.evaluate(known | _curves(curves, data, origin + days + 1 + np.arange(365)))
+        return DailyInput(past, "hold", year=year)
     result = DailyInput(_smoothed(past, declared.smooth), declared.future)
     ahead = {
         "hold": "stays at its last value",
@@ -85,15 +100,35 @@ def daily_input(model: Model, name: str, data: Dataset, origin: int, days: int) 
     return DailyInput(result.past, result.future, tuple(notes))
 
 
-def _summarised(expression: Expression, data: Dataset, daily: dict[str, Any]) -> Expression:
-    """`expression` with before(series), the total before the fit, and first(series), its first week's daily mean."""
-    if expression.head == "before":
-        return Expression.constant(data.series[expression.arguments[0].name].before)
-    if expression.head == "first":
-        return Expression.constant(daily[expression.arguments[0].name][:7].mean())
-    if not expression.arguments:
-        return expression
-    return Expression(expression.head, tuple(_summarised(part, data, daily) for part in expression.arguments))
+def _answerable(call: Expression, data: Dataset) -> bool:
+    seasons = data.seasons.get(call.arguments[0].name)
+    if call.head in SUMMARIES or call.head == "lately":
+        return True
+    return seasons is not None and bool(seasons.bumps if call.head == "bumps" else seasons.usual)
+
+
+def _curves(calls: list[Expression], data: Dataset, days: NDArray[np.int64]) -> dict[str, Array]:
+    return {str(call): Seasons.on(getattr(data.seasons[call.arguments[0].name], call.head), days) for call in calls}
+
+
+def _summarised(expression: Expression, data: Dataset, daily: dict[str, Any], origin: int) -> Expression:
+    """`expression` with each question about a series answered. A yearly curve becomes a name, for `_curves` to fill."""
+    if expression.head not in (*SUMMARIES, *SEASONAL):
+        return replace(
+            expression, arguments=tuple(_summarised(part, data, daily, origin) for part in expression.arguments)
+        )
+    name = expression.arguments[0].name
+    if expression.head in _CURVES:
+        return Expression.variable(str(expression))
+    if expression.head in ("first", "last"):
+        return Expression.constant((daily[name][:7] if expression.head == "first" else daily[name][-7:]).mean())
+    if expression.head == "before" or name not in data.seasons:
+        return Expression.constant(data.series[name].before)
+    seasons = data.seasons[name]
+    if expression.head == "yearly":
+        return Expression.constant(float(np.mean(seasons.usual)) * YEAR)
+    weeks = pd.Series(seasons.weeks, dtype=float).interpolate(limit_area="inside").to_numpy()
+    return Expression.constant(float(np.nansum(weeks[seasons.week_ends <= origin][-LATELY_WEEKS:])))
 
 
 def _by_day(series: Series, origin: int, days: int) -> Array:

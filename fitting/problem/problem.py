@@ -260,7 +260,28 @@ class Problem:
         if name in self.trials:
             constant += _log_factorial(trials) - _log_factorial(trials - value)
         columns = [index, rows.first, rows.last, value, censored, rows.days / series.period]
-        return np.ascontiguousarray(np.column_stack([*columns, constant, trials]))
+        return np.ascontiguousarray(np.column_stack([*columns, constant, trials, self._lateness(name)]))
+
+    def _lateness(self, name: str) -> Array:
+        """What the nowcast's uncertainty adds to each usable row's variance, or for counts to its dispersion.
+
+        Rows are independent in the likelihood, so each takes its covariance with the week around it. A week's total
+        is then about right.
+        """
+        series = self.observed[name]
+        if name not in self.data.nowcasts:
+            return np.zeros(int(series.usable.sum()))
+        rows = series.usable & series.exact
+        covariance, added = (
+            self.data.nowcasts[name].covariance(series.first_day[rows], series.day[rows]),
+            np.zeros(len(series)),
+        )
+        added[rows] = np.maximum(
+            (covariance * (abs(series.day[rows, None] - series.day[rows]) <= 3)).sum(axis=1), np.diag(covariance)
+        )
+        if self.model.observations[name].values != "real":
+            added[rows] /= (series.value[rows] + 0.5) ** 2
+        return added[series.usable]
 
     @cached_property
     def packed(self) -> Array:

@@ -12,6 +12,7 @@ from ...data._internal import check_fittable, split_stratum
 from ...models import Model
 from ...models._internal import MAX_DAYS
 from .meanings import meaning_notes
+from .nowcasts import completed
 from .trials import with_trials_checked
 
 LEAST_TAKEOFF_DAYS = 21
@@ -27,6 +28,7 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
     for name, observation in model.observations.items():
         if observation.trials and name in data.series:
             data = with_trials_checked(model, data, name)
+    data = completed(data)
     present = {name: s for name, s in data.series.items() if name in model.series and s.usable.any()}
     observed = [name for name in model.observations if name in present]
     if not observed:
@@ -64,7 +66,8 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
         if name in model.amounts and series.period < period <= series.days.sum() / least:
             kept[name] = _coarsened(series, period)
             notes.append(Note("period", f"{name}: fitted as totals over {period} days.", name))
-    return replace(data, series=kept).noting(*notes)
+    late = {name: nowcast for name, nowcast in data.nowcasts.items() if name in kept}
+    return replace(data, series=kept, nowcasts=late).noting(*notes)
 
 
 def _stands_for(absent: str, present: Collection[str]) -> bool:

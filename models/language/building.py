@@ -15,6 +15,8 @@ from .checks import check_declared, check_fixed_settings, check_series
 from .declaration import (
     CLOCK,
     REPRODUCTION,
+    SEASONAL,
+    SUMMARIES,
     Change,
     Compartment,
     Drift,
@@ -208,14 +210,14 @@ def _drift(table: schema.DriftTable, key: str, formula: Parser) -> Drift:
 def _input(table: schema.InputTable, key: str, file: schema.ModelFile, formula: Parser) -> Input:
     if table.source is None and table.value is None:
         raise InputError(f"{key}: needs `from` (a series of the data), `value` or both.")
-    source = None if table.source is None else parse_expression(table.source, f"{key}.from", ["before", "first"])
+    source = None if table.source is None else parse_expression(table.source, f"{key}.from", [*SUMMARIES, *SEASONAL])
     value = None if table.value is None else formula(table.value, f"{key}.value")
     fixed = [name for name, parameter in file.parameters.items() if parameter.prior is None]
     for name in sorted((source.names & set(file.parameters) if source else set()) | (value.names if value else set())):
         if name not in fixed:
             raise InputError(f"{key}: {name!r} is not a fixed parameter. Apply it in the flow that uses this input.")
     for node in source.walk() if source else ():
-        if node.head in ("before", "first") and node.arguments[0].name in ("", *file.parameters):
+        if node.head in (*SUMMARIES, *SEASONAL) and node.arguments[0].name in ("", *file.parameters):
             raise InputError(f"{key}.from: {node.head}() takes the name of a series, as in {node.head}(cases).")
     return Input(source, value, table.smooth, table.future, table.about)
 

@@ -15,6 +15,8 @@ Meaning = Literal["total", "mean", "level", "share"]
 Scale = Literal["log", "logit", "linear"]
 Future = Literal["hold", "weekly-pattern", "walk"]
 CLOCK = ("t", "day")
+# What an input may ask of a series: of the fitted days, and of the years before them.
+SUMMARIES, SEASONAL = ("before", "first", "last"), ("lately", "yearly", "usual", "bumps")
 POPULATION = "N"
 REPRODUCTION = "Reff"
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import ClassVar
 
 from ...data._internal import split_stratum
-from .declaration import Declaration, Drift, Meaning
+from .declaration import SEASONAL, Declaration, Drift, Meaning
 from .equations import Equations
 from .expressions import Expression, parse_number
 from .priors import Prior
@@ -122,6 +122,12 @@ class Model(Declaration):
         """Every series that the model can use: observed, counting trials, or read by an input."""
         read = [name for i in self.inputs.values() if i.source for name in sorted(i.source.names - {*self.parameters})]
         return tuple(dict.fromkeys([*self.observations, *self.trial_series.values(), *read]))
+
+    @cached_property
+    def seasonal(self) -> tuple[str, ...]:
+        """The series whose earlier years an input reads."""
+        nodes = (node for own in self.inputs.values() if own.source for node in own.source.walk())
+        return tuple(dict.fromkeys(node.arguments[0].name for node in nodes if node.head in SEASONAL))
 
     @cached_property
     def jumps(self) -> dict[str, Expression]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,9 @@ from matplotlib.figure import Figure
 
 from ...data import Series
 from ...data._internal import Array, split_stratum
-from ...fitting._internal import CUMULATIVE
+from ...fitting._internal import CUMULATIVE, season_of
 from .._contents import RunContents
+from .._record import SeasonPeak
 from .._wording import MARKS
 from . import style
 
@@ -57,6 +59,54 @@ def draw_reports(ax: Axes, series: Series, rows: pd.DataFrame, scale: Array) -> 
     return y[~flagged]
 
 
+def _draw_nowcast(ax: Axes, run: RunContents, name: str) -> Array:
+    """Beside the counts so far, where it differs from them or is unsure. Returns the heights that must be in view."""
+    rows = run.nowcast[run.nowcast.series == name]
+    rows = rows[rows["q97.5"] - rows["q2.5"] + abs(rows.q50 - rows.reported) > 0.02 * rows.q50]
+    if not len(rows):
+        return np.empty(0)
+    scale = (run.data.series[name].period / rows.days).to_numpy()
+    x = style.times(rows) if run.data.dated else rows.date.str.removeprefix("day ").astype(int)
+    spread = np.array([rows.q50 - rows["q2.5"], rows["q97.5"] - rows.q50]).clip(0) * scale
+    ax.errorbar(x, rows.q50 * scale, spread, fmt="D", color=style.PALETTE[1], ms=3, lw=1.1, label="nowcast (95%)")
+    return (rows["q75"] * scale).to_numpy()
+
+
+def _draw_season(ax: Axes, run: RunContents, peak: SeasonPeak) -> None:
+    seasons = run.data.seasons[peak.series]
+    first, last = season_of(seasons)
+
+    def at(days: Any) -> Array:
+        return style.times(pd.DataFrame({"date": list(map(run.data.label, days))}))
+
+    if seasons.usual:
+        days = np.arange(first, last + 1, 7)
+        ax.plot(
+            at(days),
+            7 * seasons.on(seasons.usual, days - 3),
+            color=style.PALETTE[6],
+            lw=1.2,
+            label="earlier years, smoothed",
+        )
+    shown = seasons.week_ends >= first
+    ax.plot(at(seasons.week_ends[shown]), np.array(seasons.weeks)[shown], "o", color=style.INK, ms=2.8, mew=0)
+    x, y = at(np.add(peak.days, run.problem.origin)), np.array(peak.sizes)
+    ax.errorbar(
+        x[1],
+        y[1],
+        np.diff(y)[:, None],
+        np.diff(x)[:, None],
+        fmt="s",
+        color=style.PALETTE[3],
+        ms=4,
+        lw=1.3,
+        label="peak week (95%)",
+    )
+    ax.set(title=f"{peak.series}: the season", ylabel="new per week", ylim=(0, None))
+    style.mark_end(ax, data_end(run))
+    style.time_axis(ax, True, 5)
+
+
 @style.styled
 def projection_figure(run: RunContents) -> Figure:
     frames = dict(list(run.projection.groupby("series", sort=False)))
@@ -64,20 +114,27 @@ def projection_figure(run: RunContents) -> Figure:
     prefixes = [""] if many else ["", CUMULATIVE]
     shown = [prefix + name for name in spaced(run.fitted_series) for prefix in prefixes if prefix + name in frames]
     shown += [name for name in LATENT if name in frames]
+    seasons = run.record.season[:2]
     method = f", {run.record.method}" if run.groups is None else ""
     figure, axes = style.panels(
-        len(shown), 3 if many else 2, run.title + method + MARKS[run.verdict], SMALL if many else (5.4, 2.9)
+        len(shown) + len(seasons),
+        3 if many else 2,
+        run.title + method + MARKS[run.verdict],
+        SMALL if many else (5.4, 2.9),
     )
     colour = style.METHOD_COLOURS.get(run.record.method, style.PALETTE[0])
     # A network's outbreaks differ widely by chance, and their spread is the result.
     whole = run.contacts is not None
-    for ax, name in zip(axes, shown, strict=True):
+    for ax, peak in zip(axes[len(shown) :], seasons, strict=True):
+        _draw_season(ax, run, peak)
+    for ax, name in zip(axes, shown, strict=False):
         rows = frames[name]
         if name in run.fitted_series:
             series = run.data.series[name]
             scale = per_period(series, rows)
             style.draw_bands(ax, rows, colour, scale)
-            style.limit_height(ax, rows, scale, draw_reports(ax, series, rows, scale), whole)
+            points = np.r_[draw_reports(ax, series, rows, scale), _draw_nowcast(ax, run, name)]
+            style.limit_height(ax, rows, scale, points, whole)
             ax.set(title=name, ylabel=unit(series))
         else:
             style.draw_bands(ax, rows, colour)

@@ -7,10 +7,10 @@ import math
 import pandas as pd
 
 from ...data._internal import merged, split_stratum
-from ...fitting._internal import CUMULATIVE
+from ...fitting._internal import CUMULATIVE, INTERVAL
 from .._contents import RunContents
 from .._record import Span
-from .._wording import MARKS, aligned, bullets, interval, when
+from .._wording import MARKS, aligned, bullets, interval, number, when
 
 VERDICTS = {
     "ok": "No check found a problem.",
@@ -78,7 +78,21 @@ def key_quantities(run: RunContents) -> list[tuple[str, str]]:
     ]
     for _, now in projection[(projection.series == "Reff") & (projection.day == run.record.last_day)].iterrows():
         found.append((f"Effective reproduction number on {when(now)}", interval(now) + caveat(run, "Reff")))
-    for _, peak in run.peaks[~run.peaks.series.isin(set(run.fitted_series) - set(shown))].iterrows():
+    for _, row in run.nowcast[run.nowcast.series.isin(shown)].groupby("series").tail(1).iterrows():
+        found.append((f"Nowcast of {row.series} to {row.date}", f"{interval(row)}, with {number(row.reported)} so far"))
+    for season in (season for season in run.record.season if season.series in shown):
+        early, middle, late = map(run.problem.label, season.days)
+        found.append(
+            (
+                f"Season's peak week of {season.series}",
+                f"to {middle} ({early} to {late}); {season.passed:.0%} that it is past",
+            )
+        )
+        found.append(
+            (f"Season's peak of {season.series} a week", interval(dict(zip(INTERVAL, season.sizes, strict=True))))
+        )
+    hidden = {*run.fitted_series} - {*shown} | {season.series for season in run.record.season}
+    for _, peak in run.peaks[~run.peaks.series.isin(hidden)].iterrows():
         series, label = run.data.series.get(peak.series), f"Peak of {peak.series}"
         if series and series.summed:
             label += " per trial" if peak.series in run.problem.trials else " per day"

@@ -30,7 +30,7 @@ _COMPARED = {
     "intervals": "intervals.csv",
     "scores": "scores.csv",
 }
-_PRESENTED = (*_COMPARED.values(), "comparison.json", "comparison.png", "projection.png", "report.html")
+_PRESENTED = (*_COMPARED.values(), "comparison.json", "comparison.png", "nowcast.csv", "projection.png", "report.html")
 Contents = TypeVar("Contents", bound=RunContents)
 RUN_FOLDER = FolderKind("run", "run.json", (*_CORE, _TOTALS, _EDGES, *_PRESENTED))
 
@@ -148,6 +148,5 @@ def _dataset(frame: pd.DataFrame, record: DataRecord) -> Dataset:
             details.level,
             details.average,
         )
-    return Dataset(
-        series, record.dated, record.region, record.population, record.changes, record.sources, record.simulated
-    )
+    about = (record.dated, record.region, record.population, record.changes, record.sources, record.simulated)
+    return Dataset(series, *about, nowcasts=record.nowcasts, seasons=record.seasons)

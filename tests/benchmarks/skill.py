@@ -4,6 +4,7 @@ import argparse
 import os
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,12 @@ from suites import SUITES
 KEYS = ["target", "location", "reference_date", "horizon"]
 QUANTILES = [f"q{level:g}" for level in LEVELS]
 # A sample keeps one origin in this many, which brings all the suites of a split to about five minutes.
-SAMPLE = {"first-wave": 2, "us-2020": 6, "europe": 5, "campus": 4, "campus-alone": 4, "campus-terms": 2}
+SAMPLE = {"first-wave": 2, "us-2020": 6, "europe": 5, "campus": 4, "campus-alone": 4, "campus-terms": 2, "flu": 3}
+WITHOUT = {
+    "nowcast": {"completeness": "1"},
+    "seasons": {"set": {"yearly": 0, "with_seasons": 0, "bumps": 0}},
+    "regions": {},
+}
 
 
 def scored(rows):
@@ -66,12 +72,21 @@ def run(name, suite, arguments):
     began, results = time.perf_counter(), []
     for index, call in enumerate(suite.calls):
         every = SAMPLE[name] if arguments.sample else 1
-        call = {"model": arguments.model} | call | {"origins": call["origins"][index % every :: every]}
+        dates = "rounds" if "rounds" in call else "origins"
+        call = {"model": arguments.model} | call | {dates: call[dates][index % every :: every]}
+        label, call = call.pop("label", None), call | WITHOUT.get(arguments.without, {})
         if call["model"] == "campus":
             call["model"] = arguments.campus_model
         out = arguments.out / arguments.split / (name if len(suite.calls) == 1 else f"{name}/{index + 1}")
         call |= {"least_squares": arguments.least_squares, "holdout": not arguments.no_holdout}
-        results.append(backtest(**call | ({"pool": arguments.pool} if arguments.pool else {}), out=out, force=True))
+        call |= {"pool": arguments.pool}
+        # A region learns from the others in its backtest, so without them each has one of its own.
+        for regions in (
+            [[one] for one in call["regions"]] if arguments.without == "regions" else [call.get("regions", ())]
+        ):
+            result = backtest(**call | {"regions": regions}, out=None if arguments.without else out, force=True)
+            rows = result.quantiles
+            results.append(replace(result, quantiles=rows.assign(target=rows.target + f" {label}") if label else rows))
     fits = pd.concat([result.fits for result in results])
     verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in fits.verdict.value_counts().items())
     minutes = (time.perf_counter() - began) / 60
@@ -89,6 +104,7 @@ def main():
     parser.add_argument("--campus-model", default="campus")
     parser.add_argument("--least-squares", action="store_true", help="score least squares too")
     parser.add_argument("--pool", action="append", help="fit each origin's places jointly, pooling this; repeatable")
+    parser.add_argument("--without", choices=list(WITHOUT), help="for flu: leave out one thing that it learns from")
     parser.add_argument("--no-holdout", action="store_true", help="skip each fit's own test, which changes no forecast")
     parser.add_argument("--out", type=Path, default=Path("out/skill"))
     arguments = parser.parse_args()
@@ -109,6 +125,7 @@ def main():
     ours = ours.assign(fit=np.where(ours.verdict == "ok", "ok", "warned"))
     closing = [table(ours, "suite", "target", "horizon"), table(ours, "suite", "target", "fit"), table(ours, "fit")]
     print(*closing, sep="\n\n")
+    (arguments.out / arguments.split).mkdir(parents=True, exist_ok=True)
     scores.to_csv(arguments.out / arguments.split / "scores.csv", index=False)
     (arguments.out / arguments.split / "skill.txt").write_text("\n\n".join(report + closing) + "\n")
 

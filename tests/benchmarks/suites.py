@@ -69,6 +69,17 @@ def campus(data, split, scratch):
     return Suite([call | state for call in campus_alone(data, split, scratch).calls])
 
 
+def flu(data, split, scratch):
+    """A backtest for each season. A round is dated by its vintage, which three times came a day late."""
+    places = list(pd.read_csv(data / "flu/locations.csv").query("split == @split").location_name)
+    rounds, hub = pd.read_csv(data / "flu/origins.csv"), pd.read_csv(data / "flu/scores.csv.gz")
+    hub = hub[hub.model.str.startswith("FluSight")].merge(rounds[["reference_date", "as_of"]])
+    hub = hub.assign(forecast_date=hub.as_of, horizon=hub.horizon + 1, target="admissions " + hub.season)
+    shared = {"data": data / "flu/admissions_as_of.csv.gz", "model": "respiratory", "regions": places}
+    calls = [shared | {"rounds": list(own.as_of), "label": season} for season, own in rounds.groupby("season")]
+    return Suite(calls, hub.drop(columns="reference_date"))
+
+
 def campus_terms(data, split, scratch):
     """`campus` with one backtest for each term, so that its colleges can be pooled."""
     terms = pd.read_csv(data / "campus/terms.csv").query("split == @split")
@@ -86,6 +97,7 @@ SUITES = {
     "first-wave": first_wave,
     "us-2020": us_2020,
     "europe": europe,
+    "flu": flu,
     "campus": campus,
     "campus-alone": campus_alone,
     "campus-terms": campus_terms,

@@ -30,7 +30,15 @@ def fingerprint(problem: Problem, *settings: object) -> str:
     """A name for a piece of work that changes if its data, model, settings or software do."""
     settings = tuple(fingerprint(item) if isinstance(item, Problem) else item for item in settings)
     series = [(name, s.before, s.day.tolist(), s.value.tolist()) for name, s in problem.data.series.items()]
-    return digest(problem.model.text, problem.packed.tobytes().hex(), series, problem.data.notes, *settings, versions())
+    return digest(
+        problem.model.text,
+        problem.packed.tobytes().hex(),
+        series,
+        problem.data.notes,
+        problem.data.seasons,
+        *settings,
+        versions(),
+    )
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,11 @@ SLIP = 2
 OFTEN_LONG = 0.15
 
 
-def target_weeks(origin: int, horizon: int) -> list[int]:
-    """The Saturdays that end the target weeks. As at the Hub, a Sunday's or Monday's first week is the present one."""
-    first = origin + 5 + (5 - dt.date.fromordinal(origin + 5).weekday()) % 7
+def target_weeks(origin: int, horizon: int, present: bool = False) -> list[int]:
+    """The Saturdays that end the target weeks. The first is the `present` week in a round, as at today's hubs; otherwise
+    only for a Sunday or a Monday, as at the COVID-19 Forecast Hub."""
+    earliest = origin if present else origin + 5
+    first = earliest + (5 - dt.date.fromordinal(earliest).weekday()) % 7
     return [first + 7 * week for week in range(-(-horizon // 7))]
 
 
@@ -113,7 +115,7 @@ class Truth:
 
 def _latest(setup: FitSetup, truth: Sources | None, end: str | None) -> tuple[Dataset, Dataset]:
     """The observed series, as reported and as cleaned. Of a source with `as_of` dates, the newest is read."""
-    reading = replace(setup.reading, start=None, end=end, as_of=dt.date.max)
+    reading = replace(setup.reading, start=None, end=end, as_of=dt.date.max, completeness="1")
     sources = setup.sources if truth is None else truth
     reported = read_for(setup.model, sources, replace(reading, as_reported=True), replay=True, only_observed=True)
     if not reported.dated:

@@ -17,6 +17,12 @@ def backtest(
         list[str] | None,
         typer.Option(metavar="DATE", help="Forecast from here. Repeatable; by default 8 recent Mondays."),
     ] = None,
+    rounds: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--round", metavar="DATE", help="Or from here, with the week that holds it first, as hubs do. Repeatable."
+        ),
+    ] = None,
     truth: Annotated[
         list[str] | None, typer.Option(metavar="DATA", help="Score against this, not the latest vintage.")
     ] = None,
@@ -34,6 +40,7 @@ def backtest(
     from .. import _backtest
 
     options |= {"out": out, "force": force, "progress": not quiet, "scheduler": scheduler, "truth": truth}
+    options["rounds"] = rounds or ()
     result = _backtest.backtest(
         data, model, regions=region or (), origins=origin or (), least_squares=not no_least_squares, **options
     )

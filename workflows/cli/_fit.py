@@ -11,6 +11,7 @@ from ._options import Data, Force, ModelName, Out, Quiet, Regions, RunFolder, Sc
 
 if TYPE_CHECKING:
     from ...results import Outlook, Run, Simulation
+    from .._export import Submission
 
 UNRELIABLE = 3
 
@@ -27,7 +28,7 @@ def finish(run: "Run") -> None:
     warn(run)
 
 
-def warn(run: "Run | Outlook | Simulation") -> None:
+def warn(run: "Run | Outlook | Simulation | Submission") -> None:
     for warning in run.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if run.verdict == "unreliable":
@@ -66,7 +67,7 @@ def fit(
         raise typer.Exit(UNRELIABLE)
 
 
-@with_options(ReadOptions, omit=["population", "start", "end"])
+@with_options(ReadOptions, omit=["population", "start", "end", "completeness"])
 def compare(
     run: RunFolder,
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,

@@ -32,7 +32,12 @@ RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A folder that `ep
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result at --out.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.", callback=_hush)]
 ModelName = Annotated[
-    str | None, typer.Option("--model", metavar="NAME|FILE.toml", help="See `epiband models`; seird-drift by default.")
+    str | None,
+    typer.Option(
+        "--model",
+        metavar="NAME|FILE.toml",
+        help="See `epiband models`. By default seird-drift, or respiratory for admissions.",
+    ),
 ]
 Regions = Annotated[
     list[str] | None, typer.Option("--region", metavar="NAME", help="The place, such as Texas. Repeatable; or `all`.")

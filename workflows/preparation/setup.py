@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,6 +22,7 @@ from ...fitting._internal import (
     jump_warnings,
     least_squares,
     pooled_names,
+    with_seasons,
 )
 from ...models import Model, amend, load_model
 from ...models._internal import POPULATION, ModelSource, read_tables, with_tables
@@ -34,6 +35,7 @@ from .data import Community, Sources, community_of, gather, problem_of, reported
 from .strata import check_strata, stratified
 
 DEFAULT_MODEL, DEFAULT_WITH_STRATA = "seird-drift", "seir-ages"
+DEFAULT_FOR_ADMISSIONS = "respiratory"
 
 
 @dataclass(frozen=True)
@@ -136,14 +138,21 @@ class FitSetup:
         return data
 
     def problem(self, data: Dataset | None = None) -> Problem:
-        return problem_of(data or self.data(), self.model, self.reading, self.own_population)
+        """`data` is from `read_together`, if the region is one of several."""
+        if data is None:
+            (data,) = _with_seasons([self], [self.data()])
+        return problem_of(data, self.model, self.reading, self.own_population)
 
     def earlier(self, problem: Problem) -> Problem | str | None:
         """The problem as it stood two weeks before. The data are read again, so that cleaning sees no later day."""
         if not (self.options.holdout and self.uses_nuts):
             return None
         try:
-            return self.reading_with(end=problem.data.label(problem.last_report - HOLDOUT_DAYS)).problem()
+            # A stated completeness is of the latest reports, not of those before them.
+            stated = None if self.reading.completeness is None else "1"
+            return self.reading_with(
+                end=problem.data.label(problem.last_report - HOLDOUT_DAYS), completeness=stated
+            ).problem()
         except InputError as error:
             return TOO_SHORT if problem.days < 2 * HOLDOUT_DAYS else str(error)
 
@@ -151,8 +160,8 @@ class FitSetup:
         for text in jump_warnings(self.model) if self.uses_nuts else ():
             progress.warn(text)
 
-    def prepared(self, out: PathLike | None) -> PreparedFit:
-        problem, options = self.problem(), self.options
+    def prepared(self, out: PathLike | None, data: Dataset | None = None) -> PreparedFit:
+        problem, options = self.problem(data), self.options
         problem = engine_for(problem.model).prepare(problem, options.seed, self.edges)
         command = command_line("fit", {**self.recorded, "out": plain(out) or "run"})
         totals = reported_totals(self.sources, self.reading, problem)
@@ -162,8 +171,34 @@ class FitSetup:
         return PreparedFit(problem, options.method, self.sampler, provenance, totals, self.earlier(problem))
 
 
+def read_together(setups: Sequence[FitSetup]) -> list[Dataset | InputError]:
+    """Each region's data, or why it cannot be read. They learn their seasons from each other."""
+    found: list[Dataset | InputError] = []
+    for setup in setups:
+        try:
+            found.append(setup.data())
+        except InputError as error:
+            found.append(error)
+    read = {index: data for index, data in enumerate(found) if isinstance(data, Dataset)}
+    learnt = dict(zip(read, _with_seasons([setups[index] for index in read], list(read.values())), strict=True))
+    return [learnt.get(index, data) for index, data in enumerate(found)]
+
+
+def _with_seasons(setups: Sequence[FitSetup], regions: list[Dataset]) -> list[Dataset]:
+    """`--start` says where the fit begins, and the years before it still count."""
+    if not setups or not setups[0].model.seasonal:
+        return regions
+    pairs = zip(setups, regions, strict=True)
+    histories = [
+        data if setup.reading.start is None else setup.reading_with(start=None).data() for setup, data in pairs
+    ]
+    return with_seasons(setups[0].model, regions, histories)
+
+
 def _default_model(sources: Sources, reading: ReadOptions) -> str:
     data = read_data(sources, reading)
+    if "cases" not in data.series and "admissions" in data.series and not reading.by:
+        return DEFAULT_FOR_ADMISSIONS
     if "cases" not in data.series:
         advice = "--model campus" if "positives" in data.series else "--model (see `epiband models`)"
         raise InputError(

@@ -26,10 +26,13 @@ from ...fitting._internal import (
     verdict_of,
 )
 from ...results import Run
-from ...results._internal import DataRecord, Diagnostics, Record
+from ...results._internal import DataRecord, Diagnostics, Record, SeasonPeak
 from .groups import posterior_file
 from .headlines import growth, weeks_ahead
 from .tables import coverage, peak_frame, peak_paths, projection_frame, summary_frame
+from .weeks import season_end, season_peaks
+
+SEASON_DRAWS = 1200
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,13 @@ def finished_run(
         problem.data,
         findings,
         [note.text for note in problem.assumptions],
-        diagnostics=Diagnostics(**diagnostics, coverage=coverage(projection, problem.observed)),
+        diagnostics=Diagnostics(**diagnostics, coverage=coverage(projection, problem)),
         method=method,
         model=problem.model.name,
         last_day=problem.days,
         ahead=weeks_ahead(problem, reports, provenance.horizon),
         growth=growth(prediction),
+        season=_season(prediction, provenance.seed) if problem.data.seasons and groups else (),
         caveats={} if groups is None else Reliance.of(prediction).caveats,
     )
     peaks = peak_frame(problem.data, problem.origin, peak_paths(prediction))
@@ -91,6 +95,11 @@ def finished_run(
         groups,
         contacts=getattr(problem.model, "contacts", None),
     )
+
+
+def _season(prediction: Prediction, seed: int) -> tuple[SeasonPeak, ...]:
+    draws = prediction.draws[:: -(-len(prediction.draws) // SEASON_DRAWS)]
+    return season_peaks(predict(prediction.problem, draws, season_end(prediction), seed), seed)
 
 
 def posterior_run(fit: Fit, provenance: Provenance) -> Run:

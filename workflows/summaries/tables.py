@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...data import Dataset, Series
 from ...data._internal import Array
-from ...fitting._internal import BANDS, CUMULATIVE, INTERVAL, Periods, Prediction, quantiles, trajectories
+from ...fitting._internal import BANDS, CUMULATIVE, INTERVAL, Periods, Prediction, Problem, quantiles, trajectories
 
 
 def dates(data: Dataset, origin: int, days: Any) -> list[str | None]:
@@ -31,11 +31,14 @@ def series_frames(data: Dataset, origin: int, series: Series, periods: Periods, 
     known = int(np.flatnonzero(~np.isnan(series.value))[-1]) + 1
     observed = np.full(len(periods), np.nan)
     observed[:known] = np.where(series.exact, series.value, np.nan)[:known]
-    frames = [band_frame(data, origin, series.name, periods.last, reports, observed)]
+    lacking = np.zeros(len(periods))
+    if series.name in data.nowcasts:
+        lacking = data.nowcasts[series.name].lacking(periods.first + origin, periods.last + origin)
+    frames = [band_frame(data, origin, series.name, periods.last, reports, observed - lacking)]
     if series.summed:
         totals = series.before + np.nancumsum(observed[:known])
         paths = np.hstack([np.tile(totals, (len(reports), 1)), totals[-1] + reports[:, known:].cumsum(axis=1)])
-        seen = np.r_[totals, observed[known:]]
+        seen = np.r_[totals, observed[known:]] - lacking.cumsum()
         frames.append(band_frame(data, origin, CUMULATIVE + series.name, periods.last, paths, seen))
     return frames
 
@@ -90,8 +93,12 @@ def peak_paths(prediction: Prediction) -> dict[str, Array]:
     return paths | ({"infectious": prediction.solution["infectious"]} if "infectious" in problem.model.derived else {})
 
 
-def coverage(projection: pd.DataFrame, names: Iterable[str]) -> dict[str, float]:
-    """The share of each series' reports that its 95% band holds."""
-    seen = projection.dropna(subset="observed")
-    held = seen.observed.between(seen["q2.5"], seen["q97.5"])
-    return {name: float(held[seen.series == name].mean()) for name in names if (seen.series == name).any()}
+def coverage(projection: pd.DataFrame, problem: Problem) -> dict[str, float]:
+    """The share of each series' reports that its 95% band holds. One that is still being reported counts as its nowcast."""
+    found = {}
+    for name, series in problem.observed.items():
+        rows = projection[projection.series == name].dropna(subset="observed")
+        if len(rows):
+            values = series.value[np.searchsorted(series.day, rows.day + problem.origin)]
+            found[name] = float(np.mean((rows["q2.5"] <= values) & (values <= rows["q97.5"])))
+    return found

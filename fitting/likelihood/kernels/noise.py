@@ -15,8 +15,8 @@ kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 inner = numba.njit(cache=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 POISSON, NEGATIVE_BINOMIAL, NORMAL, LOGNORMAL, BINOMIAL, BETA_BINOMIAL = range(6)
-# CONSTANT is the part of a count's log probability that depends on the data alone.
-SERIES, FIRST, LAST, VALUE, CENSORED, PARTS, CONSTANT, TRIALS = range(8)
+# CONSTANT is the part of a count's log probability that depends on the data alone. LATE adds to its variance.
+SERIES, FIRST, LAST, VALUE, CENSORED, PARTS, CONSTANT, TRIALS, LATE = range(9)
 FAMILY, SCALE, SHARE, SPREAD, WEEKDAY, BOTTOM, AVERAGED = range(7)
 LEAST_MEAN, LEAST_DISPERSION = 1e-10, 1e-12
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -210,6 +210,7 @@ _mixture = inner(mixture)
 def _mixed(rows: Any, row: int, family: int, mean: float, shape: Any) -> tuple[float, float, Any]:
     """The log probability, its derivative in the mean, and those in the five values of `mixture`."""
     chance, variance, extra, shift, wild_shift = shape
+    variance += rows[row, LATE]
     value, by_mean, by_variance = _component(rows, row, family, mean * shift, variance)
     if chance < 1e-200:
         return value, by_mean * shift, (0.0, by_variance, 0.0, by_mean * mean, 0.0)

@@ -10,8 +10,8 @@ import numba
 
 inner = numba.njit(cache=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 # An operation is a row of its code and the two registers that it reads. A number holds its value in their place.
-OPERATIONS = ("number", "+", "-", "*", "/", "**", "exp", "log", "lgamma", "ndtr", "asinh")
-NUMBER, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, LOG, LGAMMA, NDTR, ASINH = range(len(OPERATIONS))
+OPERATIONS = ("number", "+", "-", "*", "/", "**", "sqrt", "exp", "log", "lgamma", "ndtr", "asinh")
+NUMBER, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, SQRT, EXP, LOG, LGAMMA, NDTR, ASINH = range(len(OPERATIONS))
 
 
 @inner
@@ -42,6 +42,9 @@ def run(program: Any, registers: Any, slopes: Any) -> None:
             elif code == POWER:
                 value = math.pow(a, b)
                 by_a, by_b = b * math.pow(a, b - 1.0), value * math.log(a) if a > 0.0 else 0.0
+            elif code == SQRT:
+                value = math.sqrt(a)
+                by_a = 0.5 / value
             elif code == EXP:
                 value = by_a = math.exp(a)
             elif code == LOG:

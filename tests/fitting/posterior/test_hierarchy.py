@@ -52,8 +52,9 @@ def log_prior(density, point):
 def test_a_dependent_prior_has_scipys_density_whatever_its_centring(prior):
     density = Density(FitSetup.of(boarding_school(), "sir", prior={"gamma": prior}).problem(), Progress())
     expected = stats.truncnorm(-2, np.inf, 2).logpdf(1.6) + stats.expon(scale=0.2).logpdf(0.2)
-    for centring in (0, 0.4, 1):
-        density.recentre(np.array([0, centring, 0.0]))
+    for precision in (0, 3, 500):
+        density.hierarchy.shear = np.array([[0, -0.7, 0]])[: len(density.hierarchy.sheared)]
+        density.recentre(np.array([[0, precision, 0], [0, 0.3, 0]]))
         assert log_prior(density, np.array([1.6, 0.5, 0.2])) == pytest.approx(
             expected + FAMILIES[prior](1.6, 0.2).logpdf(0.5), 1e-6
         )
@@ -127,7 +128,7 @@ def test_the_pooled_prior_is_the_one_that_the_manual_describes(density):
         elif own:
             prior = density.unknowns.priors[name].distribution
             expected += np.log((prior.cdf(value + 1e-7) - prior.cdf(value - 1e-7)) / 2e-7)
-    density.recentre(0.3 * density.hierarchy.dependent)
+    density.recentre(np.outer([2.0, 0.3], density.hierarchy.dependent))
     assert log_prior(density, np.array(list(at.values()))) == pytest.approx(expected, abs=1e-4)
 
 

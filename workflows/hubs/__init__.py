@@ -1,0 +1,1 @@
+"""Submissions to a forecast hub, in the hubverse's form."""
