@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.installed
 PACKAGES := data models fitting results workflows
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-slow lint
 
 install: $(READY)
 
@@ -18,7 +18,10 @@ demo: $(READY)
 	$(BIN)/python -m epiband.workflows.examples.demo out
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m "not slow" $(ARGS)
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest --numprocesses 2 -m slow $(ARGS)
 
 # mypy and import-linter need the five packages under one folder named as they are imported.
 lint: $(READY)

@@ -1,6 +1,7 @@
 """What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
 
 from ._by import list_strata
+from ._clock import UNITS, Clock
 from ._display import csv_text, to_csv
 from ._names import STANDARD as STANDARD_SERIES
 from ._names import plain as plain_name

@@ -34,7 +34,7 @@ DATE = (
     *_listed("dates, report date, date reported, date rep, datetime, timestamp, datum, fecha"),
     *_listed("day, day number, time, t"),
     *WEEK,
-    *_listed("days, month, year month"),
+    *_listed("days, month, year month, hour, hours, minute, minutes, years, year"),
 )
 PLACE = _listed(
     "location name, region, place, name, location, institution, university, college, school, campus, site, area name,"

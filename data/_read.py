@@ -96,12 +96,26 @@ def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], 
     dated = tables[0].dated
     if other := next((table for table in tables if table.dated != dated), None):
         raise InputError(f"{tables[0].name} and {other.name} mix dates and day numbers. Use one kind in both.")
-    start = None if options.start is None else parse_day(options.start, dated, "--start")
-    end = None if options.end is None else parse_day(options.end, dated, "--end")
+    clock = tables[0].clock
+    if other := next(
+        (table for table in tables if table.clock != clock and not (table.clock.daily and clock.daily)), None
+    ):
+        raise InputError(
+            f"{tables[0].name} and {other.name} count time in different steps. Put their rows in one table."
+        )
+    if not clock.daily:  # Cleaning looks for the rhythms of days and weeks.
+        options = replace(options, as_reported=True)
+
+    def day(given: object, flag: str) -> int | None:
+        if given is None:
+            return None
+        return parse_day(str(given), dated, flag) if clock.daily else clock.day(str(given), flag, flag == "--start")
+
+    start, end = day(options.start, "--start"), day(options.end, "--end")
     if start is not None and end is not None and start > end:
         raise InputError(f"--start {options.start} is after --end {options.end}. Swap them.")
 
-    changes = Changes(dated, start)
+    changes = Changes(dated, start, clock)
     vintage = latest_vintage(tables, options, replay)
     parts = [part for source in opened for part in _parts(source, vintage, replay, end, options, changes)]
     if options.line_list:
@@ -203,6 +217,7 @@ def _gathered(
         notes=tuple(note for note in changes.notes() if extra is None or note.series != extra),
         sources=tuple(source.name for source in dict.fromkeys(part.source for part in parts)),
         changed=changes.changed(),
+        clock=changes.clock,
         simulated=any(
             truthy(part.table.cells[part.place.rows, column]).any()
             for part in parts

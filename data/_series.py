@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ._clock import Clock
+
 Array = NDArray[np.float64]
 # The kind of a note that says the data may have been misread. A fit gives it as a warning.
 DOUBT = "doubt"
@@ -189,6 +191,7 @@ class Dataset:
     changed: Mapping[tuple[str | None, str], list[int]] = field(default_factory=dict, repr=False)
     nowcasts: Mapping[str, Nowcast] = field(default_factory=dict, repr=False)
     seasons: Mapping[str, Seasons] = field(default_factory=dict, repr=False)
+    clock: Clock = field(default_factory=Clock, repr=False)
 
     @property
     def totalled(self) -> set[str | None]:
@@ -205,7 +208,7 @@ class Dataset:
         return [note.text for note in self.notes if note.kind == DOUBT]
 
     def label(self, day: int) -> str:
-        return day_label(day, self.dated)
+        return day_label(day, self.dated) if self.clock.daily else self.clock.label(day)
 
     def noting(self, *notes: Note) -> Dataset:
         return replace(self, notes=self.notes + notes)

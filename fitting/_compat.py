@@ -32,3 +32,17 @@ def gradient_rule(op: OpClass) -> OpClass:
 def as_inference_data(tree: Any) -> Any:
     """An `xarray.DataTree` of groups as the installed ArviZ holds results."""
     return arviz().InferenceData.from_datatree(tree) if arviz_is_old() else tree
+
+
+def leave_one_out(log_likelihood: Any) -> tuple[Any, Any]:
+    """Each report's expected log predictive density by Pareto-smoothed importance sampling, and its Pareto k.
+
+    `log_likelihood` is (chains, draws, reports).
+    """
+    import xarray as xr
+
+    values = xr.Dataset({"reports": (("chain", "draw", "report"), log_likelihood)})
+    tree = xr.DataTree.from_dict({"posterior": values.sum("report"), "log_likelihood": values})
+    with warnings.catch_warnings(action="ignore"):  # The caller reports a high k.
+        found = arviz().loo(as_inference_data(tree), pointwise=True)
+    return (found.loo_i if arviz_is_old() else found.elpd_i).to_numpy(), found.pareto_k.to_numpy()

@@ -1,6 +1,6 @@
 """What the later packages use of this one. Unlike the names in `__init__.py`, these may change in any release."""
 
-from ._compat import as_inference_data
+from ._compat import as_inference_data, leave_one_out
 from ._cores import available_cores
 from ._findings import Finding, Verdict, verdict_of
 from ._scores import BANDS, INTERVAL, LEVELS, MEASURES, log_score, quantiles, score
@@ -11,19 +11,23 @@ from .checks.holdout import HOLDOUT_DAYS, TOO_SHORT, Held, HeldOut, quick
 from .checks.identification import Reliance, identification
 from .checks.impossible import impossible_findings
 from .checks.predictions import prediction_findings
+from .checks.sensitivity import Sensitivity, sensitivities
 from .engines import engine_for
 from .engines.equations import fit_pooled, judged
 from .engines.interface import Fit, WhatIf
+from .engines.simulation import prior_course
 from .least_squares.estimate import LeastSquares, least_squares
 from .least_squares.original import ORIGINAL_SERIES, Original, original, original_applies
 from .posterior.convergence import mixing
 from .posterior.density import precompile
 from .posterior.pooling import pooled_names
 from .posterior.sampling import Posterior, Sampler, sample
+from .problem.coordinates import as_dates, coordinates
 from .problem.nowcasts import completed, nowcast_draws, nowcast_frame
 from .problem.periods import Periods
 from .problem.prediction import Prediction, add_noise, daily_values, predict, thinning, weekday_effects
 from .problem.problem import Draws, Problem
 from .problem.quantities import CUMULATIVE, constants, trajectories
 from .problem.seasons import season_of, with_seasons
+from .problem.stiffness import solvable
 from .problem.window import select_window

@@ -2,9 +2,9 @@
 
 from ._cache import c_function, digest, is_compiled, specialised
 from ._limits import MAX_DAYS, MAX_UNKNOWNS
-from ._loading import ModelSource
+from ._loading import ModelSource, with_setting
 from ._tables import known_labels, read_tables, with_tables
-from .language.declaration import POPULATION, SEASONAL, SUMMARIES, Observation
+from .language.declaration import EPOCH, HIDDEN, POPULATION, SEASONAL, SUMMARIES, Observation
 from .language.dependence import parents_first, prior_draws
 from .language.distributions import Form
 from .language.expressions import Expression, parse_expression, parse_number, suggestion
@@ -17,4 +17,4 @@ from .network.model import COURSE
 from .network.outbreaks import check_daily, outbreaks, quarantine_spans
 from .ode.compiled import functions, integrator, kernels, system
 from .ode.schedule import Schedule, default_input, settings_of
-from .ode.solution import Solution, solve
+from .ode.solution import Solution, solve, weekly_mean

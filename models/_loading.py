@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import re
 import tomllib
@@ -14,11 +15,12 @@ from ..data import InputError
 from ..data._internal import split_stratum
 from ._limits import MAX_FILE_BYTES, MAX_KEY_PARTS
 from .language.building import build
+from .language.dates import ISO_DATE, as_numbers
+from .language.declaration import HIDDEN, Parameter
 from .language.expressions import suggestion
 from .language.model import Model
 from .language.priors import parse_prior
 from .language.schema import check_shape, parameter_table
-from .language.selections import HIDDEN
 from .network.model import build_network
 
 ModelSource = str | os.PathLike[str] | Model
@@ -101,7 +103,8 @@ def amend(
         _require(name, "--set", [*model.parameters, *model.written.parameters, *model.written.inputs], model)
         if name in (priors or {}):
             raise InputError(f"--set and --prior both name {name}. Keep one.")
-        number = model.number(value, f"--set {name}")
+        dated = name in parameters and model.written.parameters.get(name, Parameter(None, None)).date
+        number: Any = str(value) if dated and ISO_DATE.fullmatch(str(value)) else model.number(value, f"--set {name}")
         if name not in parameters and name in model.parameters:
             _in_one_stratum(model, parameters, name, number, None)
             continue
@@ -111,11 +114,14 @@ def amend(
         table["value"] = number
     for name, prior in (priors or {}).items():
         _require(name, "--prior", [*model.parameters, *model.written.parameters], model)
-        lower, upper = parse_prior(prior, f"--prior {name}").bounds
+        own = model.parameters.get(name) or model.written.parameters[name]
+        lower, upper = parse_prior(as_numbers(prior, name) if own.date else prior, f"--prior {name}").bounds
         if name not in parameters:
             _in_one_stratum(model, parameters, name, None, prior)
             continue
-        if not all(lower < (model.parameters[flat].value or 0) < upper for flat in model.strata.names(name)):
+        if own.date or not all(
+            lower < (model.parameters[flat].value or 0) < upper for flat in model.strata.names(name)
+        ):
             parameters[name].pop("value", None)
         parameters[name]["prior"] = prior
     model = model.written
@@ -140,6 +146,12 @@ def rewritten(model: Model, document: Mapping[str, Any]) -> Model:
     import tomli_w
 
     return parse_model(tomli_w.dumps(document), model.origin)
+
+
+@functools.lru_cache(maxsize=256)
+def with_setting(model: Model, section: str, key: str, value: Any) -> Model:
+    document = document_of(model)
+    return rewritten(model, document | {section: {**document.get(section, {}), key: value}})
 
 
 def by_label(labels: Sequence[Sequence[str]], values: Sequence[Any]) -> Any:

@@ -5,6 +5,8 @@ from ._comparison import Comparison
 from ._gallery import Gallery
 from ._outlook import Outlook
 from ._pictures import diagram
+from ._prior import PriorCheck
+from ._ranking import Ranking
 from ._run import Run, open_run
 from ._simulation import NetworkSimulation, Simulation
 
@@ -14,6 +16,8 @@ __all__ = [
     "Gallery",
     "NetworkSimulation",
     "Outlook",
+    "PriorCheck",
+    "Ranking",
     "Run",
     "Simulation",
     "diagram",

@@ -4,6 +4,8 @@ from ._backtest import BACKTEST_FOLDER, KEYS, LEVEL_COLUMNS, METHODS
 from ._gallery import GALLERY_FOLDER
 from ._outlook import OUTLOOK_FOLDER
 from ._pictures import save_data_figure
+from ._prior import PRIOR_FOLDER
+from ._ranking import RANKING_FOLDER
 from ._record import DataRecord, Diagnostics, Estimate, Record, SeasonPeak, Span, marker_bytes, versions
 from ._simulation import SIMULATION_FOLDER
 from ._wording import BASELINE, INFECTIONS, interval, number, when
@@ -12,5 +14,5 @@ from .pages.batches import regions_report
 from .pages.explorer import EXPLORER_MARK, explorer_page
 from .storage.csv import table_bytes
 from .storage.folders import FolderKind, PathLike, replace_files
-from .storage.netcdf import netcdf_bytes
+from .storage.netcdf import netcdf_bytes, read_arrays
 from .storage.run_folder import RUN_FOLDER

@@ -10,8 +10,8 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..data import Dataset, Note
-from ..data._internal import Nowcast, Seasons
-from ..fitting._internal import Approximation, HeldOut, Verdict
+from ..data._internal import Clock, Nowcast, Seasons
+from ..fitting._internal import Approximation, HeldOut, Sensitivity, Verdict
 
 FORMAT = 1
 
@@ -38,6 +38,7 @@ class DataRecord(_Frozen):
     changes: tuple[Note, ...]
     nowcasts: dict[str, Nowcast] = {}
     seasons: dict[str, Seasons] = {}
+    clock: Clock = Clock()
 
     @staticmethod
     def of(data: Dataset) -> DataRecord:
@@ -53,6 +54,7 @@ class DataRecord(_Frozen):
             changes=data.notes,
             nowcasts=dict(data.nowcasts),
             seasons=dict(data.seasons),
+            clock=data.clock,
         )
 
 
@@ -128,6 +130,7 @@ class Record(_Frozen):
     ahead: tuple[Span, ...] = ()
     growth: tuple[Span, ...] = ()
     caveats: dict[str, str] = {}
+    sensitivity: tuple[Sensitivity, ...] = ()
     season: tuple[SeasonPeak, ...] = ()
     pooled: tuple[Estimate, ...] = ()
     diagnostics: Diagnostics

@@ -68,7 +68,7 @@ class Simulation:
         curve, final = self.table[self.followed], self.totals.iloc[-1].drop("day")
         return {
             "peak_of": self.followed,
-            "peak_day": int(self.frame.day[curve.idxmax()]),
+            "peak_day": self.frame.day[curve.idxmax()].item(),
             "peak_size": float(curve.max()),
             "final_shares": (final / (final.sum() or 1)).to_dict(),
         }
@@ -106,9 +106,10 @@ class Simulation:
     def __str__(self) -> str:
         found = self.summary
         shares = ", ".join(f"{name} {share:.1%}" for name, share in found["final_shares"].items())
+        unit = parse_model(self.model_text).time.unit
         return (
-            f"{self.title}: {self.followed} peaks on day {found['peak_day']} at {number(found['peak_size'])}. "
-            f"Shares on day {self.frame.day.iloc[-1]}: {shares}."
+            f"{self.title}: {self.followed} peaks on {unit} {found['peak_day']:.6g} at {number(found['peak_size'])}. "
+            f"Shares on {unit} {self.frame.day.iloc[-1]:.6g}: {shares}."
         )
 
 

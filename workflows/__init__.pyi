@@ -4,7 +4,9 @@ from ._explore import explore as explore
 from ._export import export as export
 from ._fit import fit as fit
 from ._nowcast import nowcast as nowcast
+from ._prior import prior as prior
 from ._project import project as project
+from ._rank import rank as rank
 from ._regions import fit_regions as fit_regions
 from ._simulate import simulate as simulate
 from .examples.catalogue import EXAMPLES as EXAMPLES

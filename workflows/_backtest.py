@@ -249,7 +249,7 @@ def _forecasts(work: tuple[list[_Task], list[str]], cores: int | None) -> Files:
 
 
 def _forecast(task: _Task, fit: Fit) -> bytes:
-    problem, seed, rng = task.problem, task.seed, np.random.default_rng([task.seed, 1])
+    problem, seed, rng = fit.posterior.problem, task.seed, np.random.default_rng([task.seed, 1])
     ends = {
         name: np.array(days) - problem.origin for name, days in task.empty.weeks.items() if name in problem.observed
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -16,6 +17,7 @@ from ..results._internal import (
 )
 from ._options import checked_horizon
 from .preparation.command import command_line, plain
+from .preparation.data import steps_ahead
 from .summaries.scenarios import future_of, outlook_of
 
 
@@ -37,7 +39,8 @@ def project(
         thresholds: Such as `"Q=200"` or `{"Q": 200}`, for the chance that a compartment, series or derived quantity passes it.
     """
     run = open_run(run)
-    horizon = checked_horizon(run.record.horizon if horizon is None else horizon)
+    asked, kept = horizon, math.ceil(run.record.horizon * run.data.clock.step - 1e-9)
+    horizon = steps_ahead(run.data, checked_horizon(kept if asked is None else asked))
     if out is not None:
         OUTLOOK_FOLDER.check(out, force)
     if isinstance(thresholds, Mapping):
@@ -55,7 +58,7 @@ def project(
     futures = {}
     for label, what_if in what_ifs.items():
         futures[label] = future_of(run.predict(horizon, what_if), horizon, days, limits, run.record.seed)
-    options = {"data": run.folder or "run", "horizon": horizon, "scenario": scenarios, "threshold": thresholds}
+    options = {"data": run.folder or "run", "horizon": asked or kept, "scenario": scenarios, "threshold": thresholds}
     command = command_line("project", plain(options | {"out": out or "projection"}))
     outlook = outlook_of(run, futures, limits, (problem.label(days.start), problem.label(days.stop - 1)), command)
     return outlook if out is None else outlook.save(out, force=force)
@@ -72,7 +75,8 @@ def _first_days(scenarios: Sequence[Scenario], run: Run, origin: int, horizon: i
     days: dict[str | None, int] = {None: run.record.last_day + 1}
     for scenario in scenarios:
         for start in filter(None, (step.start for step in scenario.interventions)):
-            days[start] = parse_day(start, run.data.dated, f"--scenario {scenario.label!r}") - origin
+            clock, key = run.data.clock, f"--scenario {scenario.label!r}"
+            days[start] = (parse_day(start, run.data.dated, key) if clock.daily else clock.day(start, key) + 1) - origin
             # The starting values read day 1's parameters, and a scenario must not change them.
             if not 2 <= days[start] <= run.record.last_day + horizon:
                 span = " to ".join(run.data.label(origin + day) for day in (2, run.record.last_day + horizon))

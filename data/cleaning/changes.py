@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._clock import Clock
 from .._names import some
 from .._series import Note, day_label
 
@@ -17,6 +18,7 @@ class Changes:
 
     dated: bool
     start: int | None = None
+    clock: Clock = field(default_factory=Clock)
     _days: dict[Note, list[int]] = field(default_factory=dict)
 
     def say(self, *notes: Note) -> None:
@@ -42,7 +44,7 @@ class Changes:
         return found
 
     def label(self, day: int) -> str:
-        return day_label(day, self.dated)
+        return day_label(day, self.dated) if self.clock.daily else self.clock.label(day)
 
     def listed(self, days: Iterable[int]) -> str:
         """`2020-03-01, 2020-03-07 to 2020-03-09 and 2 more`."""

@@ -172,7 +172,7 @@ def sudden_fall(series: Series, dated: bool) -> Iterator[Note]:
     # Daily counts are compared with the same day of the week before. The last few may all be incomplete.
     trend = pd.Series(change).rolling(lag).median().shift(3 if lag > 1 else 1).to_numpy()
     surprise = change - np.minimum(trend, 0)
-    usual = abs(surprise[: -3 if lag > 1 else -1])
+    usual = abs((change - trend)[: -3 if lag > 1 else -1])
     if np.isfinite(usual).sum() < 3 or not np.isfinite(surprise[-1]):
         return
     expected = np.exp(level[-1] - surprise[-1])

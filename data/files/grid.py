@@ -253,9 +253,9 @@ def _as_text(cell: object) -> str:
     if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
     if isinstance(cell, pd.Period):
-        cell = cell.end_time
+        cell = cell.end_time.normalize()
     if isinstance(cell, dt.datetime):
-        return cell.date().isoformat()
+        return cell.strftime("%Y-%m-%d %H:%M") if cell.hour or cell.minute else cell.date().isoformat()
     if isinstance(cell, float | np.floating):
         # A fourth decimal keeps a true 1.234 from looking like a thousands separator.
         return "" if np.isnan(cell) else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(float(cell)).removesuffix(".0"))

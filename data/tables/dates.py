@@ -51,7 +51,9 @@ def looks_like_date(text: str, date_format: str | None = None) -> bool:
 
 
 def looks_like_day(text: str, date_format: str | None = None) -> bool:
-    return bool(_NUMBER.fullmatch(text) or WEEK_LABEL.fullmatch(text)) or looks_like_date(text, date_format)
+    return bool(
+        re.fullmatch(r"\d+[.,]\d+", text) or _NUMBER.fullmatch(text) or WEEK_LABEL.fullmatch(text)
+    ) or looks_like_date(text, date_format)
 
 
 def parse_days(

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _names as names
+from .._clock import Clock
 from .._errors import InputError
 from .._options import ReadOptions
 from .._series import Note
@@ -48,6 +49,7 @@ class Table:
     span: Span | None
     line_list: bool
     hint: str
+    clock: Clock
     accruing: bool = False
 
     @functools.cached_property
@@ -181,6 +183,7 @@ def _table(grid: Grid, layout: Layout, hint: str) -> Table:
         times.span,
         layout.line_list,
         hint,
+        times.clock,
     )
 
 

@@ -12,8 +12,9 @@ from ..posterior.sampling import Posterior
 
 def jump_warnings(model: Model) -> list[str]:
     return [
-        f"{name} is estimated inside step(), which has no gradient, so sampling will be slow and may fail. In the model "
-        f"file, replace step({inside}) with the smooth ((1 + tanh({inside})) / 2); or fix it with --set {name}=VALUE."
+        f"{name} is estimated inside step(), which has no gradient, so sampling will be slow and may fail. If it is a date, "
+        f'give the parameter that it switches changes = [{{ on = "{name}", to = "..." }}]. Otherwise replace step({inside}) '
+        f"with the smooth ((1 + tanh({inside})) / 2), or fix it with --set {name}=VALUE."
         for name, inside in model.jumps.items()
     ]
 

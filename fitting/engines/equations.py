@@ -5,15 +5,14 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...data import InputError
-from ...data._internal import Array, EdgeList, Progress
+from ...data._internal import UNITS, Array, Clock, EdgeList, Progress
 from ...models import Model
-from ...models._internal import Schedule, Solution, default_input, solve
+from ...models._internal import MAX_DAYS, Schedule, default_input
 from .._findings import Finding, verdict_of
 from ..checks.chains import sampling_findings
 from ..checks.holdout import Held, held_out, holdout_findings, quick
@@ -23,10 +22,11 @@ from ..checks.predictions import input_findings, prediction_findings
 from ..checks.strain import strain_findings
 from ..posterior.pooling import sample_pooled
 from ..posterior.sampling import Posterior, Sampler, sample
-from ..problem.prediction import Prediction, add_noise, daily_values
+from ..problem.prediction import Prediction, daily_values
 from ..problem.problem import Draws, Problem
-from ..problem.quantities import CUMULATIVE, trajectories
+from ..problem.quantities import trajectories
 from .interface import Course, Fit, WhatIf
+from .simulation import simulated_series, solved
 
 DEFAULT_DAYS = 100
 # One solve is cheap, so a simulation does not settle for the accuracy that is enough for a fit.
@@ -58,7 +58,15 @@ class EquationEngine:
         edges: EdgeList | None,
         trials: Mapping[str, float],
     ) -> Course:
-        model, days, rng = self.model, days or DEFAULT_DAYS, None if seed is None else np.random.default_rng(seed)
+        model, rng = self.model, None if seed is None else np.random.default_rng(seed)
+        if (days := model.time.steps(days or DEFAULT_DAYS)) > MAX_DAYS:
+            raise InputError(
+                f"--days: that is {days:,} steps, and {MAX_DAYS:,} is the limit. Lower it, or raise time.step."
+            )
+        if start and abs(model.time.step * UNITS[model.time.unit] - 1) > 1e-6:
+            raise InputError(
+                f"--start needs steps of one day. Set step = {1 / UNITS[model.time.unit]:.9g} under [time]."
+            )
         schedule = Schedule(model, days, origin=start - dt.timedelta(1) if start else None)
         still = [name for name, drift in model.drifts.items() if not drift.simulated]
         steps = {
@@ -66,18 +74,23 @@ class EquationEngine:
             for name, count in schedule.knots.items()
         }
         inputs = {name: default_input(model, name) for name in model.inputs if name in model.equations.columns}
-        solution = solve(model, schedule.values(model.typical_values(), inputs, steps), min(model.tolerance, TOLERANCE))
+        solution = solved(
+            model, schedule.values(model.typical_values(), inputs, steps), min(model.tolerance, TOLERANCE)
+        )
         if solution.outcomes[0]:
             raise InputError(f"{model.origin}: {solution.explain()}")
 
-        frame = pd.DataFrame({"day": np.arange(days + 1)} | {name: solution[name][0] for name in model.compartments})
+        times = np.arange(days + 1) if model.time.step == 1 else np.arange(days + 1) * model.time.step
+        frame = pd.DataFrame({"day": times} | {name: solution[name][0] for name in model.compartments})
         hidden = {*frame, *(name for name in still if not model.parameters[name].changes)}
         derived = {name: path[0] for name, path in trajectories(solution).items() if name not in hidden}
-        extras = pd.DataFrame(_series(solution, trials, rng) | derived, index=frame.index)
+        extras = pd.DataFrame(simulated_series(solution, trials, rng) | derived, index=frame.index)
         followed = (
             "infectious" if "infectious" in extras else next(iter(model.passed_through or model.written.compartments))
         )
-        warnings = tuple(finding.text for finding in impossible_findings(solution, "day {}".format))
+        warnings = tuple(
+            finding.text for finding in impossible_findings(solution, Clock(model.time.step, model.time.unit).label)
+        )
         return Course(frame, extras.drop(columns=frame.columns, errors="ignore"), followed, seed, warnings)
 
     def fit(
@@ -93,7 +106,7 @@ class EquationEngine:
         for name, changed in what_if[0].apply(columns, what_if[1]).items() if what_if else ():
             columns[name][:] = changed
         matrices = what_if[0].matrices(problem.model, what_if[1]) if what_if else None
-        return Prediction(problem, draws, solve(problem.model, values, matrices=matrices))
+        return Prediction(problem, draws, solved(problem.model, values, None, matrices))
 
 
 def fit_pooled(
@@ -135,20 +148,3 @@ def judged(posterior: Posterior, held: Held, seed: int) -> Fit:
     }
     mixing = {name: (state.r_hat[name], state.ess_bulk[name]) for name in problem.model.priors}
     return Fit(posterior, "posterior", mixing, diagnostics, judge)
-
-
-def _series(solution: Solution, trials: Mapping[str, float], rng: np.random.Generator | None) -> dict[str, Any]:
-    model, columns = solution.model, dict[str, Any](trials)
-    for name, noise in model.observations.items():
-        values, share = solution.evaluate(model.equations.means[name])[0], model.meanings[name] == "share"
-        tried = noise.trials.evaluate({**model.typical_values(), **trials}) if noise.trials else 1
-        if rng:
-            settings = (s.substitute(model.equations.definitions) for s in (noise.scale, noise.outliers))
-            scale, outliers = (setting.evaluate(model.typical_values()) for setting in settings)
-            values = add_noise(noise, values, scale, outliers, 1, rng, share, tried)
-        elif not share:
-            values = values * tried
-        columns[name] = values
-        if name in model.amounts:
-            columns[CUMULATIVE + name] = values.cumsum()
-    return columns

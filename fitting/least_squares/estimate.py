@@ -20,6 +20,7 @@ from .._findings import Finding
 from ..problem.periods import Periods
 from ..problem.prediction import Prediction, predict
 from ..problem.problem import Draws, Problem
+from ..problem.stiffness import solvable
 
 CANDIDATES, STARTS, FULL_EFFORT = 100, 5, 100
 # Differences of the solution need it to be smooth well below the differencing step.
@@ -244,7 +245,7 @@ class LeastSquares:
 
 def least_squares(problem: Problem, seed: int = 0, starts: int = STARTS) -> LeastSquares:
     """The best of several descents, from the most promising of many draws from the priors."""
-    residuals = Residuals(problem)
+    residuals = Residuals(problem := solvable(problem))
     candidates = problem.prior_points(CANDIDATES, np.random.default_rng([seed, 5]))
     candidates[0] = residuals.held
     candidates = candidates[:, residuals.columns]

@@ -1,1 +1,1 @@
-"""Sampling the posterior with NUTS, and the same posterior as a PyMC model."""
+"""Sampling the posterior with NUTS."""

@@ -22,6 +22,7 @@ from ...data._internal import SILENT, Progress, split_stratum
 from ...models import Model
 from ...models._internal import Expression, Prior, parse_expression, prior_of, suggestion
 from ..problem.problem import Problem
+from ..problem.stiffness import solvable
 from .density import Density
 from .sampling import Posterior, Sampler, sample_density
 from .search import Mode, find_modes, settled
@@ -122,6 +123,7 @@ def sample_pooled(
     """Each place's part of the joint posterior. `names` are from `pooled_names`."""
     if len(problems) > MOST_PLACES:
         raise InputError(f"--pool: {len(problems):,} regions, and {MOST_PLACES} is the limit. Pool them in groups.")
+    problems = [solvable(problem) for problem in problems]
     unknowns = joint(problems, names)
     chains, (shared, *blocks) = (
         sample_density(Density(unknowns, progress), _search, sampler, seed, progress),

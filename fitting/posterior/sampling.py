@@ -11,7 +11,9 @@ import numpy as np
 
 from ...data._internal import SILENT, Array, Progress
 from .._cores import available_cores
+from ..likelihood.compiled import addresses
 from ..problem.problem import Draws, Problem
+from ..problem.stiffness import solvable
 from .convergence import BAD_R_HAT, Convergence, convergence
 from .density import Density, Whitening
 from .nutpie_bridge import columns, launch
@@ -122,7 +124,14 @@ class Posterior:
 
 
 def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progress: Progress = SILENT) -> Posterior:
+    addresses(problem.model, progress)
+    problem = solvable(problem)
     chains = sample_density(Density(problem, progress), find_modes, sampler, seed, progress)
+    # Chains that are up against the explicit method's limit have been cut off by it.
+    if chains.failed_solves > 0.001 * chains.gradients:
+        flat = chains.points.reshape(-1, problem.dimensions)
+        if (stiff := solvable(problem, flat[:: -(-len(flat) // 50)])) is not problem:
+            return sample(stiff, sampler, seed, progress)
     posterior = Posterior.of(problem, chains, slice(None))
     vars(posterior)["convergence"] = chains.convergence
     return posterior

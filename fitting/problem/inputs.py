@@ -68,7 +68,7 @@ def daily_input(model: Model, name: str, data: Dataset, origin: int, days: int) 
     known: dict[str, Any] = {key: model.parameters[key].typical for key in source.names - set(read)}
     notes = []
     for key in read:
-        raw = _by_day(data.series[key], origin, days)
+        raw = _by_day(data.series[key], origin, days) / (model.time.step if data.series[key].summed else 1)
         if np.isnan(raw).all():
             raise InputError(f"{key} has no values on the fitted days, and {name} needs it. Check --start and --end.")
         known[key] = _filled(raw, declared.future == "weekly-pattern")

@@ -50,7 +50,8 @@ def _in_words(model: Model, data: Dataset, series: Series) -> str:
         return f"{name}: each row is " + (
             "a share, the ratio of its period's totals." if ratio else "a mean over its period."
         )
-    if not (longer := np.flatnonzero(series.exact & (series.days > 1) & (series.days == series.period))).size:
+    longer = np.flatnonzero(series.exact & (series.days > 1) & (series.days == series.period))
+    if not longer.size or not data.clock.daily:
         return f"{name}: each row is a total over its period."
     value, days = series.value[longer[-1]], series.days[longer[-1]]
     daily = float(f"{value / days:.3g}") if value / days < 100 else round(value / days)

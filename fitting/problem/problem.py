@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ...data import Dataset, InputError, Note, Series
 from ...data._internal import Array, split_stratum
 from ...models import Model
-from ...models._internal import MAX_UNKNOWNS, NOISES, Schedule, prior_draws
+from ...models._internal import EPOCH, MAX_UNKNOWNS, NOISES, Schedule, prior_draws
 from ..likelihood.compiled import packed
 from .inputs import DailyInput, daily_input
 from .periods import Periods
@@ -22,7 +22,7 @@ from .trials import RECENT_WEEKS, Trials, row_trials
 
 # The prior sd of a weekday's log effect: reporting that halves on one day is plausible, a tenfold change is not.
 WEEKDAY_SD = 0.35
-LEAST_WEEKDAY_ROWS = 14
+LEAST_WEEKDAY_ROWS, MOST_LEAD = 14, 3650
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class Problem:
         equations = self.model.equations
         absent = {name for key, mean in equations.means.items() if key not in self.fitted for name in mean.names}
         solved = [*equations.starts.values(), *(flow.rate for flow in equations.transitions.values())]
-        changed = [change.to for parameter in self.model.parameters.values() for change in parameter.changes]
+        changed = [formula for parameter in self.model.parameters.values() for formula in parameter.change_formulas]
         kept = [
             *solved,
             *(to.substitute(equations.definitions) for to in changed),
@@ -112,7 +112,24 @@ class Problem:
     @cached_property
     def origin(self) -> int:
         """The data's day that is the model's day 0."""
-        return min(int(series.first_day[0]) for series in self.observed.values()) - 1 if self.data.dated else 0
+        first = min(int(series.first_day[0]) for series in self.observed.values()) - 1 if self.data.dated else 0
+        if (name := self.model.time.begins) is None:
+            return first
+        # The model's days must reach back to any beginning that the prior allows.
+        begins, key = self.model.parameters[name], f"{self.model.origin}, parameters.{name}"
+        earliest = float(begins.prior.distribution.ppf(1e-4)) if begins.prior else begins.typical
+        if begins.date == "calendar" and self.data.dated:
+            if first - (earliest := EPOCH.toordinal() + math.floor(earliest) - 1) > MOST_LEAD:
+                raise InputError(f"{key}: it may lie over {MOST_LEAD:,} days before the data. Narrow its prior.")
+            return min(first, int(earliest))
+        if begins.date == "day" and earliest < 1:
+            remedy = (
+                "Write its prior with dates, as in Normal(mu=2020-02-01, sigma=7)"
+                if self.data.dated
+                else "Number the days from earlier"
+            )
+            raise InputError(f"{key}: its prior allows a beginning before day 1. {remedy}.")
+        return first
 
     @cached_property
     def days(self) -> int:

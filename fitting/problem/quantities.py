@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...data._internal import Array
-from ...models._internal import Solution
+from ...models._internal import HIDDEN, Solution
 from .prediction import Prediction
 
 # The start of the name of a series' running total.
@@ -16,6 +16,7 @@ def trajectories(solution: Solution) -> dict[str, Array]:
     """Each compartment, and each derived quantity or parameter that changes with time, from day 0."""
     model = solution.model
     varying = [name for name, p in model.parameters.items() if p.varies and name in model.equations.columns]
+    varying = [name for name in varying if not name.startswith(HIDDEN)]
     derived = {name: solution[name] for name in model.derived}
     moving = {name: path for name, path in derived.items() if not _still(path) and name not in model.starting}
     paths = {name: solution[name] for name in [*model.compartments, *varying]} | moving

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data import Dataset, InputError, Note, Series
-from ...data._internal import check_fittable, split_stratum
+from ...data._internal import Clock, check_fittable, split_stratum
 from ...models import Model
 from ...models._internal import MAX_DAYS
 from .meanings import meaning_notes
@@ -47,7 +47,7 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
     start = min(int(series.first_day[known][0]) for series, known in reported)
     end = max(int(series.day[known][-1]) for series, known in reported)
     if not start_given:
-        start, reason = _default_start(model, present[observed[0]], start, end)
+        start, reason = _default_start(model, present[observed[0]], start, end, data.clock)
         if reason:
             notes.append(Note("start", f"Fitted from {data.label(start)}, {reason}. Pass --start to choose."))
     if not data.dated:
@@ -65,7 +65,7 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
     for name, series in list(kept.items()):
         if name in model.amounts and series.period < period <= series.days.sum() / least:
             kept[name] = _coarsened(series, period)
-            notes.append(Note("period", f"{name}: fitted as totals over {period} days.", name))
+            notes.append(Note("period", f"{name}: fitted as totals over {data.clock.span(period)}.", name))
     late = {name: nowcast for name, nowcast in data.nowcasts.items() if name in kept}
     return replace(data, series=kept, nowcasts=late).noting(*notes)
 
@@ -76,12 +76,12 @@ def _stands_for(absent: str, present: Collection[str]) -> bool:
     return bool(labels) != any(split_stratum(name)[0] == bare != name for name in present)
 
 
-def _default_start(model: Model, series: Series, start: int, end: int) -> tuple[int, str]:
+def _default_start(model: Model, series: Series, start: int, end: int, clock: Clock) -> tuple[int, str]:
     reason, share = "", model.window.takeoff
     if share and (takeoff := min(_takeoff(series, share), end - LEAST_TAKEOFF_DAYS + 1)) > start:
         start, reason = takeoff, f"when {series.name} first stayed above {100 * share:g}% of their highest level"
     if model.window.recent and end - model.window.recent >= start:
-        start, reason = end - model.window.recent + 1, f"the last {model.window.recent} days"
+        start, reason = end - model.window.recent + 1, f"the last {clock.span(model.window.recent)}"
     latest = series.first_day[series.usable][-model.window.least_reports :]
     if reason and start > latest[0]:
         start, reason = int(latest[0]), f"the last {len(latest)} reports of {series.name}"

@@ -2,45 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
-
-import numpy as np
 
 from ...data import InputError
 from ...data._internal import split_stratum
 from .._limits import MAX_COMPARTMENTS
 from . import schema
 from .checks import check_declared, check_fixed_settings, check_series
+from .dates import date_names, time_of
 from .declaration import (
     CLOCK,
     REPRODUCTION,
     SEASONAL,
     SUMMARIES,
-    Change,
     Compartment,
-    Drift,
     Flow,
     Input,
     Observation,
     Parameter,
     Reproduction,
+    Time,
     Window,
 )
 from .dependence import resolved
-from .expressions import JOINING, NAME, Expression, parse_expression, parse_number, suggestion
+from .expressions import JOINING, NAME, Expression, parse_expression, suggestion
 from .model import Model
 from .noises import NOISES
-from .priors import parse_prior
+from .parameters import Parser, matrix_of, parameters_of
 from .selections import Selections
-from .strata import Matrix, Strata
+from .strata import Strata
 from .stratified import stratified
 
 # `chain` and `draw` are ArviZ's dimensions.
 _RESERVED = {*CLOCK, "pi", "chain", "draw"}
 _SECTIONS = ("compartments", "parameters", "inputs", "flows", "derived", "observations")
-# Parses a formula, given its text and its key.
-Parser = Callable[..., Expression]
 
 
 def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> Model:
@@ -48,7 +44,7 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
     if sum(table.stages for table in file.compartments.values()) > MAX_COMPARTMENTS:
         raise InputError(f"compartments: more than {MAX_COMPARTMENTS}, stages included. Use fewer.")
     strata = _strata(file)
-    selections = Selections(strata)
+    selections, (time, hidden), dates = Selections(strata), time_of(file.time), date_names(file)
 
     def formula(text: str | float, key: str, functions: Collection[str] = ()) -> Expression:
         if not file.strata:
@@ -56,7 +52,7 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         return selections.formula(parse_expression(text, key, [*functions, *JOINING]), key)
 
     cells = {
-        name: _parameters(table, name, strata, formula)
+        name: parameters_of(table, name, strata, formula, time, name in dates)
         for name, table in file.parameters.items()
         if name not in strata.matrices
     }
@@ -85,13 +81,16 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         derived=derived,
         declared=file.series,
         reproduction=reproduction,
-        window=_window(file.data),
+        window=_window(file.data, time),
+        time=time,
+        method=file.solver.method,
         tolerance=file.solver.tolerance,
         sampler=file.sampler.model_dump(exclude_none=True),
         text=text,
         origin=origin,
     )
     cells |= {name: [Parameter(None, value) for value in values.tolist()] for name, values in selections.tables.items()}
+    cells |= hidden
     first = {name: own[0] for name, own in cells.items()}
     model = replace(model, parameters=first if file.strata else resolved(first))
     check_declared(model)
@@ -110,21 +109,12 @@ def _strata(file: schema.ModelFile) -> Strata:
             key, by = f"{section}.{name}", list(file.strata) if table.by is None else table.by
             ordered = strata.ordered(by, key=f"{key}.by")
             if section == "parameters" and len(by) == 2 and len(ordered) == 1:
-                strata.matrices[name] = _matrix(table, key, strata)
+                strata.matrices[name] = matrix_of(table, key, strata)
             elif tuple(by) != ordered:
                 raise InputError(f"{key}.by: list each dimension once, in the order of [strata]: {list(ordered)}.")
             else:
                 strata.by[name] = ordered
     return strata
-
-
-def _matrix(table: schema.ParameterTable, key: str, strata: Strata) -> Matrix:
-    if table.value is None or table.model_fields_set & {"prior", "drift", "changes"}:
-        raise InputError(f"{key}: a matrix has a fixed value. To estimate or vary it, multiply mix() by a parameter.")
-    values = np.array([parse_number(value, key) for value in strata.spread(table.value, tuple(table.by), key)])
-    if values.min() < 0:
-        raise InputError(f"{key}: a matrix cannot hold {values.min():g}. Give values from 0 up.")
-    return Matrix(table.by[0], values.reshape(strata.count((table.by[0],)), -1), placeholder=table.placeholder)
 
 
 def _reproduction(file: schema.ModelFile) -> Reproduction | None:
@@ -141,11 +131,12 @@ def _reproduction(file: schema.ModelFile) -> Reproduction | None:
     return Reproduction(tuple(table.infections), tuple(table.infected))
 
 
-def _window(table: schema.DataTable) -> Window:
+def _window(table: schema.DataTable, time: Time) -> Window:
     if table.start != "takeoff" and "takeoff" in table.model_fields_set:
         raise InputError('data.takeoff: applies only with start = "takeoff". Add that, or leave it out.')
     takeoff = table.takeoff if table.start == "takeoff" else None
-    return Window(takeoff, table.window, table.period, table.least_periods, table.least_reports)
+    period = time.steps(table.period) if "period" in table.model_fields_set else 1
+    return Window(takeoff, table.window and time.steps(table.window), period, table.least_periods, table.least_reports)
 
 
 def _check_names(file: schema.ModelFile) -> None:
@@ -159,52 +150,6 @@ def _check_names(file: schema.ModelFile) -> None:
             if name in seen and section != "observations":
                 raise InputError(f"{section}.{name}: the name is already used in [{seen[name]}]. Rename one.")
             seen[name] = section
-
-
-def _parameters(table: schema.ParameterTable, name: str, strata: Strata, formula: Parser) -> list[Parameter]:
-    """One for each of its strata. A table of priors may leave out those that are fixed."""
-    key, by = f"parameters.{name}", strata.by[name]
-    if len({type(change.on) for change in table.changes}) > 1:
-        raise InputError(f"{key}.changes: mixes dates and day numbers. Use one kind.")
-    changes = (Change(change.on, formula(change.to, f"{key}.changes")) for change in table.changes)
-    shared = Parameter(
-        prior=None,
-        value=None,
-        about=table.about,
-        placeholder=table.placeholder,
-        sampled=table.sampled,
-        drift=_drift(table.drift, f"{key}.drift", formula) if table.drift and table.drift.enabled else None,
-        changes=tuple(sorted(changes, key=lambda change: change.on)),
-    )
-    labels = [split_stratum(full)[1] for full in strata.names(name)]
-    texts = table.prior if isinstance(table.prior, dict) else dict.fromkeys(labels, table.prior)
-    for label in sorted(texts.keys() - set(labels)):
-        raise InputError(f"{key}.prior: {label!r} is not one of its strata. {suggestion(label, labels)}")
-    priors = {text: parse_prior(text, key) for text in texts.values() if text is not None}
-    for term in (term for prior in priors.values() for _, term in prior.formulas):
-        strata.check_within(term, by, f"{key}.prior")
-    found = []
-    for label, value in zip(labels, strata.spread(table.value, by, f"{key}.value"), strict=True):
-        if texts.get(label) is None and value is None:
-            raise InputError(f"{key}: needs a value, a prior or both.")
-        if isinstance(value, str) and parse_expression(value, key).names:
-            raise InputError(f"{key}: {value!r} is neither a number nor a prior. Put formulas under [derived].")
-        number = None if value is None else parse_number(value, key)
-        found.append(replace(shared, prior=priors.get(texts.get(label) or ""), value=number))
-    return found
-
-
-def _drift(table: schema.DriftTable, key: str, formula: Parser) -> Drift:
-    sd = formula(table.sd, f"{key}.sd")
-    persistence = formula(table.persistence, f"{key}.persistence")
-    if table.start_sd is not None:
-        start_sd = formula(table.start_sd, f"{key}.start_sd")
-    elif persistence == Expression.constant(1):
-        start_sd = Expression.constant(0)
-    else:
-        start_sd = parse_expression("sd / sqrt(1 - rho * rho)").substitute({"sd": sd, "rho": persistence})
-    momentum, tails = (formula(getattr(table, name), f"{key}.{name}") for name in ("momentum", "tails"))
-    return Drift(sd, start_sd, persistence, momentum, tails, table.every, table.scale, table.simulated)
 
 
 def _input(table: schema.InputTable, key: str, file: schema.ModelFile, formula: Parser) -> Input:

@@ -19,6 +19,11 @@ CLOCK = ("t", "day")
 SUMMARIES, SEASONAL = ("before", "first", "last"), ("lately", "yearly", "usual", "bumps")
 POPULATION = "N"
 REPRODUCTION = "Reff"
+EPOCH = dt.date(1970, 1, 1)
+# The start of a name that the file did not declare. Two such parameters multiply every rate: the length of the solver's
+# step, and a switch that is 0 until the epidemic begins.
+HIDDEN = "#"
+STEP, RUNNING = "#step", "#running"
 
 
 @dataclass(frozen=True)
@@ -53,9 +58,9 @@ class Drift:
 
 @dataclass(frozen=True)
 class Change:
-    """From `on` (a date, or a day number) the parameter takes the value `to`."""
+    """From `on` (a date, a day number, or a parameter that holds either) the parameter takes the value `to`."""
 
-    on: dt.date | int
+    on: dt.date | float | Expression
     to: Expression
 
 
@@ -68,6 +73,8 @@ class Parameter:
     sampled: Literal["log", "linear"] | None = None
     drift: Drift | None = None
     changes: tuple[Change, ...] = ()
+    # For one that is a date: whether it counts the model's days, or days since `EPOCH`.
+    date: Literal["day", "calendar"] | None = None
 
     @property
     def typical(self) -> float:
@@ -75,6 +82,10 @@ class Parameter:
         if self.value is None and self.prior is not None:
             return float(self.prior.distribution.ppf(0.5))
         return float("nan") if self.value is None else self.value
+
+    @property
+    def change_formulas(self) -> list[Expression]:
+        return [part for change in self.changes for part in (change.to, change.on) if isinstance(part, Expression)]
 
     @property
     def varies(self) -> bool:
@@ -153,6 +164,21 @@ class Window:
 
 
 @dataclass(frozen=True)
+class Time:
+    """Formulas count time in `unit`s. What the rest of the code calls a day is a `step` of that many of them.
+
+    `begins` names the date before which nothing moves.
+    """
+
+    unit: str
+    step: float
+    begins: str | None
+
+    def steps(self, length: float) -> int:
+        return max(1, round(length / self.step))
+
+
+@dataclass(frozen=True)
 class Reproduction:
     """What the next-generation matrix is made from: the flows that are new infections, and the infected compartments."""
 
@@ -176,7 +202,9 @@ class Declaration:
     declared: Mapping[str, Meaning]
     reproduction: Reproduction | None
     window: Window
+    time: Time
     tolerance: float
+    method: str
     sampler: Mapping[str, Any]
     text: str
     origin: str

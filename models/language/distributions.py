@@ -15,6 +15,17 @@ import numpy as np
 # The forms of density that the sampler's kernel knows, in its order.
 Form = Literal["normal", "lognormal", "gamma", "inverse-gamma", "weibull", "beta", "logit-normal", "student", "flat"]
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_FORMS: dict[str, Callable[..., Any]] = {
+    "normal": lambda x, mu, sigma: -0.5 * ((x - mu) / sigma) ** 2,
+    "lognormal": lambda x, mu, sigma: _FORMS["normal"](np.log(x), mu, sigma) - np.log(x),
+    "gamma": lambda x, a, b: (a - 1) * np.log(x) - b * x,
+    "inverse-gamma": lambda x, a, b: -(a + 1) * np.log(x) - b / x,
+    "weibull": lambda x, a, b: (a - 1) * np.log(x / b) - (x / b) ** a,
+    "beta": lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x),
+    "logit-normal": lambda x, mu, sigma: _FORMS["normal"](np.log(x / (1 - x)), mu, sigma) - np.log(x * (1 - x)),
+    "student": lambda x, mu, sigma, nu: -(nu + 1) / 2 * np.log1p(((x - mu) / sigma) ** 2 / nu),
+    "flat": np.zeros_like,
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,10 @@ class Distribution:
     constant: float
     cdf: Callable[[Any], Any]
     ppf: Callable[[Any], Any]
+
+    def log_density(self, x: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return self.constant + _FORMS[self.form](x, *self.arguments)
 
     def draw(self, count: int, rng: np.random.Generator) -> Any:
         return self.ppf(rng.uniform(1e-300, 1, count))

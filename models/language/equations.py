@@ -9,7 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from ...data import InputError
 from .._limits import MAX_EXPANDED_SIZE, MAX_EXPRESSION_DEPTH
-from .declaration import CLOCK, REPRODUCTION, Declaration, Meaning
+from .declaration import CLOCK, REPRODUCTION, RUNNING, STEP, Declaration, Meaning
 from .expressions import Expression, check_finite, suggestion
 from .ratios import Ratio, as_ratio, proportional
 
@@ -125,11 +125,22 @@ class Equations:
         meanings = {name: model.declared.get(name) or _implied(model, name, mean) for name, mean in means.items()}
         ratios = {name: _ratio(model, name, mean, meanings[name]) for name, mean in means.items()}
         extras = [expand(expression, key, model.parameters) for key, expression in _settings(model)]
+        for pace in (Expression.variable(name) for name in (STEP, RUNNING) if name in model.parameters):
+            transitions = {name: replace(t, rate=pace.apply("*", t.rate)) for name, t in transitions.items()}
+        if STEP in model.parameters:
+            transitions = {name: replace(t, rate=_timed(model, t.rate)) for name, t in transitions.items()}
+            definitions = {name: _timed(model, formula) for name, formula in definitions.items()}
+            ratios = {name: r and Ratio(_timed(model, r.top), _timed(model, r.bottom)) for name, r in ratios.items()}
+            for name, mean in means.items():
+                amount = meanings[name] == "total" and not model.observations[name].trials
+                means[name] = (
+                    _timed(model, mean).apply("*", Expression.variable(STEP)) if amount else _timed(model, mean)
+                )
+
         solved = _names([*starts.values(), *(t.rate for t in transitions.values()), *means.values()])
         read_daily = solved | _names(definitions.values())
-        changed = [
-            c.to.substitute(definitions) for name, p in model.parameters.items() if name in solved for c in p.changes
-        ]
+        changing = (p for name, p in model.parameters.items() if name in solved)
+        changed = [formula.substitute(definitions) for p in changing for formula in p.change_formulas]
         return Equations(
             starts=starts,
             transitions=transitions,
@@ -143,6 +154,14 @@ class Equations:
             used=read_daily | _names(extras),
             shaping=solved | _names(changed),
         )
+
+
+def _timed(model: Declaration, formula: Expression) -> Expression:
+    """A formula in the model's unit of time, for a solver that counts time, and what flows have moved, by the step."""
+    step, t, day = map(Expression.variable, (STEP, *CLOCK))
+    whole = day.apply("*", step).apply("-", Expression.constant(1e-9)).apply("ceil")
+    rates = {name: Expression.variable(name).apply("/", step) for name in model.flows}
+    return formula.substitute({"t": t.apply("*", step), "day": whole, **rates})
 
 
 def _implied(model: Declaration, name: str, mean: Expression) -> Meaning:
@@ -191,7 +210,7 @@ def _settings(model: Declaration) -> list[tuple[str, Expression]]:
     for name, observation in model.observations.items():
         found += [(f"observations.{name}", setting) for setting in (observation.scale, observation.outliers)]
     for name, parameter in model.parameters.items():
-        found += [(f"parameters.{name}.changes", change.to) for change in parameter.changes]
+        found += [(f"parameters.{name}.changes", formula) for formula in parameter.change_formulas]
         if parameter.drift:
             found += [(f"parameters.{name}.drift", setting) for setting in parameter.drift.settings]
     return found

@@ -42,6 +42,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": np.abs,
     "min": np.minimum,
     "max": np.maximum,
+    "ceil": np.ceil,
     "step": lambda x: np.heaviside(x, 1.0),
     # In a rate it keeps its value from the start of the day. Read at the end of a day, it is its argument.
     "held": lambda x: x,

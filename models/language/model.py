@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import ClassVar
 
 from ...data._internal import split_stratum
-from .declaration import SEASONAL, Declaration, Drift, Meaning
+from .declaration import HIDDEN, SEASONAL, Declaration, Drift, Meaning
 from .equations import Equations
 from .expressions import Expression, parse_number
 from .priors import Prior
@@ -64,13 +64,17 @@ class Model(Declaration):
         return Looped(self.equations, Strata(), {})
 
     @property
+    def stiff(self) -> bool:
+        return self.method == "implicit"
+
+    @property
     def strata(self) -> Strata:
         return self.looped.strata
 
     @property
     def acting(self) -> tuple[str, ...]:
         """What a scenario may change."""
-        return self.equations.acting
+        return tuple(name for name in self.equations.acting if not name.startswith(HIDDEN))
 
     @property
     def well_mixed(self) -> Model:
@@ -135,7 +139,7 @@ class Model(Declaration):
         equations = self.equations
         formulas = [*equations.starts.values(), *(t.rate for t in equations.transitions.values())]
         formulas += [*equations.means.values(), *equations.settings]
-        steps = [node.arguments[0] for formula in formulas for node in formula.walk() if node.head == "step"]
+        steps = [node.arguments[0] for formula in formulas for node in formula.walk() if node.head in ("step", "ceil")]
         return {name: inside for inside in steps for name in (*self.priors, *self.drifts) if name in inside.names}
 
     def is_nuisance(self, name: str) -> bool:
@@ -144,7 +148,7 @@ class Model(Declaration):
             return name in self.starting
         formulas = [flow.rate or flow.delay for flow in self.flows.values()]
         formulas += [observation.of for observation in self.observations.values()]
-        formulas += [change.to for parameter in self.parameters.values() for change in parameter.changes]
+        formulas += [formula for parameter in self.parameters.values() for formula in parameter.change_formulas]
         formulas += [formula for key, formula in self.derived.items() if key not in self.starting]
         if any(formula and name in formula.names for formula in formulas):
             return False

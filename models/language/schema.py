@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from ...data import InputError
-from ...data._internal import FEWEST_ROWS
+from ...data._internal import FEWEST_ROWS, UNITS
 from .._limits import MAX_COMPARTMENTS, MAX_DAYS, MAX_FLOWS, MAX_PARAMETERS
 from .declaration import Future, Meaning, Scale
 from .noises import NOISES
@@ -21,16 +22,18 @@ def _formula(value: Any) -> str | float:
     return str(value) if isinstance(value, int) else value
 
 
-def _moment(value: Any) -> dt.date | int:
+def _moment(value: Any) -> dt.date | float | str:
     if isinstance(value, str):
-        return dt.date.fromisoformat(value)
-    if type(value) not in (dt.date, int):
-        raise ValueError("should be a date such as 2020-03-15, or a day number")
+        return value if value.isidentifier() else dt.date.fromisoformat(value)
+    if type(value) not in (dt.date, int, float) or (type(value) is float and not math.isfinite(value)):
+        raise ValueError("should be a date such as 2020-03-15, a day number, or the name of a parameter")
     return value
 
 
 def _by_label(value: Any, depth: int = 2) -> Any:
     """A formula; or one for each stratum, in a list or a table by label, and so again for a second dimension."""
+    if type(value) is dt.date:
+        return value.isoformat()
     if depth and isinstance(value, dict):
         return {label: _by_label(item, depth - 1) for label, item in value.items()}
     return [_by_label(item, depth - 1) for item in value] if depth and isinstance(value, list) else _formula(value)
@@ -61,14 +64,14 @@ class DriftTable(_Table):
     persistence: Formula = 1
     momentum: Formula = 0
     tails: Formula = 0
-    every: int = Field(default=7, ge=1, le=MAX_DAYS)
+    every: float = Field(default=7, gt=0, le=MAX_DAYS)
     scale: Scale = "log"
     enabled: bool = True
     simulated: bool = True
 
 
 class ChangeTable(_Table):
-    on: Annotated[dt.date | int, PlainValidator(_moment)]
+    on: Annotated[dt.date | float | str, PlainValidator(_moment)]
     to: Formula
 
 
@@ -129,6 +132,13 @@ class DataTable(_Table):
 
 class SolverTable(_Table):
     tolerance: float = Field(default=1e-6, ge=1e-12, le=1e-2)
+    method: Literal["auto", "explicit", "implicit"] = "auto"
+
+
+class TimeTable(_Table):
+    unit: Literal[tuple(UNITS)] = "day"  # type: ignore[valid-type]
+    step: Formula = 1
+    begins: str | None = None
 
 
 class SamplerTable(_Table):
@@ -162,6 +172,7 @@ class ModelFile(_Table):
     derived: dict[str, Formula] = Field({}, max_length=MAX_PARAMETERS)
     series: dict[str, Meaning] = {}
     reproduction: ReproductionTable | None = None
+    time: TimeTable = TimeTable()
     data: DataTable = DataTable()
     solver: SolverTable = SolverTable()
     sampler: SamplerTable = SamplerTable()

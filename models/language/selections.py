@@ -12,12 +12,9 @@ import numpy as np
 
 from ...data import InputError
 from ...data._internal import Array, split_stratum
-from .declaration import Flow
+from .declaration import HIDDEN, Flow
 from .expressions import Expression, suggestion
 from .strata import Cell, Matrix, Strata
-
-# The start of the name of a table that the file did not declare.
-HIDDEN = "#"
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,12 @@ from typing import Any
 from ...data import InputError
 from ...data._internal import split_stratum
 from .._limits import MAX_STRATIFIED_STATES
-from .declaration import POPULATION, Change, Compartment, Declaration, Flow, Input, Observation, Parameter
+from .declaration import HIDDEN, POPULATION, Change, Compartment, Declaration, Flow, Input, Observation, Parameter
 from .dependence import resolved
 from .equations import Equations
 from .expressions import Expression
 from .flattening import TOTAL, Flattener
 from .model import Looped, Model
-from .selections import HIDDEN
 from .strata import By, Cell, Strata
 
 # Derived quantities that results look for by name, and so need their total.
@@ -47,10 +46,6 @@ class StratifiedModel(Model):
     def passed_through(self) -> tuple[str, ...]:
         return self.original.passed_through
 
-    @property
-    def acting(self) -> tuple[str, ...]:
-        return tuple(name for name in self.equations.acting if not name.startswith(HIDDEN))
-
 
 def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Parameter]]) -> StratifiedModel:
     """`cells` holds each parameter's value and prior in each of its strata. This adds the other names to `strata.by`."""
@@ -72,7 +67,10 @@ def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Paramete
         own_terms: dict[str, Any] = {k: setting(v, cell) for k, v in stated.items() if isinstance(v, Expression)}
         drift = own.drift and replace(own.drift, **own_terms)
         prior = own.prior and own.prior.rewritten(lambda formula: flat(formula, cell), key)
-        changes = tuple(Change(change.on, setting(change.to, cell)) for change in own.changes)
+        changes = tuple(
+            Change(flat(change.on, cell) if isinstance(change.on, Expression) else change.on, setting(change.to, cell))
+            for change in own.changes
+        )
         return replace(own, prior=prior, drift=drift, changes=changes)
 
     def of_series(formula: Expression | None, cell: Cell) -> Expression | None:
@@ -155,7 +153,7 @@ def _check(written: Model, strata: Strata) -> None:
         for formula in (observation.scale, observation.outliers):
             check_setting(formula, by, f"observations.{name}")
     for name, parameter in written.parameters.items():
-        formulas = [*(parameter.drift.settings if parameter.drift else ()), *(c.to for c in parameter.changes)]
+        formulas = [*(parameter.drift.settings if parameter.drift else ()), *parameter.change_formulas]
         for formula in formulas:
             check_setting(formula, strata.by.get(name, ()), f"parameters.{name}")
     for name, daily in written.inputs.items():

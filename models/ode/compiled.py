@@ -27,14 +27,17 @@ def kernels(name: str) -> ModuleType:
     return specialised(_HERE / "kernels" / f"{name}.py", **bound)
 
 
+def _loops_only(model: Model) -> bool:
+    return bool(model.strata.declared) or model.stiff
+
+
 @functools.lru_cache(maxsize=64)
 def integrator(model: Model) -> ModuleType:
     """The module with the model's `forward`, `backward` and `settle`. Values, priors and data play no part in it."""
     shared = {"layout": kernels("layout")}
-    if model.strata.declared:
-        return specialised(
-            _HERE / "kernels" / "looped.py", calls=kernels("calls"), method=kernels("explicit"), **shared
-        )
+    if _loops_only(model):
+        method = kernels("implicit" if model.stiff else "explicit")
+        return specialised(_HERE / "kernels" / "looped.py", calls=kernels("calls"), method=method, **shared)
 
     def write() -> str:
         from .codegen import generate
@@ -67,7 +70,7 @@ def _key(equations: Equations, generator: str) -> str:
 def functions(model: Model) -> list[Function]:
     """All that the model's likelihood calls, in the order of its `system`."""
     solver = [(integrator(model), name) for name in kernels("layout").SOLVER_SIGNATURES]
-    return solver + (_looped_functions(model) if model.strata.declared else [])
+    return solver + (_looped_functions(model) if _loops_only(model) else [])
 
 
 def _looped_functions(model: Model) -> list[Function]:
@@ -84,7 +87,7 @@ def system(
         only: The functions to compile, if not all are needed.
         looped: Include the model's loops even if its solver does without them.
     """
-    listed = functions(model) + (_looped_functions(model) if looped and not model.strata.declared else [])
+    listed = functions(model) + (_looped_functions(model) if looped and not _loops_only(model) else [])
     addresses = [c_function(module, name).address if name in only or not only else 0 for module, name in listed]
     if len(listed) == len(kernels("layout").SOLVER_SIGNATURES):
         return np.array(addresses, float)
@@ -93,7 +96,8 @@ def system(
     sized = (equations.starts, equations.transitions, equations.columns, equations.addends)
     tables = [_banded((matrices or {}).get(name, matrix.values[None])) for name, matrix in strata.matrices.items()]
     starts = kernels("layout").MATRICES + len(tables) + np.cumsum([0, *map(len, tables)])[:-1]
-    return np.concatenate([addresses, [*map(len, sized), *_loops(model).sizes(*counts), *counts], starts, *tables])
+    sizes = [*map(len, sized), *_loops(model).sizes(*counts), *counts]
+    return np.concatenate([addresses, sizes, starts, *tables], dtype=float)
 
 
 def _banded(versions: Array) -> Array:

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from ...data import InputError
 from ...data._internal import Array
-from ..language.declaration import Change, Scale
+from ..language.declaration import EPOCH, HIDDEN, Change, Scale
+from ..language.expressions import Expression
 from ..language.model import Model
 from .compiled import kernels
 
@@ -40,14 +41,17 @@ class Schedule:
 
     @cached_property
     def spans(self) -> Array:
-        """Rows of (column, setting, first day's index): each holds until a later row for that column."""
+        """Rows of (column, setting, start, factor, date): each holds until a later row for that column.
+
+        It begins at the time start + factor * the setting `date`. A day that it covers in part gets that part of it.
+        """
         equations, rows = self.model.equations, []
         for column, name in enumerate(equations.columns):
             if name in self.model.parameters:
-                rows.append((column, equations.parameters.index(name), 0))
+                rows.append((column, equations.parameters.index(name), 0.0, 0.0, 0))
                 for change in self.model.parameters[name].changes:
-                    rows.append((column, equations.setting(change.to), max(0, self._day(name, change) - 1)))
-        return np.array(rows, float).reshape(-1, 3)
+                    rows.append((column, equations.setting(change.to), *self._beginning(name, change)))
+        return np.array(rows, float).reshape(-1, 5)
 
     @cached_property
     def walks(self) -> Array:
@@ -101,15 +105,21 @@ class Schedule:
     def _phase(self, every: int) -> int:
         return -self.anchor % every
 
-    def _day(self, name: str, change: Change) -> int:
-        if isinstance(change.on, int):
-            return change.on
+    def _beginning(self, name: str, change: Change) -> tuple[float, float, int]:
+        on, step = change.on, self.model.time.step
+        if isinstance(on, int | float):
+            return (on - 1) / step, 0.0, 0
+        if isinstance(on, Expression) and self.model.parameters[on.name].date == "day":
+            return -1 / step, 1 / step, self.model.equations.setting(on)
         if self.origin is None:
+            key = "time.begins" if name.startswith(HIDDEN) else f"parameters.{name}.changes"
             raise InputError(
-                f"{self.model.origin}, parameters.{name}.changes: {change.on} is a date, but these days have none. "
+                f"{self.model.origin}, {key}: {on} is a date, but these days have none. "
                 "Use a day number, or give the days dates (dated data, or --start when simulating)."
             )
-        return (change.on - self.origin).days
+        if isinstance(on, Expression):
+            return (EPOCH - self.origin).days - 1, 1.0, self.model.equations.setting(on)
+        return (on - self.origin).days - 1, 0.0, 0
 
 
 def settings_of(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:

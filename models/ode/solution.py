@@ -19,6 +19,8 @@ from .compiled import integrator, kernels, system
 
 # The solver's error in a compartment that is nearly empty.
 LEAST_ERROR = 1e-6
+# Steps a day past which the implicit method is the quicker.
+CRAWL = 50
 
 
 class Outcome(IntEnum):
@@ -38,6 +40,7 @@ class Solution:
         out: (draws, days + 1, outputs), from day 0; NaN from the day that a solve failed.
         outcomes: (draws,), an `Outcome` each.
         matrices: Every version of those that a scenario changed.
+        steps: (draws,), how many the solver took.
     """
 
     model: Model
@@ -45,6 +48,7 @@ class Solution:
     out: Array
     outcomes: NDArray[np.int64]
     matrices: Mapping[str, Array] = field(default_factory=dict)
+    steps: NDArray[np.int64] | None = None
     _kept: dict[int, Any] = field(default_factory=dict, repr=False, init=False)
 
     def __getitem__(self, name: str) -> Array:
@@ -63,7 +67,7 @@ class Solution:
                 known[name] = self.out[:, :, equations.outputs.index(name)]
         shape = self.out.shape[:2]
         functions: dict[str, Any] = {
-            "weekly": lambda x: _weekly(np.broadcast_to(x, shape)),
+            "weekly": lambda x: weekly_mean(np.broadcast_to(x, shape)),
             "mix": partial(self.model.strata.mix, self.matrices),
             "reproduction": lambda *_: self._reproduction,
         }
@@ -90,6 +94,13 @@ class Solution:
             kernel(values, self.values.shape[1], out, roles.ctypes.data, into, functions.ctypes.data)
         return result
 
+    @property
+    def stalled(self) -> NDArray[np.bool_]:
+        """The draws for which the explicit method gave up or crawled, if the model lets another be chosen."""
+        slow = self.steps is not None and self.steps > CRAWL * self.values.shape[1] + 500
+        failed = self.outcomes == Outcome.TOO_MANY_STEPS
+        return (failed | slow) & (self.model.method == "auto")
+
     def overdrawn(self) -> tuple[str, NDArray[np.int64]] | None:
         """The compartment that first falls below zero by more than the solver's error, and the first day on which
         each draw's does (0 if it never does). None if there is no such compartment."""
@@ -115,13 +126,14 @@ class Solution:
                 f"the solution explodes or is undefined on day {day}. Look for a flow that feeds itself, "
                 "a division by zero, or a missing division by the population."
             )
+        remedy = "" if self.model.stiff else ' If it is meant, set method = "implicit" under [solver].'
         return (
-            f"the equations are too stiff, or explode, on day {day}: some rate is hundreds a day or more. Check its "
-            "units and for a missing division by the population, or merge the fast compartment into its neighbour."
+            f"the equations {'change too fast' if self.model.stiff else 'are too stiff'}, or explode, on day {day}: some rate "
+            f"is hundreds a day or more. Check its units, and for a missing division by the population.{remedy}"
         )
 
 
-def _weekly(daily: Array) -> Array:
+def weekly_mean(daily: Array) -> Array:
     """The mean over the 7 days up to each day; the first week's mean within it."""
     width = min(7, daily.shape[1] - 1)
     means = np.lib.stride_tricks.sliding_window_view(daily[:, 1:], width, axis=1).mean(axis=2)
@@ -143,7 +155,8 @@ def solve(
         raise ValueError(f"values must be (draws, days, {len(model.equations.columns)}), not {values.shape}")
     days, tolerance = values.shape[1], tolerance or model.tolerance
     out = np.empty((len(values), days + 1, len(model.equations.outputs)))
-    functions = system(model, matrices, ("forward", "start", "coefficients", "rates", "advance", "mix"))
+    needed = ("forward", "start", "coefficients", "rates", "advance", "mix", *["rates_back"] * model.stiff)
+    functions = system(model, matrices, needed)
     forward, at = c_function(integrator(model), "forward").ctypes, functions.ctypes.data
     steps = [forward(given, days, tolerance, into, 0, 0, 0, 0, at) for given, into in _rows(values, out)]
-    return Solution(model, values, out, np.maximum(-np.array(steps, np.int64), 0), matrices or {})
+    return Solution(model, values, out, np.maximum(-np.array(steps, np.int64), 0), matrices or {}, np.array(steps))

@@ -40,9 +40,11 @@ _SYMPY = {
     "min": _min,
     "max": _max,
     "step": _step,
+    "ceil": _opaque("upward", lambda x: sympy.S.Zero),
 }
 _PYTHON = {
     "step": "(1.0 if {} >= 0.0 else 0.0)",
+    "upward": "(-(-({}) // 1.0))",
     "larger": "max({}, {})",
     "smaller": "min({}, {})",
     "logarithm": "math.log({})",

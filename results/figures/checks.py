@@ -38,7 +38,7 @@ def residual_figure(run: RunContents) -> Figure:
         ax.set(title=name, ylabel="scaled residual")
         style.time_axis(ax, run.data.dated, 5 if count > 3 else 7)
     style.legend(figure)
-    return figure
+    return style.retime(figure, run.data.clock)
 
 
 @style.styled

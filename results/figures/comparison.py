@@ -59,7 +59,7 @@ def comparison_figure(run: RunContents, comparison: Comparison) -> Figure:
         ax.set_xlim(x[0] - 1, x[-1] + 1)
         style.time_axis(ax, run.data.dated, ticks=5)
     style.legend(figure)
-    return figure
+    return style.retime(figure, run.data.clock)
 
 
 def _scale(series: Series, rows: pd.DataFrame, posterior: pd.DataFrame) -> Any:

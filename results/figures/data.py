@@ -65,4 +65,4 @@ def data_figure(data: Dataset) -> Figure:
         style.time_axis(ax, data.dated)
         ax.set_yticks([tick for tick in ax.get_yticks() if np.nanmin(np.r_[heights, 0]) <= tick <= 1.05 * top])
     style.legend(figure)
-    return figure
+    return style.retime(figure, data.clock)

@@ -148,4 +148,4 @@ def projection_figure(run: RunContents) -> Figure:
         ax.margins(x=0.01)
         style.time_axis(ax, run.data.dated, 5 if many else 7)
     style.legend(figure)
-    return figure
+    return style.retime(figure, run.data.clock)

@@ -52,10 +52,12 @@ def outlook_figure(
         style.limit_height(ax, pd.concat(drawn), points=points, whole=run.contacts is not None)
         for limit in thresholds[thresholds.quantity == name].threshold.unique():
             ax.axhline(limit, color=style.INK, lw=0.8, ls=":", label="threshold")
-        title, label = LATENT.get(name, (run.model.caption(name), "new per day" if name == "infections" else "people"))
+        title, label = LATENT.get(
+            name, (run.model.caption(name), f"infections a {run.model.time.unit}" if name == "infections" else "people")
+        )
         ax.set(title=title, ylabel=unit(series) if series else label)
         style.mark_end(ax, data_end(run))
         ax.margins(x=0.01)
         style.time_axis(ax, run.data.dated, 4 if strata else 7)
     style.legend(figure)
-    return figure
+    return style.retime(figure, run.data.clock)

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...data._internal import Clock
 from ...models import Model
 from .._wording import number
 from . import style
@@ -40,7 +41,11 @@ def simulation_figure(
     whole.set(title="Compartments", ylabel="number")
     peak.plot(frame.day, curve, color=style.INK, lw=1.8)
     peak.plot(found["peak_day"], found["peak_size"], "o", color=style.INK)
-    peak.set(title=f"{curve.name}: peak of {number(found['peak_size'])} on day {found['peak_day']}", ylabel="number")
+    peak.set(
+        title=f"{curve.name}: peak of {number(found['peak_size'])} on {model.time.unit} {found['peak_day']:.6g}",
+        ylabel="number",
+    )
     style.time_axis(peak, dated=False)
+    style.retime(figure, Clock(1, model.time.unit))
     style.legend(figure)
     return figure

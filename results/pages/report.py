@@ -13,9 +13,9 @@ import pandas as pd
 
 from ...fitting._internal import Draws, identification
 from ...models import Model
-from ...models._internal import digest
+from ...models._internal import HIDDEN, digest
 from .._contents import RunContents
-from .._wording import interval, number
+from .._wording import number
 from ..figures import checks
 from ..figures.comparison import comparison_figure
 from ..figures.diagram import diagram_figure
@@ -36,9 +36,19 @@ def _parameter_table(run: RunContents) -> pd.DataFrame:
         origin = declared.prior if declared else run.model.formula(row.parameter)
         mixing = ["" if pd.isna(row.r_hat) else text for text in (f"{row.r_hat:.3f}", number(row.ess_bulk))]
         meaning = (declared.about if declared else "") + text.caveat(run, row.parameter)
-        rows.append((row.parameter, interval(row), meaning.strip(), str(origin), *mixing))
+        rows.append((row.parameter, text.estimate(run, row), meaning.strip(), str(origin), *mixing))
     columns = ["parameter", "median (95% interval)", "meaning", "prior or formula", "R-hat", "ESS"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def _sensitivity_table(run: RunContents) -> pd.DataFrame:
+    rows = [
+        (own.result, own.reading, own.prior * (own.reading != "little"), f"{own.shift:+.2f} sd", f"{own.widening:+.0%}")
+        for own in run.record.sensitivity
+    ]
+    return pd.DataFrame(
+        rows, columns=["result", "leans on the priors", "most on that of", "it would move by", "its spread by"]
+    )
 
 
 def _images_in(page: Path, mark: str) -> dict[str, bytes]:
@@ -100,10 +110,11 @@ def report(run: RunContents, draws: Draws | None, earlier: Path | None) -> tuple
         images=images,
         identification=identification(run.model, draws).sentences() if draws is not None and run.model.priors else [],
         parameters=_parameter_table(run),
+        sensitivity=_sensitivity_table(run),
         fixed=", ".join(
             f"{name} = {value:,.9g}"
             for name, value in run.problem.fixed.items()
-            if name in run.model.used and name[0] != "#"
+            if name in run.model.used and not name.startswith(HIDDEN)
         ),
         strata=run.model.strata.declared,
         equations=_equations(run.model.well_mixed.written),

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import pandas as pd
 
-from ...data._internal import merged, split_stratum
+from ...data._internal import Clock, merged, split_stratum
 from ...fitting._internal import CUMULATIVE, INTERVAL
+from ...models._internal import EPOCH
 from .._contents import RunContents
 from .._record import Span
-from .._wording import MARKS, aligned, bullets, interval, number, when
+from .._wording import MARKS, aligned, bullets, interval, number
 
 VERDICTS = {
     "ok": "No check found a problem.",
@@ -21,16 +23,23 @@ VERDICTS = {
 
 def _period(run: RunContents, span: Span) -> str:
     label = run.problem.label(span.day)
+    if not (clock := run.data.clock).daily:
+        return (
+            f"at {label}"
+            if run.data.series[span.series].level and span.days == 1
+            else f"in the {clock.span(span.days)} to {label}"
+        )
     return f"on {label}" if span.days == 1 else f"in the {'week' if span.days == 7 else f'{span.days} days'} to {label}"
 
 
-def _growth(span: Span) -> str:
+def _growth(span: Span, clock: Clock) -> str:
     low, middle, high = (f"{ratio - 1:+.0%}" for ratio in (span.lower, span.median, span.upper))
     text = f"{middle} ({low} to {high})"
     if span.lower <= 1 <= span.upper:
         return text
-    days = span.days * math.log(2) / math.log(span.median)
-    return f"{text}: {'doubling' if days > 0 else 'halving'} in {abs(days):.{0 if abs(days) >= 10 else 1}f} days"
+    days = span.days * clock.step * math.log(2) / math.log(span.median)
+    length = f"{abs(days):.{0 if abs(days) >= 10 else 1 if abs(days) >= 0.5 else 3}f} {clock.unit or 'day'}s"
+    return f"{text}: {'doubling' if days > 0 else 'halving'} in {length}"
 
 
 def caveat(run: RunContents, name: str) -> str:
@@ -40,6 +49,17 @@ def caveat(run: RunContents, name: str) -> str:
 def data_notes(run: RunContents) -> list[str]:
     """Those that are not already among the warnings."""
     return merged(note for note in run.data.notes if note.text not in run.warnings)
+
+
+def estimate(run: RunContents, row: Any) -> str:
+    """A row of the summary as its median and 95% interval; for a date, in dates."""
+    parameter = run.model.parameters.get(row.parameter)
+    if parameter is None or parameter.date is None:
+        return interval(row)
+    if parameter.date == "day" and not run.data.dated:
+        return f"{run.model.time.unit} {interval(row)}"
+    first = EPOCH.toordinal() if parameter.date == "calendar" else run.problem.origin
+    return "{1} ({0} to {2})".format(*(run.data.label(first + round(row[level])) for level in INTERVAL))
 
 
 def headline_series(run: RunContents) -> list[str]:
@@ -56,7 +76,10 @@ def strata_table(run: RunContents) -> pd.DataFrame:
             row[f"projected {_period(run, span)}"] = interval(
                 {"q2.5": span.lower, "q50": span.median, "q97.5": span.upper}
             )
-        rows.append(row | {"growth": "".join(_growth(span) for span in run.record.growth if span.series == name)})
+        rows.append(
+            row
+            | {"growth": "".join(_growth(span, run.data.clock) for span in run.record.growth if span.series == name)}
+        )
     return pd.DataFrame(rows).fillna("")
 
 
@@ -70,14 +93,16 @@ def key_quantities(run: RunContents) -> list[tuple[str, str]]:
             found.append((f"Projected {name} {_period(run, span)}", interval(bands)))
         totals = projection[projection.series == CUMULATIVE + name]
         if len(totals) and pd.isna(totals.observed.iloc[-1]):
-            found.append((f"Total {name} by {when(totals.iloc[-1])}", interval(totals.iloc[-1])))
+            found.append((f"Total {name} by {run.problem.label(totals.day.iloc[-1])}", interval(totals.iloc[-1])))
     found += [
-        (f"Growth of {span.series} {_period(run, span)}", _growth(span))
+        (f"Growth of {span.series} {_period(run, span)}", _growth(span, run.data.clock))
         for span in run.record.growth
         if span.series in shown
     ]
     for _, now in projection[(projection.series == "Reff") & (projection.day == run.record.last_day)].iterrows():
-        found.append((f"Effective reproduction number on {when(now)}", interval(now) + caveat(run, "Reff")))
+        found.append(
+            (f"Effective reproduction number on {run.problem.label(now.day)}", interval(now) + caveat(run, "Reff"))
+        )
     for _, row in run.nowcast[run.nowcast.series.isin(shown)].groupby("series").tail(1).iterrows():
         found.append((f"Nowcast of {row.series} to {row.date}", f"{interval(row)}, with {number(row.reported)} so far"))
     for season in (season for season in run.record.season if season.series in shown):
@@ -91,17 +116,29 @@ def key_quantities(run: RunContents) -> list[tuple[str, str]]:
         found.append(
             (f"Season's peak of {season.series} a week", interval(dict(zip(INTERVAL, season.sizes, strict=True))))
         )
+    dates = [name for name in run.model.priors if run.model.parameters[name].date]
+    found += [
+        (f"Date {row.parameter}", estimate(run, row))
+        for _, row in run.summary[run.summary.parameter.isin(dates)].iterrows()
+    ]
     hidden = {*run.fitted_series} - {*shown} | {season.series for season in run.record.season}
     for _, peak in run.peaks[~run.peaks.series.isin(hidden)].iterrows():
         series, label = run.data.series.get(peak.series), f"Peak of {peak.series}"
         if series and series.summed:
-            label += " per trial" if peak.series in run.problem.trials else " per day"
+            label += (
+                " per trial"
+                if peak.series in run.problem.trials
+                else " per day"
+                if run.data.clock.daily
+                else f" per {run.data.clock.span(1)}"
+            )
         if peak.still_rising > 0.5:
             found.append((label, f"still rising at the horizon ({peak.still_rising:.0%} of draws)"))
         else:
-            late = "beyond the horizon" if peak.still_rising > 0.025 else when(peak, "_q97.5")
-            dates = f"{when(peak, '_q50')} ({when(peak, '_q2.5')} to {late})"
-            found.append((label, f"{interval(peak, 'size_')} on {dates}"))
+            at = {level: run.problem.label(int(peak[f"day_{level}"])) for level in INTERVAL}
+            late = "beyond the horizon" if peak.still_rising > 0.025 else at["q97.5"]
+            when = f"{at['q50']} ({at['q2.5']} to {late})"
+            found.append((label, f"{interval(peak, 'size_')} on {when}"))
     return found
 
 
@@ -145,9 +182,12 @@ def _estimates(run: RunContents, nuisance: bool) -> list[tuple[str, str]]:
     informed = {bare[row.parameter] for row in rows if caveats.get(row.parameter) != "only its prior"}
     idle = {bare[name]: meanings[name] for name in bare if name != bare[name] and bare[name] not in informed}
     rows = [row for row in rows if bare[row.parameter] not in idle]
-    width = max((len(interval(row)) for row in rows), default=0)
+    width = max((len(estimate(run, row)) for row in rows), default=0)
     return [
-        (row.parameter, f"{interval(row):<{width}}{caveat(run, row.parameter)}  {meanings[row.parameter]}".rstrip())
+        (
+            row.parameter,
+            f"{estimate(run, row):<{width}}{caveat(run, row.parameter)}  {meanings[row.parameter]}".rstrip(),
+        )
         for row in rows
     ] + [(name, f"[only its prior, in every stratum]  {meaning}".rstrip()) for name, meaning in idle.items()]
 

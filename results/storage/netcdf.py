@@ -16,18 +16,18 @@ from ...data._internal import Array
 from ...fitting._internal import Draws, Problem
 
 
-def netcdf_bytes(groups: Mapping[str, tuple[Mapping[str, Any], int]], coords: Mapping[str, Any]) -> bytes:
-    """Each group is its variables, and one in how many of the posterior's draws they hold."""
+def netcdf_bytes(groups: Mapping[str, Mapping[str, Any]], coords: Mapping[str, Any]) -> bytes:
+    """A coordinate `X_date` is written along the dimension `X_day`."""
     import h5netcdf
 
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
-        for name, (variables, every) in groups.items():
-            _write_group(file.create_group(name), variables, coords, every)
+        for name, variables in groups.items():
+            _write_group(file.create_group(name), variables, coords)
     return buffer.getvalue()
 
 
-def _write_group(written: Any, variables: Mapping[str, Any], coords: Mapping[str, Any], every: int) -> None:
+def _write_group(written: Any, variables: Mapping[str, Any], coords: Mapping[str, Any]) -> None:
     """`variables` are (chain, draw) arrays, or pairs of dimensions and an array."""
     arrays = {
         name: value if isinstance(value, tuple) else (("chain", "draw"), value) for name, value in variables.items()
@@ -35,18 +35,26 @@ def _write_group(written: Any, variables: Mapping[str, Any], coords: Mapping[str
     written.dimensions = sizes = {
         d: size for dims, array in arrays.values() for d, size in zip(dims, array.shape, strict=True)
     }
-    counted = {name: np.arange(sizes[name]) * step for name, step in (("chain", 1), ("draw", every)) if name in sizes}
+    counted = {name: np.arange(sizes[name]) for name in ("chain", "draw") if name in sizes}
     labels = {name: ((name,), np.asarray(values)) for name, values in {**coords, **counted}.items() if name in sizes}
+    dates = {day: date for day in sizes if (date := f"{day.removesuffix('_day')}_date") in coords}
+    labels |= {date: ((day,), coords[date]) for day, date in dates.items()}
     for name, (dimensions, values) in (labels | arrays).items():
         _write_variable(written, name, dimensions, values)
+        if name in arrays and dimensions[-1] in dates:
+            written[name].attrs["coordinates"] = dates[dimensions[-1]]
+    written.attrs["inference_library"] = "epiband"
 
 
 def _write_variable(written: Any, name: str, dimensions: tuple[str, ...], values: np.ndarray) -> None:
-    """NetCDF has no booleans; these are xarray's conventions for them and for text."""
+    """NetCDF has no booleans; these are xarray's conventions for them, for dates and for text."""
     import h5py
 
     if values.dtype.kind in "UO":
         written.create_variable(name, dimensions, h5py.string_dtype(), values.astype(object))
+    elif values.dtype.kind == "M":
+        days = values.astype("datetime64[D]").astype(np.int64)
+        written.create_variable(name, dimensions, data=days).attrs["units"] = "days since 1970-01-01"
     elif values.dtype.kind == "b":
         written.create_variable(name, dimensions, data=values.astype(np.int8)).attrs["dtype"] = "bool"
     else:

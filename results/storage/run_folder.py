@@ -149,4 +149,4 @@ def _dataset(frame: pd.DataFrame, record: DataRecord) -> Dataset:
             details.average,
         )
     about = (record.dated, record.region, record.population, record.changes, record.sources, record.simulated)
-    return Dataset(series, *about, nowcasts=record.nowcasts, seasons=record.seasons)
+    return Dataset(series, *about, nowcasts=record.nowcasts, seasons=record.seasons, clock=record.clock)

@@ -1,7 +1,7 @@
 """`epiband fit`, `epiband compare`, `epiband example` and `epiband models`."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 import typer
 
@@ -10,8 +10,7 @@ from .._options import FitOptions
 from ._options import Data, Force, ModelName, Out, Quiet, Regions, RunFolder, Scheduler, with_options
 
 if TYPE_CHECKING:
-    from ...results import Outlook, Run, Simulation
-    from .._export import Submission
+    from ...results import Run
 
 UNRELIABLE = 3
 
@@ -28,7 +27,15 @@ def finish(run: "Run") -> None:
     warn(run)
 
 
-def warn(run: "Run | Outlook | Simulation | Submission") -> None:
+class Judged(Protocol):
+    @property
+    def verdict(self) -> str: ...
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+
+def warn(run: Judged) -> None:
     for warning in run.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if run.verdict == "unreliable":

@@ -20,6 +20,7 @@ from ...results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLik
 from .._compare import compare
 from .._fit import fit
 from .._project import project
+from .._rank import rank
 from .._simulate import simulate
 from ..preparation.command import command_line
 from ..summaries.comparison import with_projection_of
@@ -112,6 +113,16 @@ def _germany(**options: Any) -> Outlook:
     return project(run, scenarios=["half the schoolchildren's contacts: contacts[05-14]*=0.5"])
 
 
+def _tristan(**options: Any) -> Gallery:
+    model = load_model(Path(__file__).with_name("reinfection.toml"))
+    shared = {"model": model, "as_reported": True, "horizon": 7, "holdout": False, **options}
+    once = fit("tristan-1971", **shared, set={"reinfected": 0, "protected_days": 12})
+    runs = {"with reinfection": fit("tristan-1971", **shared), "without reinfection": once}
+    ranking = rank(runs)
+    figures = {"ranking": ranking.plot()} | {name.replace(" ", "-"): run.plot() for name, run in runs.items()}
+    return Gallery(figures, "\n".join([str(ranking), *ranking.warnings]))
+
+
 def _figures(**options: Any) -> Gallery:
     return campus_figures(_COLLEGES, BOSTON_UNIVERSITY, fit(_COLLEGES, **BOSTON_UNIVERSITY, **options))
 
@@ -130,6 +141,12 @@ EXAMPLES = {
     ),
     "campus-figures": Example(
         "The campus paper's figures, redrawn", _figures, (_COLLEGES, "jhu-us-counties"), GALLERY_FOLDER
+    ),
+    "tristan": Example(
+        "Two waves of influenza on Tristan da Cunha in 1971: is there reinfection?",
+        _tristan,
+        ("tristan-1971",),
+        GALLERY_FOLDER,
     ),
     "network": Example("A simulated outbreak on a contact network, fitted approximately", _network, slow=True),
     "sliar": Example("The SLIAR teaching exercise, answered", lambda **_: sliar_exercise(), folder=GALLERY_FOLDER),

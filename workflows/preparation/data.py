@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ...data import Dataset, InputError, Note, ReadOptions, read_data
-from ...data._internal import STANDARD_SERIES, Kinds, Source, read_series
-from ...fitting._internal import ORIGINAL_SERIES, Problem, original_applies, select_window
+from ...data._internal import STANDARD_SERIES, UNITS, Kinds, Source, read_series
+from ...fitting._internal import ORIGINAL_SERIES, Problem, engine_for, original_applies, select_window
 from ...models import Model, amend
-from ...models._internal import POPULATION
+from ...models._internal import MAX_DAYS, POPULATION, with_setting
 
 Sources = Source | Sequence[Source]
 COMMUNITY = "community"
@@ -106,6 +107,7 @@ def gather(
 
 def problem_of(data: Dataset, model: Model, reading: ReadOptions, own_population: bool = False) -> Problem:
     """`own_population` says that the user gave the model's N a value or prior, which the data must not replace."""
+    model, data = _on_one_clock(model, data)
     data = select_window(
         model, data, start_given=reading.start is not None, stated=(*reading.cumulative, *reading.incident)
     )
@@ -120,6 +122,17 @@ def problem_of(data: Dataset, model: Model, reading: ReadOptions, own_population
     _check_population(problem)
     problem.packed  # noqa: B018 (computing it checks the inputs and the dates of changes)
     return problem
+
+
+def _on_one_clock(model: Model, data: Dataset) -> tuple[Model, Dataset]:
+    """The model with the data's step, and the data with the model's unit if they name none."""
+    clock = replace(data.clock, unit=data.clock.unit or model.time.unit)
+    step = clock.step * UNITS[str(clock.unit)] / UNITS[model.time.unit]
+    if step != model.time.step:
+        if not engine_for(model).exact:
+            raise InputError(f"{model.name} moves in whole days, and the data do not. Give it daily counts.")
+        model = with_setting(model, "time", "step", step)
+    return model, replace(data, clock=clock)
 
 
 @functools.lru_cache(maxsize=256)
@@ -167,3 +180,12 @@ def reported_totals(sources: Sources, reading: ReadOptions, problem: Problem) ->
     totals = problem.data.totalled
     columns = {name: pd.Series(raw.series[name].value, raw.series[name].day) for name in ORIGINAL_SERIES}
     return pd.DataFrame({name: column if name in totals else column.cumsum() for name, column in columns.items()})
+
+
+def steps_ahead(data: Dataset, horizon: int) -> int:
+    """`--horizon` is in the unit of the data's times."""
+    if (steps := math.ceil(horizon / data.clock.step - 1e-9)) > MAX_DAYS:
+        raise InputError(
+            f"--horizon {horizon}: that is {steps:,} of these data's steps, and {MAX_DAYS:,} is the limit. Lower it."
+        )
+    return steps

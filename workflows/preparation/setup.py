@@ -31,7 +31,7 @@ from ...results._internal import PathLike
 from .._options import FitOptions, changed
 from ..summaries.runs import Provenance, least_squares_run, posterior_run
 from .command import as_recorded, command_line, plain
-from .data import Community, Sources, community_of, gather, problem_of, reported_totals
+from .data import Community, Sources, community_of, gather, problem_of, reported_totals, steps_ahead
 from .strata import check_strata, stratified
 
 DEFAULT_MODEL, DEFAULT_WITH_STRATA = "seird-drift", "seir-ages"
@@ -147,6 +147,8 @@ class FitSetup:
         """The problem as it stood two weeks before. The data are read again, so that cleaning sees no later day."""
         if not (self.options.holdout and self.uses_nuts):
             return None
+        if not problem.data.clock.daily:
+            return "these times are not whole days."
         try:
             # A stated completeness is of the latest reports, not of those before them.
             stated = None if self.reading.completeness is None else "1"
@@ -167,7 +169,7 @@ class FitSetup:
         totals = reported_totals(self.sources, self.reading, problem)
         if isinstance(totals, Note):
             problem, totals = replace(problem, data=problem.data.noting(totals)), None
-        provenance = Provenance(options.horizon, options.seed, self.recorded, command)
+        provenance = Provenance(steps_ahead(problem.data, options.horizon), options.seed, self.recorded, command)
         return PreparedFit(problem, options.method, self.sampler, provenance, totals, self.earlier(problem))
 
 

@@ -1,73 +1,134 @@
-"""What `posterior.nc` holds, in ArviZ's groups."""
+"""What `posterior.nc` holds, in ArviZ's groups. Those of the posterior have the same draws, and so do those of the prior."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...data._internal import Array
-from ...fitting._internal import Draws, Posterior, Prediction, Problem, weekday_effects
+from ...fitting._internal import (
+    Draws,
+    Posterior,
+    Prediction,
+    Problem,
+    as_dates,
+    constants,
+    coordinates,
+    engine_for,
+    predict,
+    thinning,
+    weekday_effects,
+)
 from ...results._internal import netcdf_bytes
 
-WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
-PRIOR_DRAWS = 2000
+PRIOR_DRAWS = 1000
 
 
-def _variables(problem: Problem, draws: Draws, chains: int) -> dict[str, Any]:
-    variables: dict[str, Any] = {name: values.reshape(chains, -1) for name, values in draws.parameters.items()}
-    for name, values in draws.steps.items():
-        variables[name] = (("chain", "draw", f"{name}_index"), values.reshape(chains, -1, values.shape[1]))
+@dataclass(frozen=True, eq=False)
+class Predicted:
+    """(draws, rows) for each series, of every draw of the posterior. A network has no log likelihood."""
+
+    reports: Mapping[str, Array]
+    log_likelihood: Mapping[str, Array]
+
+    @staticmethod
+    def of(
+        posterior: Posterior, first: Prediction, reports: Mapping[str, Array], every: int, horizon: int, seed: int
+    ) -> Predicted:
+        """`first` and `reports` are of one draw in `every`. The others are solved in turn, as all would not fit in memory."""
+        problem, (chains, draws, size) = posterior.problem, posterior.points.shape
+        engine = engine_for(problem.model)
+        drawn: dict[str, Any] = {
+            name: np.empty((chains, draws, own.shape[1]), np.float32) for name, own in reports.items()
+        }
+        scored = {
+            name: np.empty((chains, draws, int(s.usable.sum()))) for name, s in problem.fitted.items() if engine.exact
+        }
+        for offset in range(min(every, draws)):
+            prediction = first
+            if offset:
+                own, other = problem.draws(posterior.points[:, offset::every].reshape(-1, size)), seed + (offset << 64)
+                prediction = engine.predict(problem, own, problem.reach(horizon), other)
+                reports = prediction.all_reports(problem.rows(horizon), other)
+            for into, values in (
+                (drawn, reports),
+                (scored, {name: prediction.log_likelihood(name) for name in scored}),
+            ):
+                for name, array in into.items():
+                    array[:, offset::every] = values[name].reshape(chains, -1, array.shape[2])
+        flat = ({name: array.reshape(chains * draws, -1) for name, array in group.items()} for group in (drawn, scored))
+        return Predicted(*flat)
+
+
+def _by_chain(values: Array, chains: int, dimension: str) -> Any:
+    return ("chain", "draw", dimension), values.reshape(chains, -1, values.shape[1])
+
+
+def _variables(problem: Problem, draws: Draws, derived: Mapping[str, Array], chains: int) -> dict[str, Any]:
+    variables: dict[str, Any] = {
+        name: values.reshape(chains, -1) for name, values in {**draws.parameters, **derived}.items()
+    }
+    variables |= {name: _by_chain(values, chains, f"{name}_index") for name, values in draws.steps.items()}
     for name in problem.rhythmic:
         # Ordinal 1 is a Monday.
         effects = weekday_effects(draws, name)[:, (np.arange(1, 8) - problem.origin) % 7]
-        variables[f"{name}_weekday"] = (("chain", "draw", "_weekday"), effects.reshape(chains, -1, 7))
+        variables[f"{name}_weekday"] = _by_chain(effects, chains, "_weekday")
     return variables
+
+
+def _prior_groups(course: Prediction, rng: np.random.Generator) -> dict[str, Any]:
+    problem = course.problem
+    draws = problem.draws(problem.prior_points(PRIOR_DRAWS // thinning(problem, PRIOR_DRAWS, problem.days), rng))
+    if not engine_for(problem.model).exact:
+        return {"prior": _variables(problem, draws, {}, 1)}
+    prediction, reports = predict(problem, draws, problem.days), {}
+    with np.errstate(all="ignore"):
+        for name, series in problem.observed.items():
+            drawn = prediction.reports(name, problem.periods(name)[series.usable], rng)
+            reports[name] = _by_chain(drawn.astype(np.float32), 1, f"{name}_day")
+    return {"prior": _variables(problem, draws, constants(course.solution, prediction), 1), "prior_predictive": reports}
 
 
 def posterior_file(
     posterior: Posterior,
     derived: Mapping[str, Array],
-    prediction: Prediction,
-    reports: Mapping[str, Array],
+    course: Prediction,
+    predicted: Predicted,
     horizon: int,
-    every: int,
     rng: np.random.Generator,
-    exact: bool = True,
 ) -> bytes:
-    """`prediction` and `reports` are of one draw in `every`. Rows are labelled by the model's day on which they end.
-
-    A posterior that is not `exact` has no log likelihood.
-    """
-    problem, chains = posterior.problem, len(posterior.points)
-    coords: dict[str, Any] = {"_weekday": WEEKDAYS}
-    observed, predictive, likelihood, ahead = {}, {}, {}, {}
-
-    def by_chain(dimension: str, values: Array) -> Any:
-        return ("chain", "draw", dimension), values.reshape(chains, -1, values.shape[1])
-
+    problem, chains, coords = posterior.problem, len(posterior.points), coordinates(posterior.problem)
+    observed, censored, predictive, ahead = {}, {}, {}, {}
     for name, series in problem.observed.items():
-        last, usable = problem.periods(name, horizon).last, np.flatnonzero(series.usable)
-        coords[f"{name}_day"] = last[usable]
-        observed[name] = ((f"{name}_day",), series.value[usable])
-        predictive[name] = by_chain(f"{name}_day", reports[name][:, usable].astype(np.float32))
-        if exact and name in problem.fitted:
-            likelihood[name] = by_chain(f"{name}_day", _untied(prediction.log_likelihood(name)))
+        last, usable, reports = (
+            problem.periods(name, horizon).last,
+            np.flatnonzero(series.usable),
+            predicted.reports[name],
+        )
+        observed[name] = (f"{name}_day",), series.value[usable]
+        censored[f"{name}_censored"] = (f"{name}_day",), series.censored[usable]
+        predictive[name] = _by_chain(reports[:, usable], chains, f"{name}_day")
         if (later := last > problem.days).any():
             coords[f"{name}_projected_day"] = last[later]
-            ahead[name] = by_chain(f"{name}_projected_day", reports[name][:, later].astype(np.float32))
-    prior = problem.draws(problem.prior_points(PRIOR_DRAWS, rng))
-    groups = {
-        "posterior": (_variables(problem, posterior.draws, chains) | dict(derived) | dict(posterior.shared), 1),
-        "prior": (_variables(problem, prior, 1), 1),
-        "sample_stats": (posterior.statistics, 1),
-        "observed_data": (observed, 1),
-        "posterior_predictive": (predictive, every),
-        "log_likelihood": (likelihood, every),
-        "predictions": (ahead, every),
+            coords |= {f"{name}_projected_date": as_dates(problem, last[later])} if problem.data.dated else {}
+            ahead[name] = _by_chain(reports[:, later], chains, f"{name}_projected_day")
+    likelihood = {
+        name: _by_chain(_untied(values), chains, f"{name}_day") for name, values in predicted.log_likelihood.items()
     }
-    return netcdf_bytes({name: group for name, group in groups.items() if group[0]}, coords)
+    groups = {
+        "posterior": _variables(problem, posterior.draws, {**derived, **posterior.shared}, chains),
+        "sample_stats": posterior.statistics,
+        "posterior_predictive": predictive,
+        "log_likelihood": likelihood,
+        "predictions": ahead,
+        **_prior_groups(course, rng),
+        "observed_data": observed,
+        "constant_data": censored,
+    }
+    return netcdf_bytes({name: group for name, group in groups.items() if group}, coords)
 
 
 def _untied(log_likelihood: Array) -> Array:

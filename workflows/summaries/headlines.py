@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...data._internal import Array
-from ...fitting._internal import INTERVAL, Prediction, Problem, quantiles
+from ...fitting._internal import INTERVAL, Prediction, Problem, constants, quantiles
 from ...results._internal import Span
 
 # Growth is from week to week, which is free of weekly rhythms, unless the whole fit is shorter than this.
@@ -25,7 +25,7 @@ def weeks_ahead(problem: Problem, reports: Mapping[str, Array], horizon: int) ->
     for name, series in problem.observed.items():
         periods = problem.periods(name, horizon)
         later = np.flatnonzero(periods.last > problem.days)
-        count = min(len(later), -(-7 // series.period))
+        count = min(len(later), -(-7 // series.period) if problem.data.clock.daily else 1)
         for end in sorted({count, len(later)}) if count else ():
             rows = later[end - (count if series.summed else 1) : end]
             day, days = int(periods.last[rows[-1]]), int(periods.days[rows].sum())
@@ -37,9 +37,29 @@ def growth(prediction: Prediction) -> tuple[Span, ...]:
     """Each series' underlying curve in the last fitted week over the week before; in a short fit, the last day."""
     end, spans = prediction.problem.days, []
     days = 7 if end >= LEAST_DAYS_FOR_WEEKS else 1
+    days = (
+        days
+        if prediction.problem.data.clock.daily
+        else max(1, min(round(1 / prediction.problem.data.clock.step), end // 2))
+    )
     for name in prediction.problem.observed if end >= 2 else ():
         daily = prediction.daily(name)
         last, before = (daily[:, stop - days + 1 : stop + 1].sum(axis=1) for stop in (end, end - days))
         if (positive := (last > 0) & (before > 0)).mean() > 0.975:
             spans.append(_span(name, end, days, last[positive] / before[positive]))
     return tuple(spans)
+
+
+def headline_draws(prediction: Prediction, reports: Mapping[str, Array], horizon: int) -> dict[str, Array]:
+    """The results that a run opens with, and the estimates that are of interest, for each draw."""
+    problem, model, found = prediction.problem, prediction.problem.model, {}
+    for name in (name for name in problem.observed if not any(name in parts for parts in problem.parts.values())):
+        if horizon:
+            found[f"projected {name}, at the horizon"] = reports[name][:, -1]
+        with np.errstate(all="ignore"):
+            daily, back = prediction.daily(name), min(7, problem.days - 1)
+            found[f"growth of {name}"] = daily[:, problem.days] / daily[:, problem.days - back]
+    if "Reff" in model.derived:
+        found["Reff on the last day"] = prediction.solution["Reff"][:, problem.days]
+    estimates = {**prediction.draws.parameters, **constants(prediction.solution, prediction)}
+    return found | {name: values for name, values in estimates.items() if not model.is_nuisance(name)}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,14 @@ from ...fitting._internal import (
     mixing,
     predict,
     prediction_findings,
+    sensitivities,
     thinning,
     verdict_of,
 )
 from ...results import Run
 from ...results._internal import DataRecord, Diagnostics, Record, SeasonPeak
-from .groups import posterior_file
-from .headlines import growth, weeks_ahead
+from .groups import Predicted, posterior_file
+from .headlines import growth, headline_draws, weeks_ahead
 from .tables import coverage, peak_frame, peak_paths, projection_frame, summary_frame
 from .weeks import season_end, season_peaks
 
@@ -113,12 +114,17 @@ def posterior_run(fit: Fit, provenance: Provenance) -> Run:
     derived = {name: values.reshape(shape[:2]) for name, values in derived.items()}
     mixed = {**fit.mixing, **{name: mixing(values) for name, values in derived.items()}}
     summary = summary_frame({**posterior.draws.parameters, **derived}, mixed)
-    groups = posterior_file(
-        posterior, derived, prediction, reports, horizon, every, np.random.default_rng([seed, 3]), engine.exact
-    )
-    return finished_run(
+    predicted = Predicted.of(posterior, prediction, reports, every, horizon, seed)
+    groups = posterior_file(posterior, derived, prediction, predicted, horizon, np.random.default_rng([seed, 3]))
+    run = finished_run(
         prediction, reports, provenance, fit.judge(prediction, reports), summary, fit.method, fit.diagnostics, groups
     )
+    leaning = (
+        sensitivities(problem.model, prediction.draws, headline_draws(prediction, reports, horizon))
+        if engine.exact
+        else ()
+    )
+    return replace(run, record=run.record.model_copy(update={"sensitivity": leaning}))
 
 
 def least_squares_run(fitted: LeastSquares, provenance: Provenance, method: str) -> Run:

@@ -46,7 +46,7 @@ def future_of(prediction: Prediction, horizon: int, days: slice, limits: list[tu
             f"{failed.mean():.0%} of the draws cannot be projected: {solution.explain(int(failed.argmax()))}"
         )
     series = {name: prediction.daily(name)[:, days] for name in prediction.problem.observed}
-    counts = {INFECTIONS: solution[INFECTIONS][:, days]} if INFECTIONS in model.derived else {}
+    counts = {INFECTIONS: solution[INFECTIONS][:, days] * model.time.step} if INFECTIONS in model.derived else {}
     levels = [*model.passed_through, *({"infectious"} & set(model.derived))]
     return Future(
         projection_frame(prediction, prediction.all_reports(prediction.problem.rows(horizon), seed), horizon),

@@ -20,7 +20,10 @@ def dates(data: Dataset, origin: int, days: Any) -> list[str | None]:
 def band_frame(data: Dataset, origin: int, name: str, days: Any, draws: Array, observed: Any = np.nan) -> pd.DataFrame:
     """Rows of `projection.csv` for one quantity."""
     bands = dict(zip(BANDS, quantiles(draws, BANDS.values()), strict=True))
-    return pd.DataFrame({"date": dates(data, origin, days), "day": days, "series": name, "observed": observed, **bands})
+    frame = pd.DataFrame(
+        {"date": dates(data, origin, days), "day": days, "series": name, "observed": observed, **bands}
+    )
+    return frame if data.clock.daily else frame.assign(time=data.clock.time(frame.day.to_numpy() + origin))
 
 
 def series_frames(data: Dataset, origin: int, series: Series, periods: Periods, reports: Array) -> list[pd.DataFrame]:

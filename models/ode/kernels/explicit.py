@@ -18,7 +18,7 @@ WEIGHTS = np.array([row + (0.0,) * (7 - len(row)) for row in layout.DP_WEIGHTS])
 
 
 @inner
-def spare(n: int, m: int) -> Any:
+def spare(system: Any, n: int, m: int) -> Any:
     return np.empty((0, 0))
 
 

@@ -61,7 +61,7 @@ def forward(
     work, c = np.empty(int(system[layout.WORK])), np.empty(int(system[layout.COEFFICIENT_COUNT]))
     # Row 0 of `ys` is the state before a step and row 6 the state after it; `rs` holds the rates at those stages.
     ys, rs, moved, slip, state_slip = np.zeros((8, n)), np.zeros((7, m)), np.empty(m), np.empty(m), np.empty(n)
-    y, ends, spare = ys[0], ys[6], method.spare(n, m)
+    y, ends, spare = ys[0], ys[6], method.spare(system, n, m)
     call(system[layout.START], (system, work, 0.0, 1.0, values, y, y, y))
     code = layout.SOLVED
     for i in range(n + m):
@@ -140,7 +140,7 @@ def backward(
     values_bar = numba.carray(values_bar_at, (days, columns), np.float64)
     work, work_bar = np.empty(int(system[layout.WORK])), np.empty(int(system[layout.WORK]))
     c, c_bar = np.empty(int(system[layout.COEFFICIENT_COUNT])), np.empty(int(system[layout.COEFFICIENT_COUNT]))
-    y_bar, ys_bar, rs_bar, spare = np.zeros(n), np.zeros((8, n)), np.zeros((8, m)), method.spare(n, m)
+    y_bar, ys_bar, rs_bar, spare = np.zeros(n), np.zeros((8, n)), np.zeros((8, m)), method.spare(system, n, m)
     for e in range(observed * (days + 1)):
         # No flow has moved by day 0, where a formula that divides by one would turn a gradient of zero into NaN.
         used, d = e > 0, max(e - 1, 0)

@@ -32,17 +32,33 @@ def _stretched(z: float, tails: float) -> tuple[float, float, float]:
 
 
 @inner
+def _beginning(spans: Any, s: int, settings: Any, days: int) -> tuple[int, float]:
+    """The index of the first day that a span reaches, and how much of that day it leaves as it was."""
+    start = spans[s, 2] + (spans[s, 3] * settings[int(spans[s, 4])] if spans[s, 3] else 0.0)
+    start = min(start, float(days)) if start > 0.0 else 0.0
+    return int(start), start - int(start)
+
+
+@inner
 def expand(settings: Any, z: Any, given: Any, spans: Any, walks: Any, values: Any) -> Any:
-    """Fill `values` (days, columns). Returns each knot's level and step, for `expand_back`."""
+    """Fill `values` (days, columns). Returns, for `expand_back`, each knot's level and step and then each span's rise."""
     days = values.shape[0]
     for d in range(days):
         for column in range(values.shape[1]):
             values[d, column] = given[d, column]
+    path = np.empty((z.shape[0] + spans.shape[0], 2))
     for s in range(spans.shape[0]):
-        column, value = int(spans[s, 0]), settings[int(spans[s, 1])]
-        for d in range(int(spans[s, 2]), days):
+        column, value, (first, left) = (
+            int(spans[s, 0]),
+            settings[int(spans[s, 1])],
+            _beginning(spans, s, settings, days),
+        )
+        rise = path[z.shape[0] + s, 0] = value - values[first, column] if left else 0.0
+        for d in range(first, days):
             values[d, column] = value
-    path = np.empty((z.shape[0], 2))
+        if left:
+            values[first, column] -= left * rise
+
     for w in range(walks.shape[0]):
         column, every, phase = int(walks[w, COLUMN]), int(walks[w, EVERY]), int(walks[w, PHASE])
         offset, scale = int(walks[w, OFFSET]), int(walks[w, SCALE])
@@ -110,10 +126,14 @@ def expand_back(
         settings_bar[int(walks[w, START_SD])] += level_bar * z[offset]
         z_bar[offset] += level_bar * settings[int(walks[w, START_SD])]
     for s in range(spans.shape[0] - 1, -1, -1):
-        column, total = int(spans[s, 0]), 0.0
-        for d in range(int(spans[s, 2]), days):
+        column, total, (first, left) = int(spans[s, 0]), 0.0, _beginning(spans, s, settings, days)
+        partly = values_bar[first, column] if left else 0.0
+        for d in range(first, days):
             total += values_bar[d, column]
             values_bar[d, column] = 0.0
+        if left:
+            total, values_bar[first, column] = total - left * partly, left * partly
+            settings_bar[int(spans[s, 4])] -= partly * path[z.shape[0] + s, 0] * spans[s, 3]
         settings_bar[int(spans[s, 1])] += total
 
 

@@ -188,3 +188,15 @@ def test_a_mistake_about_strata_is_named(old, new, message):
     with pytest.raises(InputError) as error:
         parse_model(EVERYTHING.replace(old, new))
     assert message in str(error.value)
+
+
+def test_strata_need_no_matrix():
+    text = """
+    strata = { place = ["here", "there"] }
+    compartments = { I = { start = 100, by = "place" } }
+    parameters = { rate = { by = "place", value = [0.1, 0.3] } }
+    flows = { leaving = { from = "I", rate = "rate * I" } }
+    observations = { cases = { of = "leaving", noise = "poisson" } }
+    """
+    last = simulate(parse_model(text), days=10).table.iloc[-1]
+    np.testing.assert_allclose(last[["I[here]", "I[there]"]].astype(float), 100 * np.exp([-1, -3]), rtol=1e-5)

@@ -1,7 +1,4 @@
-"""The solver, its adjoint and the whole likelihood as PyTensor Ops, each with a native Numba implementation.
-
-This is the one module that cannot be imported without PyMC.
-"""
+"""The solver and its adjoint as PyTensor Ops, each with a native Numba implementation."""
 
 from __future__ import annotations
 
@@ -12,22 +9,20 @@ import numba
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
-from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify
 
 from ...models import Model, parse_model
-from ...models._internal import digest, functions, system
+from ...models._internal import digest, functions, kernels, system
 from .._compat import gradient_rule
-from ..likelihood.compiled import addresses, likelihood_kernel
 
 _parsed = functools.lru_cache(maxsize=64)(parse_model)
-call = likelihood_kernel().call
+call = kernels("calls").call
 
 
 class SoftplusTransform(Transform):
-    """value = lower + knee * softplus(x); `transforms.py` gives the reason."""
+    """value = lower + knee * softplus(x); `posterior/transforms.py` gives the reason."""
 
     name = "softplus"
 
@@ -119,43 +114,11 @@ class AdjointOp(_ModelOp):
         return adjoint
 
 
-@gradient_rule
-class LikelihoodOp(_ModelOp):
-    """A point and `Problem.packed` -> the log likelihood, its gradient and the solver's code."""
-
-    def make_node(self, point: Any, packed: Any) -> Apply:
-        return Apply(
-            self,
-            [pt.as_tensor(point).astype("float64"), pt.as_tensor(packed).astype("float64")],
-            [pt.dscalar(), pt.dvector(), pt.lscalar()],
-        )
-
-    def function(self) -> Any:
-        evaluate, model = addresses(self.model)[0], system(self.model)
-
-        def likelihood(point: Any, packed: Any) -> Any:
-            size, result = len(point), np.zeros(len(point) + 1)
-            code = call(
-                evaluate, (np.ascontiguousarray(point), size, np.ascontiguousarray(packed), len(packed), model, result)
-            )
-            return np.asarray(result[size]), result[:size], np.asarray(code)
-
-        return likelihood
-
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[True, True, False], [False, False, False]]
-
-    def pull(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        if not isinstance(cotangents[1].type, DisconnectedType):
-            return [grad_not_implemented(self, 0, inputs[0], "no second derivatives"), DisconnectedType()()]
-        return [cotangents[0] * outputs[1], DisconnectedType()()]
-
-
 @functools.lru_cache(maxsize=64)
 def _native(op: _ModelOp) -> Any:
     return numba.njit(op.function())
 
 
 # Addresses hold only in this process, so PyTensor must not cache these on disk. It does not, if they are given no key.
-for _kind in (SolveOp, AdjointOp, LikelihoodOp):
+for _kind in (SolveOp, AdjointOp):
     numba_funcify.register(_kind)(lambda op, **_: _native(op))

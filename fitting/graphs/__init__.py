@@ -1,0 +1,1 @@
+"""The same models as PyTensor graphs, for PyMC."""

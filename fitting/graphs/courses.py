@@ -1,0 +1,105 @@
+"""From a model's unknowns to its course, as a graph. It is what `kernels/walks.py` and `Solution` compute."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ...models._internal import Expression, weekly_mean
+from ..problem.problem import Problem
+from .ops import SolveOp
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(pt, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "ceil")},
+    "min": pt.minimum,
+    "max": pt.maximum,
+    "step": lambda x: pt.switch(pt.ge(x, 0), 1.0, 0.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """`unknowns` has a variable or a number for every parameter, and a vector for each walk's steps."""
+
+    problem: Problem
+    unknowns: Mapping[str, Any]
+    _kept: dict[int, Any] = field(default_factory=dict)
+
+    def setting(self, formula: Expression) -> Any:
+        """A formula of the parameters, before any drift or change."""
+        definitions = self.problem.model.equations.definitions
+        return formula.substitute(definitions).evaluate(self.unknowns, FUNCTIONS | {"weekly": lambda x: x})
+
+    @cached_property
+    def _columns(self) -> dict[str, Any]:
+        """Each parameter's and input's value on each day from day 1."""
+        problem, equations = self.problem, self.problem.model.equations
+        schedule, days = problem.schedule(problem.days), np.arange(problem.days)
+        columns = {name: pt.as_tensor(np.array(daily.past)) for name, daily in problem.inputs.items()}
+        for column, setting, start, factor, date in schedule.spans.tolist():
+            name, value = equations.columns[int(column)], self.setting(equations.settings[int(setting)])
+            if name not in columns:
+                columns[name] = value * pt.ones(len(days))
+                continue
+            begins = start + (factor * self.setting(equations.settings[int(date)]) if factor else 0)
+            columns[name] += pt.clip(days + 1.0 - begins, 0, 1) * (value - columns[name])
+        for name, drift in problem.model.drifts.items():
+            level, base = self._walk(name)[(days + -problem.days % drift.every) // drift.every], columns[name]
+            scaled = base * pt.exp(level)
+            columns[name] = {"log": scaled, "logit": scaled / (1 - base + scaled), "linear": base + level}[drift.scale]
+        return columns
+
+    def _walk(self, name: str) -> Any:
+        z, drift = self.unknowns[f"{name}_walk_z"], self.problem.model.drifts[name]
+        sd, start_sd, persistence, momentum, tails = map(self.setting, drift.settings)
+        knots = np.arange(self.problem.steps[f"{name}_walk_z"])
+        lag = knots[:, None] - knots
+
+        def carried(factor: Any) -> Any:
+            # A factor of 0 has no gradient in 0 ** 0.
+            return np.eye(len(lag)) + np.tri(len(lag), k=-1) * pt.pow(factor, np.maximum(lag, 1))
+
+        tails = pt.maximum(tails, 1e-7)
+        steps = carried(momentum) @ (sd * pt.sinh(tails * z) / tails * (knots > 0))
+        return carried(persistence) @ (steps + start_sd * z[0] * (knots == 0))
+
+    @cached_property
+    def _out(self) -> Any:
+        equations = self.problem.model.equations
+        columns = [self._columns[name] for name in equations.columns]
+        return SolveOp(self.problem.model)(pt.stack(columns, axis=1) if columns else pt.zeros((self.problem.days, 0)))[
+            0
+        ]
+
+    def daily(self, formula: Expression) -> Any:
+        """Its value on each day from day 1."""
+        model, days = self.problem.model, np.arange(1.0, self.problem.days + 1)
+        formula = formula.substitute(model.equations.definitions)
+        known: dict[str, Any] = {"t": days, "day": days}
+        for name in formula.names - known.keys():
+            known[name] = (
+                self._columns[name] if name in self._columns else self._out[1:, model.equations.outputs.index(name)]
+            )
+
+        def weekly(x: Any) -> Any:
+            return (x * np.ones(len(days))) @ weekly_mean(np.eye(len(days), len(days) + 1, 1))[:, 1:]
+
+        functions: dict[str, Any] = FUNCTIONS | {"weekly": weekly, "mix": partial(model.strata.mix, {})}
+        return formula.evaluate(known, functions, self._kept) * pt.ones(len(days))
+
+    def first(self, formula: Expression) -> Any:
+        """Its value at day 0."""
+        model = self.problem.model
+        formula = formula.substitute(model.equations.definitions)
+        known: dict[str, Any] = {"t": 0.0, "day": 0.0}
+        for name in formula.names - known.keys():
+            known[name] = (
+                self._columns[name][0] if name in self._columns else self._out[0, model.equations.outputs.index(name)]
+            )
+        functions: dict[str, Any] = FUNCTIONS | {"weekly": lambda x: x, "mix": partial(model.strata.mix, {})}
+        return pt.as_tensor(formula.evaluate(known, functions))

@@ -1,0 +1,33 @@
+"""Choosing the implicit method where the explicit one stalls. The choice is written into the model, and so is saved."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...data import Note
+from ...data._internal import Array
+from ...models import Model
+from ...models._internal import with_setting
+from .prediction import predict
+from .problem import Problem
+
+STIFF = Note("solver", "The equations are stiff, so they are solved by an implicit method, which is slower.")
+
+
+def implicit(model: Model) -> Model:
+    return with_setting(model, "solver", "method", "implicit")
+
+
+def solvable(problem: Problem, points: Array | None = None) -> Problem:
+    """The problem itself, unless the solver stalls at any of `points`: by default, at the parameters' stated values."""
+    if points is None:
+        points = np.zeros((1, problem.dimensions))
+        points[0, : len(problem.model.priors)] = [
+            problem.model.parameters[name].typical for name in problem.model.priors
+        ]
+    if (
+        problem.model.method != "auto"
+        or not predict(problem, problem.draws(points), problem.days).solution.stalled.any()
+    ):
+        return problem
+    return Problem(implicit(problem.model), problem.data.noting(STIFF))

@@ -1,0 +1,102 @@
+"""Counts that are still being reported. All of them are simulated, with known delays."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from epiband.data import InputError, ReadOptions, read_data
+from epiband.workflows import nowcast
+
+DATES, NOW = pd.date_range("2021-01-01", periods=120), pd.Timestamp("2021-04-30")
+DELAYS = np.array([0.3, 0.3, 0.2, 0.1, 0.05, 0.05])
+
+
+def reports(seed=0, level=300):
+    """Every report that will ever come, in a growing epidemic."""
+    counts = np.random.default_rng(seed).poisson(np.outer(level * 1.01 ** np.arange(120), DELAYS))
+    rows = pd.DataFrame({"date": DATES.repeat(6), "delay": np.tile(np.arange(6), 120), "cases": counts.ravel()})
+    return rows.assign(report_date=rows.date + pd.to_timedelta(rows.delay, "D"))
+
+
+def vintages(rows):
+    return (
+        rows.assign(cases=rows.groupby("date").cases.cumsum())
+        .rename(columns={"report_date": "as_of"})
+        .drop(columns="delay")
+    )
+
+
+def wide_totals(rows):
+    table = vintages(rows).pivot(index="as_of", columns="date", values="cases").ffill().cumsum(axis=1)
+    return table.rename(columns=lambda day: f"{day:%Y-%m-%d}").assign(region="Dale").reset_index()
+
+
+def line_list(rows):
+    return rows.loc[rows.index.repeat(rows.cases), ["date", "report_date"]].rename(columns={"date": "onset"})
+
+
+FORMS = {
+    "reports that add up": (lambda rows: rows, {}),
+    "reports that replace": (lambda rows: vintages(rows).rename(columns={"as_of": "date reported"}), {}),
+    "vintages": (vintages, {}),
+    "wide running totals": (wide_totals, {"cumulative": "cases"}),
+    "a line list": (line_list, {"line_list": True, "date_column": "onset"}),
+    "an unusual header": (
+        lambda rows: rows.rename(columns={"report_date": "seen"}),
+        {"report_date": "seen", "date_column": "date"},
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_late_reports_gives_the_same_nowcast_and_ignores_what_came_later(form):
+    rewrite, options = FORMS[form]
+    rows = reports(level=100)
+    changed = rows.assign(cases=rows.cases.where(rows.report_date <= NOW, 7 * rows.cases))
+    found, again = (nowcast(rewrite(own), as_of=NOW, **options).set_index("date") for own in (rows, changed))
+    pd.testing.assert_frame_equal(found, again)
+    last = found.tail(6)
+    np.testing.assert_allclose(last.reported / last.q50, DELAYS.cumsum()[::-1], rtol=0.05)
+    np.testing.assert_allclose(last.q50, nowcast(rows, as_of=NOW).tail(6).q50, rtol=0.005)
+
+
+def test_the_band_holds_the_final_counts_as_often_as_it_claims():
+    held = []
+    for seed in range(40):
+        rows = reports(seed)
+        found, final = (
+            nowcast(rows, as_of=NOW, days=7).iloc[-1],
+            rows[rows.date > NOW - pd.Timedelta(days=7)].cases.sum(),
+        )
+        held.append((found["q2.5"] <= final <= found["q97.5"], found.q25 <= final <= found.q75))
+    in_95, in_50 = np.mean(held, axis=0)
+    assert in_95 >= 0.9 and 0.35 <= in_50 <= 0.75
+
+
+def test_counts_that_are_never_revised_or_are_asked_for_as_reported_are_left_alone():
+    rows = reports()
+    assert not read_data(vintages(rows), ReadOptions(as_of=NOW, as_reported=True)).nowcasts
+    final = vintages(rows).assign(cases=rows.groupby("date").cases.transform("sum"))
+    assert not read_data(final, ReadOptions(as_of=NOW)).nowcasts
+    with pytest.raises(InputError, match="nothing shows that its counts are revised"):
+        nowcast(final)
+
+
+@pytest.mark.parametrize("period", [1, 7])
+def test_without_vintages_a_suspicious_last_report_is_a_doubt_until_its_completeness_is_given(period):
+    rng, days = np.random.default_rng(1), pd.date_range("2021-01-02", periods=60, freq=f"{period}D")
+    counts = rng.poisson(500 * 1.02 ** np.arange(60) * np.where(days.day_of_week == 6, 0.5, 1))
+    table = pd.DataFrame({"date": days, "new_cases": counts})
+    assert not any(read_data(table[:end]).doubts for end in range(35, 61))
+    table.loc[59, "new_cases"] //= 2
+    assert "--completeness" in read_data(table).doubts[0]
+    assert not read_data(table, ReadOptions(completeness=1)).doubts
+    assert nowcast(table, completeness="0.5").q50.tolist() == [2 * table.new_cases[59]]
+
+
+def test_bad_report_dates_and_shares_are_named():
+    with pytest.raises(InputError, match="Give shares from 0.05 to 1"):  # noqa: RUF043
+        ReadOptions(completeness="80")
+    rows = reports().astype({"report_date": str})
+    rows.loc[3, "report_date"] = "soon"
+    with pytest.raises(InputError, match='row 3: "soon" under "report_date" is not a date'):
+        read_data(rows, ReadOptions(report_date="report_date"))
