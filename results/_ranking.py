@@ -84,9 +84,8 @@ class Ranking:
         return replace(self, folder=Path(out))
 
     def _shown(self) -> pd.DataFrame:
-        shown = self.table.assign(
-            **{name: self.table[name].round(3).map(number) for name in self.table.select_dtypes(float)}
-        )
+        shown = self.table.round({"weight": 3})
+        shown = shown.assign(**{name: shown[name].map(number) for name in shown.select_dtypes(float)})
         return shown.rename(columns={"score": self.measure})
 
     def _repr_html_(self) -> str:

@@ -10,7 +10,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize(
-    "name", ["first-fit", "your-model", "python", pytest.param("what-if", marks=pytest.mark.xdist_group("campus"))]
+    "name",
+    [
+        *("first-fit", "your-model", "python"),
+        pytest.param("what-if", marks=pytest.mark.xdist_group("campus")),
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("strata", "weekly", "model-building")),
+    ],
 )
 def test_a_pages_commands_run_as_written(name, epiband, python, tmp_path):
     page = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
@@ -23,6 +28,23 @@ def test_a_pages_commands_run_as_written(name, epiband, python, tmp_path):
             epiband(*arguments, cwd=tmp_path)
     python("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), cwd=tmp_path)
     assert list(tmp_path.glob("*/report.html"))
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_finds_what_it_says(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "docs/own-model.ipynb", 4)
+    claims = """
+assert run.verdict != "unreliable" and ranking.table.name[0] == "bed"
+widths = summary.xs(0.975, axis=1, level=1) - summary.xs(0.025, axis=1, level=1)
+assert (widths["with the total"] < widths["daily counts"])[["put_to_bed", "days_in_bed"]].all()
+assert abs(extended.posterior["bedded"].sum("date").mean() - 512) < 20
+"""
+    notebook.cells.append(nbformat.v4.new_code_cell(claims))
+    nbclient.execute(notebook, cwd=tmp_path, timeout=600)
+    assert sum("data:image/png" in str(cell.get("outputs")) for cell in notebook.cells) == 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

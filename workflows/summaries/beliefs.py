@@ -33,11 +33,8 @@ def implied(solution: Solution, parameters: Mapping[str, Array]) -> tuple[pd.Dat
         solution.evaluate(next(iter(model.equations.means.values()))) if model.observations else solution.out[:, :, 0]
     )
     curve = solution["infections"] if "infections" in model.derived else curve
-    # The first days show the starting values settling, so growth is measured after them, while it is quickest.
     if days >= 4:
-        first, span = max(1, min(3, days // 4)), max(1, min(7, days // 4))
-        with np.errstate(all="ignore"):
-            rate = np.log(curve[:, first + span] / curve[:, first]) / span / time.step
+        rate = _early_growth(curve, min(max(4, round(10 / time.step)), days // 2)) / time.step
         found[f"doubling time in {time.unit}s, where it grows"] = np.where(
             rate > 0, math.log(2) / np.maximum(rate, 1e-300), np.nan
         )
@@ -54,6 +51,18 @@ def implied(solution: Solution, parameters: Mapping[str, Array]) -> tuple[pd.Dat
         (name, *quantiles(values[:, None], INTERVAL.values())[:, 0]) for name, values in {**found, **parameters}.items()
     ]
     return pd.DataFrame(rows, columns=["quantity", *INTERVAL]), remarks
+
+
+def _early_growth(curve: Array, longest: int) -> Array:
+    """Each draw's rate of growth over the later half of its early phase, by when its starting values have settled.
+
+    That phase lasts `longest` steps, or until the curve reaches a tenth of its peak and runs short of susceptibles.
+    """
+    rising = np.nan_to_num(curve).argmax(axis=1) == curve.shape[1] - 1
+    early = (curve < 0.1 * np.fmax.reduce(curve, axis=1, keepdims=True)) | rising[:, None]
+    last, draws = np.maximum(early[:, 1 : longest + 1].cumprod(axis=1).sum(axis=1), 2), np.arange(len(curve))
+    with np.errstate(all="ignore"):
+        return np.log(curve[draws, last] / curve[draws, last - last // 2]) / (last // 2)
 
 
 def absurd_draws(
