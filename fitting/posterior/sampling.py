@@ -157,11 +157,13 @@ def _attempt(
     whitening = modes[0].whitening
     starts = [_start(density, modes[chain % len(modes)], whitening, rng) for chain in range(sampler.chains)]
     chains = _run_chains(density, whitening, starts, sampler, rng, progress)
-    for _ in range(DOUBLINGS * sampler.retry):
+    # Among the many unknowns of pooled places one is often just short by chance, and half as many draws again will do.
+    pooled = len(density.unknowns.problems) > 1
+    for _ in range((DOUBLINGS + pooled) * sampler.retry):
         if not chains.convergence.only_short:
             break
         ends = [whitening.coordinates(x) for x in density.unconstrain(chains.points[:, -1])]
-        longer = replace(sampler, draws=chains.points.shape[1])
+        longer = replace(sampler, draws=chains.points.shape[1] // (1 + pooled))
         chains = chains.followed_by(_run_chains(density, whitening, ends, longer, rng, progress))
     return chains
 

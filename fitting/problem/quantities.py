@@ -17,9 +17,8 @@ def trajectories(solution: Solution) -> dict[str, Array]:
     model = solution.model
     varying = [name for name, p in model.parameters.items() if p.varies and name in model.equations.columns]
     varying = [name for name in varying if not name.startswith(HIDDEN)]
-    derived = {name: solution[name] for name in model.derived}
-    moving = {name: path for name, path in derived.items() if not _still(path) and name not in model.starting}
-    paths = {name: solution[name] for name in [*model.compartments, *varying]} | moving
+    moving = [name for name in model.derived if name in solution.moving and name not in model.starting]
+    paths = {name: solution[name] for name in [*model.compartments, *varying, *moving]}
     return {f"model_{name}" if name in model.observations else name: path for name, path in paths.items()}
 
 
@@ -32,13 +31,9 @@ def constants(course: Solution, start: Prediction) -> dict[str, Array]:
     model, found = course.model, {}
     for name in model.derived:
         formula = model.equations.definitions[name]
-        if name in model.starting or _still(course[name]):
-            found[name] = start.solution[name][:, 0]
+        if name in model.starting or name not in course.moving:
+            found[name] = start.solution.opening[name][:, 0]
         elif formula.names <= model.parameters.keys() and not any(model.parameters[n].changes for n in formula.names):
             values = {**start.problem.fixed, **start.draws.parameters}
             found[name] = np.broadcast_to(formula.evaluate(values, {"weekly": lambda x: x}), len(start.draws))
     return found
-
-
-def _still(path: Array) -> bool:
-    return bool(np.all((path == path[:, :1]) | np.isnan(path)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property, partial
 from typing import Any
@@ -72,6 +72,27 @@ class Solution:
             "reproduction": lambda *_: self._reproduction,
         }
         return np.broadcast_to(expression.evaluate(known, functions, self._kept), shape)
+
+    @cached_property
+    def moving(self) -> frozenset[str]:
+        """The derived quantities that change with time in some draw."""
+        equations = self.model.equations
+        same = (self.values == self.values[:, :1]).all(axis=(0, 1))
+        steady = {name for name, still in zip(equations.columns, same, strict=True) if still}
+        few = replace(self, values=self.values[:4], out=self.out[:4], outcomes=self.outcomes[:4])
+
+        def moves(name: str) -> bool:
+            formula = equations.definitions[name]
+            if formula.names <= steady and not self.matrices and all(n.head != "reproduction" for n in formula.walk()):
+                return False
+            return any(not np.all((path == path[:, :1]) | np.isnan(path)) for path in (s[name] for s in (few, self)))
+
+        return frozenset(filter(moves, self.model.derived))
+
+    @cached_property
+    def opening(self) -> Solution:
+        """Its first day alone, on which a formula is far cheaper."""
+        return replace(self, values=self.values[:, :1].copy(), out=self.out[:, :2].copy())
 
     @cached_property
     def _reproduction(self) -> Array:

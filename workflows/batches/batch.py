@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import shutil
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import contextmanager
@@ -103,6 +104,8 @@ class Batch:
         if self.scheduler is None:
             from loky import ProcessPoolExecutor
 
+            # A worker that has grown large is replaced, which loses no work and is nothing for the user to mend.
+            warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", UserWarning)
             # Idle workers leave by themselves, so a kill of this process does not strand them.
             pool = ProcessPoolExecutor(min(tasks, available_cores()), timeout=20, env=_ONE_THREAD)
             try:

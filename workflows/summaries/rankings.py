@@ -81,7 +81,8 @@ def _warnings(table: pd.DataFrame, runs: Mapping[str, Run], reports: int) -> Ite
             yield (
                 f"{row.name}: for {row.doubtful} of {reports} reports leave-one-out is doubtful (Pareto k above {HIGH_K}), so "
                 "its score may be too good."
-                + " That is usual where a walk can bend to each report." * bool(runs[str(row.name)].model.drifts)
+                + " That is usual where a walk can bend to each report."
+                * bool(runs[str(row.name)].model.drifts)
             )
         if row.verdict == "unreliable":
             yield f"{row.name} is an unreliable fit, and so are its score and its part of the combined projection."
