@@ -34,8 +34,10 @@ DATE = (
     *_listed("dates, report date, date reported, date rep, datetime, timestamp, datum, fecha"),
     *_listed("day, day number, time, t"),
     *WEEK,
-    *_listed("days, month, year month, hour, hours, minute, minutes, years, year"),
+    *_listed("days, month, year month"),
 )
+# These are the time only in a table that has no date, since they often stand beside one.
+OTHER_TIMES = _listed("hour, hours, minute, minutes, years, year")
 PLACE = _listed(
     "location name, region, place, name, location, institution, university, college, school, campus, site, area name,"
     "area, entity, jurisdiction, county, district, city, town, state, province, province state, country, country region,"

@@ -43,6 +43,8 @@ def _date_column(row: Cells, below: Cells, layout: Layout) -> list[int]:
     ):
         return []
     named = names.positions(row, names.DATE) if (row != "").sum() > 1 or len(row) == layout.line_list else []
+    if not named and (row != "").sum() > 1 and not any(looks_like_date(cell, form) for cell in below[:1].ravel()):
+        named = [] if any(map(names.names_weeks, row)) else names.positions(row, names.OTHER_TIMES)
     filled = [column for column in named if any(looks_like_day(cell, form) for cell in below[:, column])]
     preamble = itertools.takewhile(lambda later: not any(map(is_number, later)), below)
     if not len(below) or (not filled and any(names.positions(later, names.DATE) for later in preamble)):

@@ -103,6 +103,7 @@ def test_zeros_after_an_outbreak_rank_without_nan(cases):
     assert table.name[0] == "free" and np.isfinite(table[["score", "behind", "se", "weight"]]).all(axis=None)
 
 
+@pytest.mark.slow
 def test_backtests_are_ranked_by_their_scores(tmp_path):
     rng, days = np.random.default_rng(0), np.arange(56)
     table = pd.DataFrame(

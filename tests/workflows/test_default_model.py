@@ -119,9 +119,8 @@ def test_moving_heavy_tailed_steps_on_their_own_scale_leaves_the_posterior_as_it
     assert not np.allclose(x[-3:], point[-3:])
     np.testing.assert_allclose(target.constrain(x), point)
     count = len(problem.model.priors)
-    values = {
-        variable.name: value for variable, value in zip(model.value_vars, [*x[:count], point[count:]], strict=True)
-    }
+    walks = np.split(point[count:], np.cumsum(list(problem.steps.values()))[:-1])
+    values = {variable.name: value for variable, value in zip(model.value_vars, [*x[:count], *walks], strict=True)}
     jacobian = (target.constrain(x + 1e-5) - target.constrain(x - 1e-5)) / 2e-5
     expected = model.compile_logp(mode="FAST_COMPILE")(values) + np.log(jacobian[count:]).sum()
     assert target(x)[0] == pytest.approx(expected, rel=1e-7)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.fitting.posterior.sampling import Sampler, sample
+from epiband.models import load_model, parse_model
 from epiband.workflows import backtest, compare, example, fit, project
 from epiband.workflows.examples.catalogue import SIMULATED_CAMPUS, boarding_school, simulated_campus
 
@@ -101,8 +102,9 @@ def test_three_weekly_reports_are_enough_for_a_campus_and_imports_drift_only_wit
 
 
 def test_a_model_that_cannot_be_solved_ends_in_a_message(school):
-    with pytest.raises(InputError, match=r"fails at all .* too stiff"):
-        fit(boarding_school(), "sir", set={"I0": 700}, prior={"gamma": "Uniform(1e6, 1e7)"})
+    explicit = parse_model(load_model("sir").text + '[solver]\nmethod = "explicit"')
+    with pytest.raises(InputError, match=r'fails at all .* too stiff.*method = "implicit"'):
+        fit(boarding_school(), explicit, set={"I0": 700}, prior={"gamma": "Uniform(1e6, 1e7)"})
 
 
 def test_an_unwritable_out_fails_before_sampling(tmp_path, monkeypatch):

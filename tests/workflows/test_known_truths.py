@@ -179,7 +179,7 @@ def test_an_estimated_step_is_named_before_sampling_and_its_smooth_form_finds_th
         patch.setattr("epiband.fitting.engines.equations.sample", lambda *_: 1 / 0)
         case("change-date")
     old, new = re.search(
-        r"tc is estimated inside step.*replace (.*) with the smooth (.*); or", capsys.readouterr().err
+        r"tc is estimated inside step.*replace (.*) with the smooth (.*), or fix", capsys.readouterr().err
     ).groups()
     run = case("change-date", edit=lambda text: text.replace(old.replace(" ", ""), new))
     assert run.verdict == "ok" and holds(run, beta=0.4, cut=0.65)

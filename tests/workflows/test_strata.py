@@ -161,7 +161,8 @@ def test_a_small_group_is_read_as_running_totals_if_the_whole_is_and_unknown_age
         "cases[young]": 1500,
         "cases[old]": 1,
     }
-    assert "15.2% of the counts are in no stratum" in data.doubts[0]
+    # The first totals are earlier counts, which leaves 261 of 1,741.
+    assert "15.0% of the counts are in no stratum" in data.doubts[0]
 
 
 def test_a_line_list_and_a_second_file_of_totals_are_read_by_stratum():
@@ -182,6 +183,7 @@ def test_a_line_list_and_a_second_file_of_totals_are_read_by_stratum():
     }
 
 
+@pytest.mark.slow
 def test_germany_by_age_converges_holds_each_group_and_gains_from_fewer_school_contacts(mirror, tmp_path):
     run = example("germany-ages", out=tmp_path / "r")
     found = run.record.diagnostics

@@ -157,3 +157,9 @@ def test_calendar_years_and_a_models_own_step():
     frame = simulate(parse_model(TIMED % {"unit": "hour", "days": 1 / 24} + "step = 6"), days=48).frame
     assert frame.day.tolist() == list(range(0, 49, 6))
     np.testing.assert_allclose(frame.I, exact(np.arange(9) / 4)[1], rtol=1e-6)
+
+
+@pytest.mark.parametrize("header", ["year", "hour"])
+def test_a_year_or_hour_beside_a_date_is_not_the_time(header):
+    table = pd.DataFrame({header: 2021 if header == "year" else 9, "published": pd.date_range("2021-03-01", periods=6)})
+    assert read_data(table.assign(new_cases=[5, 9, 4, 8, 2, 6])).series["cases"].period == 1

@@ -56,7 +56,7 @@ def test_the_sampled_density_is_the_pymc_models_under_every_prior(data, prior):
     for gamma in (0.3, 0.6):
         x = target.unconstrain(np.array([1.6, gamma, 0.2]))
         assert target.constrain(x)[1] == pytest.approx(gamma)
-        point = {variable.name: value for variable, value in zip(theirs.value_vars, [*x, []], strict=True)}
+        point = {variable.name: value for variable, value in zip(theirs.value_vars, x, strict=True)}
         assert target(x)[0] == pytest.approx(logp(point), rel=1e-7)
         differences = [(target(x + 1e-5 * e)[0] - target(x - 1e-5 * e)[0]) / 2e-5 for e in np.eye(3)]
         np.testing.assert_allclose(target(x)[1], differences, rtol=1e-4)

@@ -147,6 +147,7 @@ def test_whitening_by_blocks_is_that_of_the_whole_hessian(density):
     np.testing.assert_allclose(gradient, whitening.slope(density(whitening.point(u))[1]), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_small_place_learns_its_growth_from_the_rest(places, epiband, tmp_path):
     places[places.region.isin(["place 0", "place 1", "place 2", "hamlet"])].to_csv(tmp_path / "places.csv", index=False)
     options = ["--region", "all", "--pool", "Rt", "--incident", "cases", "--end", "2021-04-24", "--chains", "2"]

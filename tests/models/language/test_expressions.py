@@ -61,7 +61,7 @@ def test_arithmetic_has_the_usual_precedence_and_no_name_is_special():
     [
         "__import__('os').system('x')",
         "x.real",
-        "x[0]",
+        "(x + 1)[0]",
         "open(x)",
         "[x]",
         "x if x else x",
