@@ -39,7 +39,10 @@ def _date_column(row: Cells, below: Cells, layout: Layout) -> list[int]:
     """The columns that could be the date, if `row` is the header of a long table and not a title."""
     form = layout.date_format
     if any(map(looks_like_date, row)) or (
-        len(below) and not names.like_line_list(row) and _date_headers(below[0], layout)
+        len(below)
+        and not names.like_line_list(row)
+        and _date_headers(below[0], layout)
+        and not (len(below) > 1 and _date_headers(below[1], layout))
     ):
         return []
     named = names.positions(row, names.DATE) if (row != "").sum() > 1 or len(row) == layout.line_list else []

@@ -108,7 +108,8 @@ def _readings(text: str) -> dict[str, float]:
     return {
         mark: float(digits.replace(_OTHER[mark], "").replace(mark, ".")) + inclusive
         for mark, pattern in _WRITTEN.items()
-        if pattern.fullmatch(digits)
+        # No one groups thousands before an exponent.
+        if pattern.fullmatch(digits) and not (_OTHER[mark] in digits and "e" in digits.lower())
     }
 
 

@@ -12,12 +12,14 @@ from .. import _names as names
 from .._errors import InputError
 from .._series import Note, day_label
 from .dates import NO_DAY, parse_days
-from .numbers import is_missing, is_number, rough_numbers
+from .numbers import is_missing, is_number, parse_numbers, rough_numbers
 from .table import Table
 
 
 @functools.lru_cache(maxsize=8)
-def with_vintages(table: Table, header: str | None, date_format: str | None, labelled: tuple[str, ...]) -> Table:
+def with_vintages(
+    table: Table, header: str | None, date_format: str | None, decimal: str | None, labelled: tuple[str, ...]
+) -> Table:
     """`labelled` are the headers that options name as labels. Without `header`, a column of a usual name is used if it can be."""
     found = [
         column for column in table.find([header] if header else names.REPORT_DATE) if column not in table.find(labelled)
@@ -25,14 +27,16 @@ def with_vintages(table: Table, header: str | None, date_format: str | None, lab
     if not found or table.wide or not table.dated or table.find(names.AS_OF):
         return table
     try:
-        return _rewritten(table, found[0], date_format, labelled)
-    except InputError:
-        if header:
+        return _rewritten(table, found[0], date_format, decimal, labelled)
+    except InputError as error:
+        if header or isinstance(error, _BadCount):
             raise
         return table
 
 
-def _rewritten(table: Table, column: int, date_format: str | None, labelled: tuple[str, ...]) -> Table:
+def _rewritten(
+    table: Table, column: int, date_format: str | None, decimal: str | None, labelled: tuple[str, ...]
+) -> Table:
     header, cells = names.quoted(table.headers[column]), table.cells.copy()
     day, dated = parse_days(cells[:, column], lambda row: f"{table.name}, row {table.lines[row]}", date_format)
     known = (day != NO_DAY) & (table.day != NO_DAY)
@@ -62,17 +66,38 @@ def _rewritten(table: Table, column: int, date_format: str | None, labelled: tup
             text += " Its counts never fall from one report to the next, so each is taken to replace the one before."
         else:
             text += " Each report adds to the count for its date."
-            totals = numbers.groupby(key[order]).cumsum().to_numpy()
-            written = np.where(
-                np.isnan(totals), cells[np.ix_(order, counts)], np.char.mod("%.15g", totals).astype(object)
-            )
-            cells[np.ix_(order, counts)] = written
+            cells[np.ix_(order, counts)] = _added(table, order, counts, key[order], decimal)
     codes, days = pd.factorize(day)
     cells[:, column] = np.array([day_label(own) for own in days], object)[codes]
     headers = (*table.headers[:column], "as_of", *table.headers[column + 1 :])
     return replace(
         table, headers=headers, cells=cells, notes=(*table.notes, Note("reported", text)), accruing=table.line_list
     )
+
+
+def _added(table: Table, rows: np.ndarray, columns: np.ndarray, key: np.ndarray, decimal: str | None) -> np.ndarray:
+    """The cells as running totals within each `key`. After a blank a total is unknown, and after a bound it is a bound."""
+    written = np.empty((len(rows), len(columns)), object)
+    for index, column in enumerate(columns):
+
+        def where(row: int, column: int = column) -> str:
+            return f"{table.name}, row {table.lines[rows[row]]}, column {names.quoted(table.headers[column])}"
+
+        try:
+            values, bound = parse_numbers(
+                table.cells[rows, column], where, decimal=decimal, delimiter=table.delimiter, whole=True
+            )
+        except InputError as error:
+            raise _BadCount(error) from None
+        parts = {"most": np.nan_to_num(values) - bound, "bounds": bound, "blanks": np.isnan(values)}
+        sums = pd.DataFrame(parts).groupby(key).cumsum()
+        texts = np.char.mod("%.15g", sums.most.to_numpy() + (sums.bounds.to_numpy() > 0)).astype(object)
+        written[:, index] = np.where(sums.blanks > 0, "", np.where(sums.bounds > 0, "<" + texts, texts))
+    return written
+
+
+class _BadCount(InputError):
+    """A fault in a table that does have reports, which reading it another way would only hide."""
 
 
 def _count_columns(table: Table, labelled: tuple[str, ...]) -> list[int]:

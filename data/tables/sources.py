@@ -59,7 +59,7 @@ def open_sources(sources: Source | Sequence[Source], options: ReadOptions) -> li
 
     def prepared(table: Table) -> Table:
         chosen = rows_where(table, conditions) if conditions else table
-        return with_vintages(chosen, options.report_date, options.date_format, labelled)
+        return with_vintages(chosen, options.report_date, options.date_format, options.decimal, labelled)
 
     return [replace(source, tables=tuple(map(prepared, source.tables))) for source in opened]
 

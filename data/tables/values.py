@@ -48,9 +48,10 @@ class Values:
 def read_values(
     source: str | os.PathLike[str] | pd.DataFrame, name: str, dimensions: int, region: str | None
 ) -> Values:
-    """The values are in the column `name`, or else the last; the labels are in the first columns that vary.
+    """The values are in the column `name`, the only one of numbers, or else the last.
 
-    If a column holds the region's name, or the parameter's, only those rows are read. A matrix may be a square too.
+    The labels are in the first columns that vary. If a column holds the region's name, or the parameter's, only those
+    rows are read. A matrix may be a square too.
     """
     if not isinstance(source, pd.DataFrame) and not os.path.isfile(source):
         raise InputError(f"--table {name}: {source} is not a file. Check the path.")
@@ -66,7 +67,9 @@ def read_values(
     rows, used = np.arange(rows[0], rows[-1] + 1), filled[rows].any(axis=0)
     rows = rows[filled[rows].any(axis=1)]
     headers, cells, lines = list(grid.cells[rows[0], used]), grid.cells[np.ix_(rows[1:], used)], grid.lines[rows[1:]]
-    if dimensions == 2 and sorted(headers[1:]) == sorted(cells[:, 0]):
+    spelt = {cell.casefold(): cell for cell in cells[:, 0]}
+    if dimensions == 2 and sorted(map(str.casefold, headers[1:])) == sorted(map(str.casefold, cells[:, 0])):
+        headers = [spelt.get(header.casefold(), header) for header in headers]
         long = [(row[0], header, cell) for row in cells for header, cell in zip(headers[1:], row[1:], strict=True)]
         headers, cells, lines = ["", "", name], np.array(long, object), lines.repeat(len(cells))
     elif is_number(headers[-1]):
@@ -74,7 +77,9 @@ def read_values(
             f"{grid.name}, row {grid.lines[rows[0]]}: the last column has a number for its header. Add a header row; or, "
             "if it is a square matrix, give its columns the same labels as its rows."
         )
-    column = next(iter(names.positions(headers, [name])), len(headers) - 1)
+    numeric = [index for index in range(len(headers)) if any(map(is_number, cells[:, index]))]
+    # Labels may be numbers too, so an earlier column is taken only where no other could be the values.
+    column = next(iter(names.positions(headers, [name]) or (numeric if len(numeric) == 1 else [])), len(headers) - 1)
     others, narrowed = [index for index in range(len(headers)) if index != column], set()
     for wanted in filter(None, (name, region)):
         for index in list(others) if len(others) > dimensions else ():

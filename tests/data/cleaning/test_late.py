@@ -100,3 +100,16 @@ def test_bad_report_dates_and_shares_are_named():
     rows.loc[3, "report_date"] = "soon"
     with pytest.raises(InputError, match='row 3: "soon" under "report_date" is not a date'):
         read_data(rows, ReadOptions(report_date="report_date"))
+
+
+def test_a_faulty_report_is_never_left_out_of_its_days_count():
+    rows = reports().query("report_date <= @NOW")[["cases", "report_date", "date"]].astype({"cases": str})
+    usual = read_data(rows, ReadOptions(as_reported=True)).series["cases"]
+
+    def first_day(cell):
+        series = read_data(rows.assign(cases=[cell, *rows.cases[1:]]), ReadOptions(as_reported=True)).series["cases"]
+        return series.value[0] - (usual.value[0] - int(rows.cases[0])), series.censored[0]
+
+    assert first_day("1.183E+03") == (1183, False) and first_day("<5") == (5, True) and np.isnan(first_day("")[0])
+    with pytest.raises(InputError, match='row 0, column "cases": "about 43" is not a number'):
+        first_day("about 43")
