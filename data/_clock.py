@@ -44,7 +44,9 @@ class Clock:
         return f"{self.unit or ('day' if self.step == 1 else 'time')} {self.time(day):.10g}"
 
     def span(self, days: float) -> str:
-        return f"{self.step * days:.4g} {self.unit or 'day'}s"
+        length, unit = self.step * days, self.unit or "day"
+        length, unit = (24 * length, "hour") if self.unit == "day" and length < 1 else (length, unit)
+        return f"{length:.4g} {unit}{'s' * (f'{length:.4g}' != '1')}"
 
     def day(self, text: str, option: str, start: bool = False) -> int:
         """The last step at or before a time, as `label` writes it or as a number; for a `start`, the first at or after."""

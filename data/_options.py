@@ -165,7 +165,9 @@ def _shares(given: str | float | Sequence[float]) -> str:
     """As the flag takes them."""
     parts = given.split(",") if isinstance(given, str) else [given] if isinstance(given, int | float) else given
     try:
-        if (shares := [float(part) for part in parts]) and all(0.05 <= share <= 1 for share in shares):
+        # Shares that only fall were given oldest first.
+        shares = [float(part) for part in parts]
+        if shares and all(0.05 <= share <= 1 for share in shares) and (shares[0] <= max(shares[1:], default=1)):
             return ",".join(f"{share:g}" for share in shares)
     except ValueError:
         pass

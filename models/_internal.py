@@ -4,7 +4,7 @@ from ._cache import c_function, digest, is_compiled, specialised
 from ._limits import MAX_DAYS, MAX_UNKNOWNS
 from ._loading import ModelSource, with_setting
 from ._tables import known_labels, read_tables, with_tables
-from .language.declaration import EPOCH, HIDDEN, POPULATION, SEASONAL, SUMMARIES, Observation
+from .language.declaration import EPOCH, HIDDEN, POPULATION, RUNNING, SEASONAL, SUMMARIES, Observation
 from .language.dependence import parents_first, prior_draws
 from .language.distributions import Form
 from .language.expressions import Expression, parse_expression, parse_number, suggestion

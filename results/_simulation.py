@@ -30,7 +30,7 @@ SIMULATION_FOLDER = FolderKind(
 class Simulation:
     """
     Attributes:
-        frame: `day`, then each compartment.
+        frame: `day`, or the model's other unit of time; then each compartment.
         extras: On the same days, each series' expected value and running total, and derived quantities.
         followed: The column whose peak is reported.
         warnings: What is impossible in the course, or is not as its settings ask.
@@ -60,15 +60,16 @@ class Simulation:
 
     @property
     def totals(self) -> pd.DataFrame:
-        """`frame`, with each compartment's strata added up."""
-        return self.table[list(dict.fromkeys(split_stratum(str(name))[0] for name in self.frame))]
+        """`frame`, with each compartment's strata added up, and its times under `day` whatever their unit."""
+        names = list(dict.fromkeys(split_stratum(str(name))[0] for name in self.frame))
+        return self.table[names].rename(columns={names[0]: "day"})
 
     @property
     def summary(self) -> dict[str, Any]:
         curve, final = self.table[self.followed], self.totals.iloc[-1].drop("day")
         return {
             "peak_of": self.followed,
-            "peak_day": self.frame.day[curve.idxmax()].item(),
+            "peak_day": self.totals.day[curve.idxmax()].item(),
             "peak_size": float(curve.max()),
             "final_shares": (final / (final.sum() or 1)).to_dict(),
         }
@@ -109,7 +110,7 @@ class Simulation:
         unit = parse_model(self.model_text).time.unit
         return (
             f"{self.title}: {self.followed} peaks on {unit} {found['peak_day']:.6g} at {number(found['peak_size'])}. "
-            f"Shares on {unit} {self.frame.day.iloc[-1]:.6g}: {shares}."
+            f"Shares on {unit} {self.totals.day.iloc[-1]:.6g}: {shares}."
         )
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..data import Dataset, InputError, ReadOptions
-from ..data._internal import Array, Clock, check_known
+from ..data._internal import Array, Clock, check_known, parse_day
 from ..fitting._internal import engine_for, predict, prior_course, solvable, thinning
 from ..models import Model, amend, load_model
 from ..models._internal import POPULATION, ModelSource, Solution, prior_draws, read_tables, with_tables
@@ -21,7 +22,7 @@ from .summaries.beliefs import absurd_draws, implied, prior_findings
 from .summaries.tables import band_frame
 
 DRAWS, DAYS = 2000, 100
-_WITHOUT_DATA = {"set", "prior", "drift", "tables", "population", "seed", "draws"}
+_WITHOUT_DATA = {"set", "prior", "drift", "tables", "population", "seed", "draws", "start"}
 
 
 @taking(FitOptions, ReadOptions)
@@ -39,7 +40,7 @@ def prior(
     Args:
         data: With data, the draws cover the days that a fit would, and take their inputs from them.
         days: Without data, how many days to draw; 100 by default.
-        options: Those of `fit`. `draws` is the number of draws in all.
+        options: Those of `fit`. `draws` is the number of draws in all. Without data, `start` dates day 1.
     """
     check_known(options, FitOptions, ReadOptions, others=["days"])
     if out is not None:
@@ -49,9 +50,12 @@ def prior(
     if data is None or (isinstance(data, list | tuple) and not data):
         chosen = _amended(model, options)
         drawn = prior_draws(chosen.priors, count, rng)
-        solution, reports = prior_course(chosen, drawn, count, chosen.time.steps(DAYS if days is None else days), rng)
-        found, seen = Dataset({}, False, clock=Clock(chosen.time.step, chosen.time.unit)), dict[str, Array]()
-        frames = [band_frame(found, 0, name, np.arange(1, own.shape[1] + 1), own) for name, own in reports.items()]
+        first = parse_day(options["start"], True, "--start") if options.get("start") else None
+        start, steps = dt.date.fromordinal(first) if first else None, chosen.time.steps(DAYS if days is None else days)
+        solution, reports = prior_course(chosen, drawn, count, steps, start, rng)
+        found = Dataset({}, True) if first else Dataset({}, False, clock=Clock(chosen.time.step, chosen.time.unit))
+        seen, origin = dict[str, Array](), first - 1 if first else 0
+        frames = [band_frame(found, origin, name, np.arange(1, own.shape[1] + 1), own) for name, own in reports.items()]
     else:
         if days is not None:
             raise InputError("--days is for a check without data. With data, choose the days with --start and --end.")
@@ -103,10 +107,8 @@ def _checked(
     data: Dataset,
 ) -> PriorCheck:
     model, absurd = solution.model, absurd_draws(solution, reports, seen)
-    table, remarks = implied(
-        solution, {name: own for name, own in drawn.items() if name.isidentifier() and not model.parameters[name].date}
-    )
-    title = f"{f'{data.region}: ' * bool(data.region)}{model.name} before the counts (simulated from its priors)"
+    table, remarks = implied(solution, {name: own for name, own in drawn.items() if name.isidentifier()})
+    title = f"{f'{data.region}: ' * bool(data.region)}{model.name}, simulated from its priors"
     shares = (
         float(np.mean(solution.outcomes != 0)),
         float(np.any(list(absurd.values()), axis=0).mean()) if absurd else 0.0,

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...data import InputError
-from ...data._internal import UNITS, Array, Clock, EdgeList, Progress
+from ...data._internal import Array, Clock, EdgeList, Progress
 from ...models import Model
-from ...models._internal import MAX_DAYS, Schedule, default_input
+from ...models._internal import MAX_DAYS, default_input
 from .._findings import Finding, verdict_of
 from ..checks.chains import sampling_findings
 from ..checks.holdout import Held, held_out, holdout_findings, quick
@@ -26,7 +26,7 @@ from ..problem.prediction import Prediction, daily_values
 from ..problem.problem import Draws, Problem
 from ..problem.quantities import trajectories
 from .interface import Course, Fit, WhatIf
-from .simulation import simulated_series, solved
+from .simulation import schedule_from, simulated_series, solved
 
 DEFAULT_DAYS = 100
 # One solve is cheap, so a simulation does not settle for the accuracy that is enough for a fit.
@@ -63,11 +63,7 @@ class EquationEngine:
             raise InputError(
                 f"--days: that is {days:,} steps, and {MAX_DAYS:,} is the limit. Lower it, or raise time.step."
             )
-        if start and abs(model.time.step * UNITS[model.time.unit] - 1) > 1e-6:
-            raise InputError(
-                f"--start needs steps of one day. Set step = {1 / UNITS[model.time.unit]:.9g} under [time]."
-            )
-        schedule = Schedule(model, days, origin=start - dt.timedelta(1) if start else None)
+        schedule = schedule_from(model, days, start, model.typical_values())
         still = [name for name, drift in model.drifts.items() if not drift.simulated]
         steps = {
             name: np.zeros((1, count)) if rng is None or name in still else rng.standard_normal((1, count))
@@ -81,7 +77,7 @@ class EquationEngine:
             raise InputError(f"{model.origin}: {solution.explain()}")
 
         times = np.arange(days + 1) if model.time.step == 1 else np.arange(days + 1) * model.time.step
-        frame = pd.DataFrame({"day": times} | {name: solution[name][0] for name in model.compartments})
+        frame = pd.DataFrame({model.time.unit: times} | {name: solution[name][0] for name in model.compartments})
         hidden = {*frame, *(name for name in still if not model.parameters[name].changes)}
         derived = {name: path[0] for name, path in trajectories(solution).items() if name not in hidden}
         extras = pd.DataFrame(simulated_series(solution, trials, rng) | derived, index=frame.index)

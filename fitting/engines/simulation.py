@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ...data import InputError
-from ...data._internal import Array
+from ...data._internal import UNITS, Array
 from ...models import Model
 from ...models._internal import Schedule, Solution, default_input, settings_of, solve
 from ..problem.prediction import MOST_NUMBERS, add_noise
@@ -24,18 +25,29 @@ def solved(
     return solve(implicit(model), values, tolerance, matrices) if given_up.mean() > 0.025 else solution
 
 
+def schedule_from(model: Model, days: int, start: dt.date | None, values: Mapping[str, Any]) -> Schedule:
+    """With no data. `start` dates day 1, and `values` are those that will be solved."""
+    if start and abs(model.time.step * UNITS[model.time.unit] - 1) > 1e-6:
+        raise InputError(f"--start needs steps of one day. Set step = {1 / UNITS[model.time.unit]:.9g} under [time].")
+    schedule = Schedule(model, days, origin=start - dt.timedelta(1) if start else None)
+    if (early := -np.quantile(schedule.beginnings(values), 0.01) * model.time.step) > 1e-9:
+        raise InputError(
+            f"{model.origin}, time.begins: {model.time.begins} lies up to {early:.3g} {model.time.unit}s before the first, "
+            f"and nothing is solved before that. {'Pass an earlier --start' if start else 'Make it later'}."
+        )
+    return schedule
+
+
 def prior_course(
-    model: Model, drawn: Mapping[str, Array], count: int, days: int, rng: np.random.Generator
+    model: Model, drawn: Mapping[str, Array], count: int, days: int, start: dt.date | None, rng: np.random.Generator
 ) -> tuple[Solution, dict[str, Array]]:
     """With no data: the course of each draw of the parameters, and its daily reports, or its compartments if it has none."""
     if not 1 <= days * count * len(model.equations.outputs) <= 5 * MOST_NUMBERS:
         raise InputError(
             "--days: that is too few, or too many for the draws to fit in memory. Change it, or lower --draws."
         )
-    schedule, values = (
-        Schedule(model, days),
-        {name: np.full(count, value) for name, value in model.typical_values().items()} | dict(drawn),
-    )
+    values = {name: np.full(count, value) for name, value in model.typical_values().items()} | dict(drawn)
+    schedule = schedule_from(model, days, start, values)
     steps = {name: rng.standard_normal((count, knots)) for name, knots in schedule.knots.items()}
     inputs = {name: default_input(model, name) for name in model.inputs if name in model.equations.columns}
     solution, settings, reports = (

@@ -88,7 +88,8 @@ class Model(Declaration):
     @property
     def passed_through(self) -> tuple[str, ...]:
         """The compartments that people both enter and leave, which are those with a peak."""
-        entered, left = {flow.target for flow in self.flows.values()}, {flow.source for flow in self.flows.values()}
+        flows = [flow for flow in self.flows.values() if flow.source != flow.target]
+        entered, left = {flow.target for flow in flows}, {flow.source for flow in flows}
         return tuple(name for name in self.compartments if name in entered & left)
 
     @cached_property

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ...data import InputError
 from ...data._internal import Array
-from ..language.declaration import EPOCH, HIDDEN, Change, Scale
+from ..language.declaration import EPOCH, HIDDEN, RUNNING, Change, Scale
 from ..language.expressions import Expression
 from ..language.model import Model
 from .compiled import kernels
@@ -101,6 +101,13 @@ class Schedule:
             if name in self.model.inputs:
                 values[:, :, column] = inputs[name]
         return values
+
+    def beginnings(self, parameters: Mapping[str, ArrayLike]) -> Array:
+        """For each draw, the time in steps at which `time.begins` falls; zero if the model has none."""
+        if self.model.time.begins is None:
+            return np.zeros(1)
+        start, factor, setting = self._beginning(RUNNING, self.model.parameters[RUNNING].changes[-1])
+        return start + factor * settings_of(self.model, parameters)[:, setting]
 
     def _phase(self, every: int) -> int:
         return -self.anchor % every

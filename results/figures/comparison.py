@@ -45,15 +45,22 @@ def comparison_figure(run: RunContents, comparison: Comparison) -> Figure:
             drawn = rows[rows.method == method]
             style.draw_bands(ax, drawn, _colour(method), _scale(series, drawn, own), method)
             ax.set(title=f"{name}: {method}", ylabel=unit(series))
+            upper = drawn["q97.5"] * _scale(series, drawn, own)
         else:
             _draw_totals(ax, rows, run.record.last_day)
             ax.set(title=f"{name}, running total", ylabel="total to date")
+            upper = rows["q97.5"]
         x, y, later = style.times(own), own.observed.to_numpy() * scale, (own.day > run.record.last_day).to_numpy()
         ax.plot(x[~later], y[~later], "o", color=style.INK, ms=2.6, mew=0, label="reported")
         if np.isfinite(y[later]).any():
             ax.plot(x[later], y[later], "o", mec=style.INK, mfc="white", ms=3.2, mew=0.8, label="what happened")
         style.limit_height(
-            ax, own, scale, np.nanquantile(y, 0.98 if method and len(y) > 50 else 1) * 1.1, run.contacts is not None
+            ax,
+            own,
+            scale,
+            np.nanquantile(y, 0.98 if method and len(y) > 50 else 1) * 1.1,
+            run.contacts is not None,
+            upper,
         )
         style.mark_end(ax, data_end(run))
         ax.set_xlim(x[0] - 1, x[-1] + 1)

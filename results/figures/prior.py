@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from ...data._internal import Clock
@@ -23,7 +25,10 @@ def prior_figure(title: str, bands: pd.DataFrame, clock: Clock) -> Figure:
         if rows.observed.notna().any():
             ax.plot(style.times(rows), rows.observed, "o", color=style.PALETTE[1], ms=3.2, mew=0, label="reported")
         style.time_axis(ax, bool(rows.date.notna().all()), 5)
-        ax.set_yscale("symlog", linthresh=min(1.0, max(rows["q75"].abs().max(), 1e-9) / 100))
+        ax.set_yscale("symlog", linthresh=min(1.0, 10 ** np.floor(np.log10(max(rows["q75"].abs().max(), 1e-9) / 100))))
+        ax.yaxis.set_major_formatter(
+            ticker.FuncFormatter(lambda value, _: f"{value:,.0f}" if 1 <= abs(value) < 1e6 else f"{value:g}")
+        )
         ax.set(title=name, ylabel="in a report (log scale)", ylim=(min(0, rows["q2.5"].min()), None))
     style.legend(figure)
     return style.retime(figure, clock)

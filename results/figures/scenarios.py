@@ -50,6 +50,8 @@ def outlook_figure(
             style.draw_bands(ax, rows.iloc[max(earlier - 1, 0) :], colour, label=str(label).lstrip("_"))
             drawn.append(rows)
         style.limit_height(ax, pd.concat(drawn), points=points, whole=run.contacts is not None)
+        if name == "Reff":
+            ax.axhline(1, color=style.INK, lw=0.8)
         for limit in thresholds[thresholds.quantity == name].threshold.unique():
             ax.axhline(limit, color=style.INK, lw=0.8, ls=":", label="threshold")
         title, label = LATENT.get(

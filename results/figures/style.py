@@ -29,6 +29,7 @@ METHOD_COLOURS = {
 }
 # The two least-squares methods often coincide, and the later one would hide the earlier.
 METHOD_LINES: dict[str, dict[str, Any]] = {"least-squares+noise": {"dashes": (2, 2), "mfc": "none"}}
+_BEHIND = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
 INK, DPI = "#222222", 110
 _RC: Any = {
     "text.parse_math": False,  # a region may be called $x$
@@ -168,14 +169,21 @@ def mark_end(ax: Axes, x: float) -> None:
     ax.axvline(x, color="#777777", lw=1, ls=(0, (4, 3)), label="data end")
 
 
-def limit_height(ax: Axes, rows: pd.DataFrame, scale: Any = 1.0, points: Any = (), whole: bool = False) -> None:
-    """Show the data and the 50% band. Unless `whole`, a 95% band that would flatten them is cut, with a label."""
+def limit_height(
+    ax: Axes, rows: pd.DataFrame, scale: Any = 1.0, points: Any = (), whole: bool = False, upper: Any = None
+) -> None:
+    """Show the data and the 50% band. Unless `whole`, a 95% band that would flatten them is cut, with a label.
+
+    `upper` is the top of the band that is drawn, if `rows` only set the scale.
+    """
     needed = np.nanmax(np.r_[rows["q75"] * scale, points, 0])
     highest = np.nanmax(np.r_[rows["q97.5"] * scale, 0])
     top = max(needed, highest if whole else min(highest, 2 * needed))
-    if highest > top:
+    if (highest := highest if upper is None else np.nanmax(np.r_[upper, 0])) > 1.05 * top:
         text = f"95% band reaches {highest:,.0f} ↑" if highest >= 100 else f"95% band reaches {highest:.3g} ↑"
-        ax.text(0.99, 0.98, text, transform=ax.transAxes, ha="right", va="top", fontsize=8, color="#555555")
+        ax.text(
+            0.99, 0.98, text, transform=ax.transAxes, ha="right", va="top", fontsize=8, color="#555555", bbox=_BEHIND
+        )
     bottom = np.nanmin(np.r_[rows["q2.5"] * scale, points, 0])
     if top > bottom:
         ax.set_ylim(bottom - 0.02 * (top - bottom), top + 0.05 * (top - bottom))

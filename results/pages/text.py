@@ -109,8 +109,8 @@ def key_quantities(run: RunContents) -> list[tuple[str, str]]:
         early, middle, late = map(run.problem.label, season.days)
         found.append(
             (
-                f"Season's peak week of {season.series}",
-                f"to {middle} ({early} to {late}); {season.passed:.0%} that it is past",
+                f"Season's peak week of {season.series} ends",
+                f"{middle} ({early} to {late}); {season.passed:.0%} chance that it has passed",
             )
         )
         found.append(
@@ -152,7 +152,8 @@ def sampling_line(run: RunContents) -> str:
     d = run.record.diagnostics
     held = ", ".join(f"{share:.0%} of {name}" for name, share in d.coverage.items() if name in headline_series(run))
     if strata := {name: share for name, share in d.coverage.items() if name not in headline_series(run)}:
-        held += f", and at least {min(strata.values()):.0%} of each stratum"
+        least = min(strata.values())
+        held += f", and {'at least ' * (least < 1)}{least:.0%} of each stratum"
     if a := d.approximation:
         return (
             f"Approximate, by sequential Monte Carlo: {a.simulations:,} simulations in {a.stages} stages, the last "

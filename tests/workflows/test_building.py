@@ -122,4 +122,4 @@ def test_backtests_are_ranked_by_their_scores(tmp_path):
 
 @pytest.mark.slow
 def test_tristan_da_cunha_needs_reinfection(mirror):
-    assert "with reinfection predicts best" in str(example("tristan"))
+    assert "- reinfection predicts best" in str(example("tristan"))

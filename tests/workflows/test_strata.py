@@ -194,3 +194,10 @@ def test_germany_by_age_converges_holds_each_group_and_gains_from_fewer_school_c
     )
     assert changes.loc["total infections", "difference_q97.5"] < 0
     assert json.loads((tmp_path / "r/scenarios/project.json").read_text())["verdict"] == "ok"
+
+
+def test_a_transposed_contact_matrix_is_a_doubt(counts):
+    right = pd.DataFrame([[8, 3, 1], [1, 7, 1], [1, 3, 2]], index=pd.Index(GROUPS, name="age"), columns=GROUPS)
+    for matrix, doubts in ((right, 0), (right.T.rename_axis("age"), 1)):
+        data = FitSetup.of(counts, "seir-ages", by="age", tables=TABLES | {"contacts": matrix}).problem().data
+        assert sum("looks transposed" in doubt for doubt in data.doubts) == doubts

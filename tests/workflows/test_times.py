@@ -7,7 +7,7 @@ from epiband.data import InputError, ReadOptions, read_data
 from epiband.fitting.likelihood.compiled import log_likelihood
 from epiband.models import amend, parse_model
 from epiband.results import open_run
-from epiband.workflows import compare, fit, project, simulate
+from epiband.workflows import compare, fit, prior, project, simulate
 from epiband.workflows.preparation.setup import FitSetup
 from scipy import stats
 from scipy.integrate import solve_ivp
@@ -155,7 +155,7 @@ def test_calendar_years_and_a_models_own_step():
     )
     assert [data.label(day) for day in data.series["cases"].day[[0, -1]]] == ["year 1991", "year 1995"]
     frame = simulate(parse_model(TIMED % {"unit": "hour", "days": 1 / 24} + "step = 6"), days=48).frame
-    assert frame.day.tolist() == list(range(0, 49, 6))
+    assert frame.hour.tolist() == list(range(0, 49, 6))
     np.testing.assert_allclose(frame.I, exact(np.arange(9) / 4)[1], rtol=1e-6)
 
 
@@ -163,3 +163,23 @@ def test_calendar_years_and_a_models_own_step():
 def test_a_year_or_hour_beside_a_date_is_not_the_time(header):
     table = pd.DataFrame({header: 2021 if header == "year" else 9, "published": pd.date_range("2021-03-01", periods=6)})
     assert read_data(table.assign(new_cases=[5, 9, 4, 8, 2, 6])).series["cases"].period == 1
+
+
+def test_without_data_a_beginning_is_honoured_or_refused():
+    model = parse_model(BEGINNING + '[derived]\nR0 = "beta / 0.2 * S / 1e6"')
+    assert simulate(model, days=30, start="2020-01-14").frame.I[20] == pytest.approx(np.exp(0.2 * 10), rel=1e-3)
+    with pytest.raises(InputError, match=r"start lies up to 8 days before the first.*earlier --start"):
+        simulate(model, start="2020-02-01")
+    check = prior(model=model, start="2020-01-01", days=80, prior={"beta": "LogNormal(mu=log(0.4), sigma=0.05)"})
+    np.testing.assert_allclose(check.implied.q50[:2], [2, np.log(2) / 0.2], rtol=0.02)
+    assert "start is 2020-02-01 (2020-01-1" in str(check) and check.bands.date[0] == "2020-01-01"
+
+
+def test_a_simulation_in_hours_is_read_back_in_hours_and_growth_is_of_the_last_report():
+    model = parse_model(TIMED % {"unit": "hour", "days": 1 / 24} + "step = 6")
+    table = simulate(model, days=120, seed=0).table[["hour", "cases", "simulated"]][1:]
+    stamps = table.assign(date=pd.Timestamp("2021-05-01") + pd.to_timedelta(table.hour, "h")).drop(columns="hour")
+    one, other = (fit(rows, model, incident="cases", chains=2, draws=200, horizon=1) for rows in (table, stamps))
+    assert one.summary["mean"][0] == pytest.approx(1.5 / 24, rel=0.02)
+    assert one.record.growth[0].median == pytest.approx(other.record.growth[0].median, rel=0.01)
+    assert one.peaks.time_q50[0] == pytest.approx(24 * other.peaks.time_q50[0])

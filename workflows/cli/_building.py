@@ -8,17 +8,17 @@ import typer
 from ...data import ReadOptions
 from .._options import FitOptions
 from ._fit import warn
-from ._options import Force, ModelName, Out, with_options
+from ._options import Force, ModelName, with_options
 
 
 @with_options(
     FitOptions, ReadOptions, omit=["horizon", "edges", "method", "tune", "chains", "target_accept", "holdout", "pool"]
 )
 def prior(
-    out: Out,
     data: Annotated[list[str] | None, typer.Argument(metavar="[DATA...]", help="Data to set beside the bands.")] = None,
     model: ModelName = None,
     days: Annotated[int | None, typer.Option(metavar="N", help="Without data, how many days; 100 by default.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the figure and tables.")] = None,
     force: Force = False,
     **options: Any,
 ) -> None:
@@ -26,7 +26,7 @@ def prior(
     from .. import _prior
 
     check = _prior.prior(data, model, days=days, out=out, force=force, **options)
-    print(f"{check}\n\nSaved in {out}; open {out}/report.html", flush=True)
+    print(f"{check}" + f"\n\nSaved in {out}; open {out}/report.html" * bool(out), flush=True)
     warn(check)
 
 

@@ -13,10 +13,10 @@ import pandas as pd
 
 from ...data import InputError, fetch
 from ...fitting._internal import add_noise
-from ...models import load_model
+from ...models import load_model, parse_model
 from ...models._internal import Schedule, solve, suggestion
 from ...results import Gallery, Outlook, Run
-from ...results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLike
+from ...results._internal import GALLERY_FOLDER, RUN_FOLDER, FolderKind, PathLike, bullets
 from .._compare import compare
 from .._fit import fit
 from .._project import project
@@ -115,12 +115,16 @@ def _germany(**options: Any) -> Outlook:
 
 def _tristan(**options: Any) -> Gallery:
     model = load_model(Path(__file__).with_name("reinfection.toml"))
-    shared = {"model": model, "as_reported": True, "horizon": 7, "holdout": False, **options}
-    once = fit("tristan-1971", **shared, set={"reinfected": 0, "protected_days": 12})
-    runs = {"with reinfection": fit("tristan-1971", **shared), "without reinfection": once}
+    once = parse_model(model.text.replace('name = "reinfection"', 'name = "no-reinfection"'))
+    shared = {"as_reported": True, "horizon": 7, "holdout": False, **options}
+    runs = {
+        "reinfection": fit("tristan-1971", model, **shared),
+        "no-reinfection": fit("tristan-1971", once, **shared, set={"reinfected": 0, "protected_days": 12}),
+    }
     ranking = rank(runs)
-    figures = {"ranking": ranking.plot()} | {name.replace(" ", "-"): run.plot() for name, run in runs.items()}
-    return Gallery(figures, "\n".join([str(ranking), *ranking.warnings]))
+    warnings = [*ranking.warnings, *(f"{name}: {text}" for name, run in runs.items() for text in run.warnings)]
+    figures = {"ranking": ranking.plot()} | {name: run.plot() for name, run in runs.items()}
+    return Gallery(figures, "\n".join([str(ranking), *bullets(warnings)]))
 
 
 def _figures(**options: Any) -> Gallery:

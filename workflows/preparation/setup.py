@@ -32,7 +32,7 @@ from .._options import FitOptions, changed
 from ..summaries.runs import Provenance, least_squares_run, posterior_run
 from .command import as_recorded, command_line, plain
 from .data import Community, Sources, community_of, gather, problem_of, reported_totals, steps_ahead
-from .strata import check_strata, stratified
+from .strata import check_strata, stratified, transposed_contacts
 
 DEFAULT_MODEL, DEFAULT_WITH_STRATA = "seird-drift", "seir-ages"
 DEFAULT_FOR_ADMISSIONS = "respiratory"
@@ -135,7 +135,7 @@ class FitSetup:
     def data(self) -> Dataset:
         data = gather(self.sources, self.model, self.reading, self.community, self.replay)
         check_strata(self.model, data)
-        return data
+        return data.noting(*transposed_contacts(self.model))
 
     def problem(self, data: Dataset | None = None) -> Problem:
         """`data` is from `read_together`, if the region is one of several."""
@@ -156,7 +156,8 @@ class FitSetup:
                 end=problem.data.label(problem.last_report - HOLDOUT_DAYS), completeness=stated
             ).problem()
         except InputError as error:
-            return TOO_SHORT if problem.days < 2 * HOLDOUT_DAYS else str(error)
+            short = problem.days < 2 * HOLDOUT_DAYS or "too few rows" in str(error)
+            return TOO_SHORT if short else str(error)
 
     def warn_of_jumps(self, progress: Progress) -> None:
         for text in jump_warnings(self.model) if self.uses_nuts else ():

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import permutations
 
-from ...data import Dataset, InputError, ReadOptions
-from ...data._internal import Values, list_strata, split_stratum
+import numpy as np
+
+from ...data import Dataset, InputError, Note, ReadOptions
+from ...data._internal import DOUBT, Values, in_stratum, list_strata, split_stratum
 from ...models import Model
 from ...models._internal import POPULATION, known_labels, with_tables
 from .data import Sources
@@ -58,3 +60,22 @@ def check_strata(model: Model, data: Dataset) -> None:
                 f"The data have {name}, but {model.name} observes {bare} by {' and '.join(by)}. Pass --by for each of "
                 f"those and no other, or add up with sum() under [observations.{bare}]."
             )
+
+
+def transposed_contacts(model: Model) -> Iterator[Note]:
+    """Each contact involves two people, so N[i] * contacts[i, j] should be near N[j] * contacts[j, i]."""
+    matrix = model.strata.matrices.get("contacts")
+    if matrix is None or model.strata.by.get(POPULATION) != (matrix.dimension,):
+        return
+    labels = model.strata.labels(matrix.dimension)
+    people = np.array([[model.parameters[in_stratum(POPULATION, [label])].typical] for label in labels])
+    given, turned = (
+        abs(pairs - pairs.T).sum() / max(pairs.sum(), 1e-300)
+        for pairs in (people * matrix.values, people * matrix.values.T)
+    )
+    if given > max(0.1, 3 * turned):
+        yield Note(
+            DOUBT,
+            "contacts looks transposed: with these populations, two groups disagree on how many contacts they have with each "
+            "other, and would agree if it were. Each row should be one person's contacts with the group in each column.",
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from collections.abc import Iterator, Mapping
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...data._internal import Array
 from ...fitting._internal import INTERVAL, Finding, quantiles
-from ...models._internal import POPULATION, Solution
+from ...models._internal import EPOCH, POPULATION, RUNNING, Solution
 
 # A course is absurd if its largest report is this many times larger or smaller than the data's.
 FAR = 1000
@@ -24,7 +25,7 @@ def implied(solution: Solution, parameters: Mapping[str, Array]) -> tuple[pd.Dat
     if name := next(
         (name for name in ("R0", "Reff") if name in model.derived or name in model.equations.columns), None
     ):
-        found[f"reproduction number at the start ({name})"] = solution[name][:, 0]
+        found[f"reproduction number at the start ({name})"] = _since_beginning(solution, solution[name])[:, 0]
     else:
         remarks.append(
             Finding("ok", "The model gives no reproduction number. Derive R0 or Reff, or add [reproduction].")
@@ -34,12 +35,14 @@ def implied(solution: Solution, parameters: Mapping[str, Array]) -> tuple[pd.Dat
     )
     curve = solution["infections"] if "infections" in model.derived else curve
     if days >= 4:
-        rate = _early_growth(curve, min(max(4, round(10 / time.step)), days // 2)) / time.step
+        rate = (
+            _early_growth(_since_beginning(solution, curve), min(max(4, round(10 / time.step)), days // 2)) / time.step
+        )
         found[f"doubling time in {time.unit}s, where it grows"] = np.where(
             rate > 0, math.log(2) / np.maximum(rate, 1e-300), np.nan
         )
         remarks.append(Finding("ok", f"{np.mean(rate > 0):.0%} of the draws grow at first."))
-    whole = f"over {days * time.step:.4g} {time.unit}s"
+    whole = "by the last day" if time.begins else f"over {days * time.step:.4g} {time.unit}s"
     if "infections" in model.derived:
         total = solution["infections"][:, 1:].sum(axis=1) * time.step
         people = sum(solution[name][:, 0] for name in model.compartments)
@@ -47,10 +50,22 @@ def implied(solution: Solution, parameters: Mapping[str, Array]) -> tuple[pd.Dat
     else:
         source = next(iter(model.written.compartments))
         found[f"final size: fall in {source} {whole}"] = solution[source][:, 0] - solution[source][:, -1]
-    rows = [
-        (name, *quantiles(values[:, None], INTERVAL.values())[:, 0]) for name, values in {**found, **parameters}.items()
-    ]
+    for name, values in parameters.items():
+        if model.parameters[name].date == "calendar":
+            ends = [EPOCH + dt.timedelta(round(day)) for day in np.quantile(values, list(INTERVAL.values()))]
+            remarks.append(Finding("ok", "{name} is {1} ({0} to {2}).".format(*ends, name=name)))
+        else:
+            found[name] = values
+    rows = [(name, *quantiles(values[:, None], INTERVAL.values())[:, 0]) for name, values in found.items()]
     return pd.DataFrame(rows, columns=["quantity", *INTERVAL]), remarks
+
+
+def _since_beginning(solution: Solution, path: Array) -> Array:
+    """Each draw's path from the first whole day after `time.begins`, held at its last value to keep its length."""
+    if solution.model.time.begins is None:
+        return path
+    first, last = (solution[RUNNING] < 1).sum(axis=1), path.shape[1] - 1
+    return np.take_along_axis(path, np.minimum(first[:, None] + np.arange(last + 1), last), axis=1)
 
 
 def _early_growth(curve: Array, longest: int) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -25,7 +26,7 @@ from ...fitting._internal import (
     quantiles,
     score,
 )
-from ...models._internal import POPULATION
+from ...models._internal import EPOCH, POPULATION
 from ...results import Comparison, Run
 from ...results._internal import interval, number, when
 from .tables import dates, projection_frame
@@ -71,6 +72,11 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
         )
     intervals = _intervals(run, fitted)
     notes += _normal_failures(intervals)
+    notes += [
+        f"{name} is in days since {EPOCH}. Least squares puts it on {EPOCH + dt.timedelta(round(value))}."
+        for name, value in fitted.estimates.items()
+        if name in problem.model.parameters and problem.model.parameters[name].date == "calendar"
+    ]
 
     if run.totals is not None and POPULATION in problem.fixed:
         try:

@@ -34,15 +34,14 @@ def weeks_ahead(problem: Problem, reports: Mapping[str, Array], horizon: int) ->
 
 
 def growth(prediction: Prediction) -> tuple[Span, ...]:
-    """Each series' underlying curve in the last fitted week over the week before; in a short fit, the last day."""
+    """Each series' underlying curve in the last fitted week over the week before; in a short fit, the last day.
+
+    Where times are not whole days, it is the last report's period.
+    """
     end, spans = prediction.problem.days, []
-    days = 7 if end >= LEAST_DAYS_FOR_WEEKS else 1
-    days = (
-        days
-        if prediction.problem.data.clock.daily
-        else max(1, min(round(1 / prediction.problem.data.clock.step), end // 2))
-    )
-    for name in prediction.problem.observed if end >= 2 else ():
+    for name, series in prediction.problem.observed.items() if end >= 2 else ():
+        days = 7 if end >= LEAST_DAYS_FOR_WEEKS else 1
+        days = days if prediction.problem.data.clock.daily else min(series.period, end // 2)
         daily = prediction.daily(name)
         last, before = (daily[:, stop - days + 1 : stop + 1].sum(axis=1) for stop in (end, end - days))
         if (positive := (last > 0) & (before > 0)).mean() > 0.975:

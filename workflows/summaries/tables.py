@@ -86,7 +86,9 @@ def peak_frame(data: Dataset, origin: int, paths: Mapping[str, Array]) -> pd.Dat
             sizes = np.quantile(size, list(INTERVAL.values()))
             rows.append((name, *dates(data, origin, days), *days, *sizes, np.mean(day == path.shape[1])))
     columns = [f"{what}_{level}" for what in ("date", "day", "size") for level in INTERVAL]
-    return pd.DataFrame(rows, columns=["series", *columns, "still_rising"])
+    frame = pd.DataFrame(rows, columns=["series", *columns, "still_rising"])
+    times = {f"time_{level}": data.clock.time(frame[f"day_{level}"].to_numpy() + origin) for level in INTERVAL}
+    return frame if data.clock.daily else frame.assign(**times)
 
 
 def peak_paths(prediction: Prediction) -> dict[str, Array]:

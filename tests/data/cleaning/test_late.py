@@ -113,3 +113,8 @@ def test_a_faulty_report_is_never_left_out_of_its_days_count():
     assert first_day("1.183E+03") == (1183, False) and first_day("<5") == (5, True) and np.isnan(first_day("")[0])
     with pytest.raises(InputError, match='row 0, column "cases": "about 43" is not a number'):
         first_day("about 43")
+
+
+def test_completeness_in_calendar_order_is_refused():
+    with pytest.raises(InputError, match="the latest first"):
+        ReadOptions(completeness="0.95,0.7")
