@@ -51,7 +51,7 @@ def learnt(series: Series, history: pd.DataFrame, now: int, running: bool) -> No
     since = np.array([counts[0, k * step :][:week].sum() for k in range(1, len(counts))])
     if (usable := np.isfinite(then + since)).sum() < FEWEST:
         return False
-    if np.median((abs(since - then) / (since + 1))[usable][: max(12, 56 // spacing)]) < NOTICEABLE:
+    if np.median((abs(since - then) / (abs(since) + 1))[usable][: max(12, 56 // spacing)]) < NOTICEABLE:
         return True
 
     expected = aged[:, :width] * _growth(aged, step, spacing)[:, :width]

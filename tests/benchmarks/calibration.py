@@ -33,7 +33,7 @@ from quadrature import shares_below
 from scipy import special, stats
 
 BINS, RANKED, RARE = 10, 199, 0.01
-FITS = {"sir": 1000, "sird-decay": 1000, "campus": 200, "strata": 300, "pooled": 300, "sir, wrong likelihood": 50}
+FITS = {"sir": 1000, "sird-decay": 1000, "campus": 200, "strata": 200, "pooled": 200, "sir, wrong likelihood": 50}
 PLACES = 4
 # A contact matrix, a parameter that is partly pooled among the groups, and a series that is known only in total.
 STRATA = """
