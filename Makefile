@@ -68,7 +68,7 @@ edits: $(READY)
 	$(BIN)/python tests/benchmarks/edits.py $(ARGS)
 
 timings: $(READY)
-	$(BIN)/python tests/benchmarks/commands.py
+	$(BIN)/python tests/benchmarks/commands.py $(ARGS)
 
 # The peers live in an environment of their own.
 .venv-peers/.installed: tests/benchmarks/peers/requirements.txt

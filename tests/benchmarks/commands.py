@@ -1,5 +1,6 @@
 """`make timings`: whole commands, as a user waits for them. They share one cache, which starts empty."""
 
+import csv
 import os
 import shlex
 import statistics
@@ -26,6 +27,26 @@ COMMANDS = {
 }
 
 
+def long_commands(data):
+    """For `--long`. Each is timed once, after a smaller one has compiled its model."""
+    ages = f"fit {data}/ages/germany_daily.csv.gz --by age_group --table N={data}/ages/germany_population.csv "
+    ages += f"--table contacts={data}/ages/germany_contacts_polymod.csv --end 2020-11-01 --out ages --force"
+    flu = f"fit {data}/flu/admissions_as_of.csv.gz --as-of 2025-01-08"
+    export = f"export round --hub {data}/flu/tasks.json --locations {data}/flu/locations.csv --out 2025-01-11-a-b.csv"
+    with open(f"{data}/hub/locations.csv") as file:
+        states = [row["location_name"] for row in csv.DictReader(file) if row["location"] not in ("US", "11")]
+    us = f"fit {data}/jhu/as-of --model seird-drift --as-of 2020-10-05 --end 2020-10-04"
+    return {
+        "Germany by age": (ages, ages),
+        "A round of influenza": (f"{flu} --region Ohio --out ohio", f"{flu} --region all --out round"),
+        "Its submission": ("--help", f"{export} --reference-date 2025-01-11 --target 'admissions=wk inc flu hosp'"),
+        f"{len(states)} states pooled": (
+            f"{us} --region Ohio --out one",
+            f"{us} --pool Rt --out pooled " + " ".join(f"--region '{state}'" for state in states),
+        ),
+    }
+
+
 def timed(command, **options):
     """Wall seconds, and the peak memory in MB of the largest process."""
     began = time.perf_counter()
@@ -41,9 +62,11 @@ if __name__ == "__main__":
         options = {"cwd": folder, "env": os.environ | {"EPIBAND_CACHE": f"{folder}/cache"}}
         if "EPIBAND_DATA" not in os.environ:
             sys.exit("Set EPIBAND_DATA, so that no download is timed.")
-        for label, command in COMMANDS.items():
+        usual = {label: [command] * 4 for label, command in COMMANDS.items()}
+        chosen = long_commands(Path(os.environ["EPIBAND_DATA"]).resolve()) if "--long" in sys.argv else usual
+        for label, commands in chosen.items():
             first, *warm = (
-                timed([Path(sys.executable).with_name("epiband"), *shlex.split(command)], **options) for _ in range(4)
+                timed([Path(sys.executable).with_name("epiband"), *shlex.split(own)], **options) for own in commands
             )
             seconds, memory = (statistics.median(values) for values in zip(*warm, strict=True))
             print(f"| {label} | {first[0]:.1f} | {seconds:.1f} | {memory:.0f} |", flush=True)

@@ -104,7 +104,9 @@ def main():
     parser.add_argument("--campus-model", default="campus")
     parser.add_argument("--least-squares", action="store_true", help="score least squares too")
     parser.add_argument("--pool", action="append", help="fit each origin's places jointly, pooling this; repeatable")
-    parser.add_argument("--without", choices=list(WITHOUT), help="leave out one thing that fits learn from; most are for flu")
+    parser.add_argument(
+        "--without", choices=list(WITHOUT), help="leave out one thing that fits learn from; most are for flu"
+    )
     parser.add_argument("--no-holdout", action="store_true", help="skip each fit's own test, which changes no forecast")
     parser.add_argument("--out", type=Path, default=Path("out/skill"))
     arguments = parser.parse_args()
