@@ -113,25 +113,24 @@ class Expression:
         The strata's formulas share their sums and what they mix. `kept` holds those from one call to the next.
         """
         table = {**ARITHMETIC, **FUNCTIONS, "sum": lambda *terms: sum(terms), **(functions or {})}
-        shared = {} if kept is None else kept
-
-        def once(node: Expression) -> Any:
-            if id(node) not in shared:
-                shared[id(node)] = node, table[node.head](*map(visit, node.arguments))
-            return shared[id(node)][1]
-
-        def visit(node: Expression) -> Any:
-            if node.head == "number":
-                return np.float64(node.number)
-            if node.head == "name":
-                value = values[node.name]
-                return np.float64(value) if isinstance(value, int | float) else value
-            if node.head == "mix":
-                return table["mix"](*(once(part) if part.arguments else visit(part) for part in node.arguments))
-            return once(node) if node.head == "sum" else table[node.head](*map(visit, node.arguments))
-
         with np.errstate(all="ignore"):
-            return visit(self)
+            return self._value(values, table, {} if kept is None else kept)
+
+    def _value(
+        self, values: Mapping[str, Any], table: Mapping[str, Any], kept: dict[int, Any], keep: bool = False
+    ) -> Any:
+        """A method, since a nested function that calls itself would keep the draws alive until a garbage collection."""
+        if self.head == "number":
+            return np.float64(self.number)
+        if self.head == "name":
+            value = values[self.name]
+            return np.float64(value) if isinstance(value, int | float) else value
+        if id(self) in kept:
+            return kept[id(self)][1]
+        result = table[self.head](*(part._value(values, table, kept, self.head == "mix") for part in self.arguments))
+        if keep or self.head == "sum":
+            kept[id(self)] = self, result
+        return result
 
     def __str__(self) -> str:
         if self.head == "number":
