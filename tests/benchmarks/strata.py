@@ -66,7 +66,8 @@ def gradients():
         # A day has 7 products going forward, and 6 and their transposes going back.
         products = 19 * DAYS * best(matrix.dot, vector, number=2000)
         code = (
-            f"from strata import *; import time; m = ages({count}); t = time.time(); system(m); print(time.time() - t)"
+            "import time; from strata import ages; from epiband.models.ode.compiled import system; "
+            f"m = ages({count}); t = time.time(); system(m); print(time.time() - t)"
         )
         with tempfile.TemporaryDirectory() as cache:
             run = {"env": os.environ | {"EPIBAND_CACHE": cache}, "cwd": Path(__file__).parent, "text": True}
