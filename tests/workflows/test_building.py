@@ -82,7 +82,9 @@ def test_rank_prefers_the_better_model_and_scores_it_as_refitting_would(school, 
 
 def test_runs_on_other_data_or_by_other_methods_are_refused(school):
     shorter = fit(boarding_school(), "sir", end="1978-02-01", chains=2, draws=100)
+    revised = fit(boarding_school().replace(225, 226), "sir", chains=2, draws=100)
     for other, message in (
+        (revised, "225 and 226 on 1978-01-26"),
         (shorter, "14 reports to 1978-02-04 and 11 reports"),
         (fit(boarding_school(), "sir", method="least-squares"), "no likelihood"),
     ):

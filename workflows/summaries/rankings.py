@@ -70,9 +70,12 @@ def _check_comparable(runs: Mapping[str, Run]) -> None:
                     f"{len(own.T)} reports to {r.data.label(int(own[0, -1]))}"
                     for own, r in ((one, reference), (other, run))
                 )
-                raise InputError(
-                    f"{first} and {name} were fitted to different {series} ({' and '.join(spans)}). {remedy}"
-                )
+                how = " and ".join(spans)
+                if one.shape == other.shape and (one[:2] == other[:2]).all():
+                    at = (~np.isclose(one, other, rtol=1e-9, atol=0)).any(axis=0).argmax()
+                    counts = (f"{'under ' * bool(own[3, at])}{own[2, at]:,.10g}" for own in (one, other))
+                    how = f"{' and '.join(counts)} on {reference.data.label(int(one[0, at]))}, after any nowcast"
+                raise InputError(f"{first} and {name} were fitted to different {series} ({how}). {remedy}")
 
 
 def _warnings(table: pd.DataFrame, runs: Mapping[str, Run], reports: int) -> Iterator[str]:
