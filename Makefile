@@ -33,7 +33,7 @@ lint: $(READY)
 	cd .typecheck && $(BIN)/lint-imports ../pyproject.toml --no-cache --no-logo
 
 # Long studies. docs/ holds their results.
-.PHONY: nowcast strata edits early-cuts skill false-alarms calibrate countries scaling timings bench
+.PHONY: nowcast peaks strata edits early-cuts skill false-alarms calibrate countries scaling timings bench
 
 skill: $(READY)
 	$(BIN)/python tests/benchmarks/skill.py $(ARGS)
@@ -63,6 +63,9 @@ strata: $(READY)
 
 nowcast: $(READY)
 	$(BIN)/python tests/benchmarks/nowcast.py $(ARGS)
+
+peaks: $(READY)
+	$(BIN)/python tests/benchmarks/peaks.py $(ARGS)
 
 edits: $(READY)
 	$(BIN)/python tests/benchmarks/edits.py $(ARGS)

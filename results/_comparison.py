@@ -32,7 +32,9 @@ class Comparison:
     def estimate_table(self) -> pd.DataFrame:
         """For people: a row for each parameter, with each method's estimate and standard error."""
         rows = self.estimates[self.estimates.method != "least-squares+noise"]
-        shown = rows.assign(text=[f"{number(e)} ± {number(s)}" for e, s in zip(rows.estimate, rows.se, strict=True)])
+        # The spread of a constant is rounding error.
+        errors = rows.se.mask(rows.se < 1e-12 * rows.estimate.abs(), 0)
+        shown = rows.assign(text=[f"{number(e)} ± {number(s)}" for e, s in zip(rows.estimate, errors, strict=True)])
         table = shown.pivot(index="parameter", columns="method", values="text")
         table = table.loc[rows.parameter.unique(), rows.method.unique()]
         for _, row in self.intervals[self.intervals.interval == "profile"].iterrows():

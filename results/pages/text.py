@@ -113,9 +113,10 @@ def key_quantities(run: RunContents) -> list[tuple[str, str]]:
                 f"{middle} ({early} to {late}); {season.passed:.0%} chance that it has passed",
             )
         )
-        found.append(
-            (f"Season's peak of {season.series} a week", interval(dict(zip(INTERVAL, season.sizes, strict=True))))
-        )
+        size = interval(dict(zip(INTERVAL, season.sizes, strict=True)))
+        # A week that is too old for the nowcast counts as it was reported, with no uncertainty.
+        revisable = "; later revisions may take it outside that range" * (season.passed > INTERVAL["q2.5"])
+        found.append((f"Season's peak of {season.series} a week", size + revisable))
     dates = [name for name in run.model.priors if run.model.parameters[name].date]
     found += [
         (f"Date {row.parameter}", estimate(run, row))

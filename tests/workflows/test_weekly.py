@@ -9,7 +9,7 @@ import pytest
 from epiband.data import InputError
 from epiband.fitting.likelihood.compiled import log_likelihood
 from epiband.results import open_run
-from epiband.workflows import backtest, export, fit, fit_regions
+from epiband.workflows import backtest, compare, export, fit, fit_regions
 from epiband.workflows.preparation.setup import FitSetup
 
 pytestmark = pytest.mark.xdist_group("weekly")
@@ -50,7 +50,16 @@ def test_admissions_get_a_seasonal_model_that_finds_a_southern_peak(batch):
     early, middle, late = map(run.problem.label, peak.days)
     assert early < "2024-07-23" < late and "2024-07-01" < middle < "2024-08-20"
     assert peak.sizes[0] < 918 < peak.sizes[2] and peak.passed < 0.05 and sum(peak.weeks.values()) == pytest.approx(1)
-    assert "and 1 other region" in str(run)
+    assert "and 1 other region" in str(run) and "later revisions" not in str(run)
+
+
+def test_a_peak_that_has_passed_is_the_reported_one_and_may_be_revised(admissions):
+    run = fit(admissions, region="Uplands", chains=2)
+    (peak,), last = run.record.season, admissions[admissions.as_of.eq(admissions.as_of.max())]
+    assert peak.passed > 0.5 and peak.sizes[1] == last.query("date > '2024'").admissions.max()
+    assert "later revisions may take it outside that range" in str(run)
+    shown = compare(run).comparison.estimate_table().set_index("parameter").posterior
+    assert all(shown[constant].endswith("± 0") for constant in ("seen", "size", "pool", "immune"))
 
 
 def test_the_fit_uses_the_nowcast_and_the_tables_keep_what_was_reported(batch, admissions):
