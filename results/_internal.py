@@ -8,7 +8,7 @@ from ._prior import PRIOR_FOLDER
 from ._ranking import RANKING_FOLDER
 from ._record import DataRecord, Diagnostics, Estimate, Record, SeasonPeak, Span, marker_bytes, versions
 from ._simulation import SIMULATION_FOLDER
-from ._wording import BASELINE, INFECTIONS, bullets, interval, number, when
+from ._wording import BASELINE, INFECTIONS, bullets, interval, number
 from .figures.chart import Panel, chart
 from .pages.batches import regions_report
 from .pages.explorer import EXPLORER_MARK, explorer_page

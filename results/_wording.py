@@ -23,10 +23,6 @@ def interval(row: Any, prefix: str = "") -> str:
     return f"{middle} ({low} to {high})"
 
 
-def when(row: Any, suffix: str = "") -> str:
-    return row["date" + suffix] if isinstance(row["date" + suffix], str) else f"day {row['day' + suffix]:.0f}"
-
-
 def bullets(lines: Iterable[str]) -> list[str]:
     return [
         textwrap.fill(line, 110, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)

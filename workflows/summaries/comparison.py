@@ -28,7 +28,7 @@ from ...fitting._internal import (
 )
 from ...models._internal import EPOCH, POPULATION
 from ...results import Comparison, Run
-from ...results._internal import interval, number, when
+from ...results._internal import interval, number
 from .tables import dates, projection_frame
 
 _WELL_MIXED = (
@@ -134,7 +134,7 @@ def with_projection_of(run: Run, other: Run) -> Run:
     rows = rows.assign(day=rows.day + other.problem.origin - run.problem.origin, method=other.record.model)
     seen = run.comparison.bands.query("method == 'posterior'").set_index(["series", "day"]).observed
     totals = [
-        f"{interval(row)} {row.series.removeprefix(CUMULATIVE)} by {when(row)}, where there were "
+        f"{interval(row)} {row.series.removeprefix(CUMULATIVE)} by {run.problem.label(row.day)}, where there were "
         f"{number(seen.get((row.series, row.day), np.nan))}"
         for _, row in rows[rows.series.str.startswith(CUMULATIVE)].groupby("series").tail(1).iterrows()
     ]
@@ -191,7 +191,9 @@ def _original_note(problem: Problem, recipe: Original, bands: pd.DataFrame) -> s
     active = bands[bands.series == "I"]
     peak = active.iloc[int(active.q50.argmax())]
     story = (
-        f"peak on {when(peak)} at {number(peak.q50)}" if peak.day < active.day.max() else "are still rising at the end"
+        f"peak on {problem.label(peak.day)} at {number(peak.q50)}"
+        if peak.day < active.day.max()
+        else "are still rising at the end"
     )
     return (
         f"The original method counts time from the first case, {problem.data.label(recipe.first_case)}, so its beta0 "
