@@ -25,7 +25,7 @@ from .posterior.sampling import Posterior, Sampler, sample
 from .problem.coordinates import as_dates, coordinates
 from .problem.nowcasts import completed, nowcast_draws, nowcast_frame
 from .problem.periods import Periods
-from .problem.prediction import Prediction, add_noise, daily_values, predict, thinning, weekday_effects
+from .problem.prediction import Prediction, add_noise, daily_values, predict, prior_sample, thinning, weekday_effects
 from .problem.problem import Draws, Problem
 from .problem.quantities import CUMULATIVE, constants, trajectories
 from .problem.seasons import season_of, with_seasons

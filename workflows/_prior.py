@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data import Dataset, InputError, ReadOptions
 from ..data._internal import Array, Clock, check_known, parse_day
-from ..fitting._internal import engine_for, predict, prior_course, solvable, thinning
+from ..fitting._internal import engine_for, predict, prior_course, prior_sample, solvable
 from ..models import Model, amend, load_model
 from ..models._internal import POPULATION, ModelSource, Solution, prior_draws, read_tables, with_tables
 from ..results import PriorCheck
@@ -18,7 +18,7 @@ from ..results._internal import PRIOR_FOLDER, PathLike
 from ._options import FitOptions, taking
 from .preparation.data import Sources
 from .preparation.setup import FitSetup
-from .summaries.beliefs import absurd_draws, implied, prior_findings
+from .summaries.beliefs import absurd_draws, implied, prior_findings, unfit_shares
 from .summaries.tables import band_frame
 
 DRAWS, DAYS = 2000, 100
@@ -62,11 +62,7 @@ def prior(
         problem = FitSetup.of(data, model, **options).problem()
         _check_engine(problem.model)
         problem, found = solvable(problem), problem.data
-        prediction = predict(
-            problem,
-            problem.draws(problem.prior_points(count // thinning(problem, count, problem.days), rng)),
-            problem.days,
-        )
+        prediction = predict(problem, prior_sample(problem, count, rng), problem.days)
         with np.errstate(all="ignore"):
             reports = {name: prediction.reports(name, problem.periods(name), rng) for name in problem.observed}
         solution, drawn = prediction.solution, dict(prediction.draws.parameters)
@@ -109,10 +105,7 @@ def _checked(
     model, absurd = solution.model, absurd_draws(solution, reports, seen)
     table, remarks = implied(solution, {name: own for name, own in drawn.items() if name.isidentifier()})
     title = f"{f'{data.region}: ' * bool(data.region)}{model.name}, simulated from its priors"
-    shares = (
-        float(np.mean(solution.outcomes != 0)),
-        float(np.any(list(absurd.values()), axis=0).mean()) if absurd else 0.0,
-    )
+    shares = unfit_shares(solution, absurd)
     return PriorCheck(
         title, model.text, bands, table, *shares, (*prior_findings(solution, absurd, bands), *remarks), data.clock
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from ...data import InputError
 from ...data._internal import Array, Clock, EdgeList, Progress
 from ...models import Model
-from ...models._internal import MAX_DAYS, default_input
+from ...models._internal import MAX_DAYS
 from .._findings import Finding, verdict_of
 from ..checks.chains import sampling_findings
 from ..checks.holdout import Held, held_out, holdout_findings, quick
@@ -26,7 +26,7 @@ from ..problem.prediction import Prediction, daily_values
 from ..problem.problem import Draws, Problem
 from ..problem.quantities import trajectories
 from .interface import Course, Fit, WhatIf
-from .simulation import schedule_from, simulated_series, solved
+from .simulation import default_inputs, schedule_from, simulated_series, solved
 
 DEFAULT_DAYS = 100
 # One solve is cheap, so a simulation does not settle for the accuracy that is enough for a fit.
@@ -69,7 +69,7 @@ class EquationEngine:
             name: np.zeros((1, count)) if rng is None or name in still else rng.standard_normal((1, count))
             for name, count in schedule.knots.items()
         }
-        inputs = {name: default_input(model, name) for name in model.inputs if name in model.equations.columns}
+        inputs = default_inputs(model)
         solution = solved(
             model, schedule.values(model.typical_values(), inputs, steps), min(model.tolerance, TOLERANCE)
         )

@@ -25,6 +25,10 @@ def solved(
     return solve(implicit(model), values, tolerance, matrices) if given_up.mean() > 0.025 else solution
 
 
+def default_inputs(model: Model) -> dict[str, float]:
+    return {name: default_input(model, name) for name in model.inputs if name in model.equations.columns}
+
+
 def schedule_from(model: Model, days: int, start: dt.date | None, values: Mapping[str, Any]) -> Schedule:
     """With no data. `start` dates day 1, and `values` are those that will be solved."""
     if start and abs(model.time.step * UNITS[model.time.unit] - 1) > 1e-6:
@@ -49,12 +53,8 @@ def prior_course(
     values = {name: np.full(count, value) for name, value in model.typical_values().items()} | dict(drawn)
     schedule = schedule_from(model, days, start, values)
     steps = {name: rng.standard_normal((count, knots)) for name, knots in schedule.knots.items()}
-    inputs = {name: default_input(model, name) for name in model.inputs if name in model.equations.columns}
-    solution, settings, reports = (
-        solved(model, schedule.values(values, inputs, steps), None),
-        settings_of(model, values),
-        {},
-    )
+    solution = solved(model, schedule.values(values, default_inputs(model), steps), None)
+    settings, reports = settings_of(model, values), {}
     for name, noise in model.observations.items():
         scale, share = (settings[:, [model.equations.setting(formula)]] for formula in (noise.scale, noise.outliers))
         mean = solution.evaluate(model.equations.means[name])[:, 1:]

@@ -78,28 +78,33 @@ class Course:
 
     def daily(self, formula: Expression) -> Any:
         """Its value on each day from day 1."""
-        model, days = self.problem.model, np.arange(1.0, self.problem.days + 1)
-        formula = formula.substitute(model.equations.definitions)
-        known: dict[str, Any] = {"t": days, "day": days}
-        for name in formula.names - known.keys():
-            known[name] = (
-                self._columns[name] if name in self._columns else self._out[1:, model.equations.outputs.index(name)]
-            )
+        days = np.arange(1.0, self.problem.days + 1)
 
         def weekly(x: Any) -> Any:
             return (x * np.ones(len(days))) @ weekly_mean(np.eye(len(days), len(days) + 1, 1))[:, 1:]
 
-        functions: dict[str, Any] = FUNCTIONS | {"weekly": weekly, "mix": partial(model.strata.mix, {})}
-        return formula.evaluate(known, functions, self._kept) * pt.ones(len(days))
+        return self._evaluate(formula, days, (slice(None), slice(1, None)), weekly, self._kept) * pt.ones(len(days))
 
     def first(self, formula: Expression) -> Any:
         """Its value at day 0."""
+        return pt.as_tensor(self._evaluate(formula, 0.0, (0, 0), lambda x: x, None))
+
+    def _evaluate(
+        self,
+        formula: Expression,
+        days: Any,
+        rows: tuple[Any, Any],
+        weekly: Callable[..., Any],
+        kept: dict[int, Any] | None,
+    ) -> Any:
+        """`rows` pick those days from a parameter's column, and from the solver's output."""
         model = self.problem.model
         formula = formula.substitute(model.equations.definitions)
-        known: dict[str, Any] = {"t": 0.0, "day": 0.0}
+        known: dict[str, Any] = {"t": days, "day": days}
         for name in formula.names - known.keys():
-            known[name] = (
-                self._columns[name][0] if name in self._columns else self._out[0, model.equations.outputs.index(name)]
-            )
-        functions: dict[str, Any] = FUNCTIONS | {"weekly": lambda x: x, "mix": partial(model.strata.mix, {})}
-        return pt.as_tensor(formula.evaluate(known, functions))
+            if name in self._columns:
+                known[name] = self._columns[name][rows[0]]
+            else:
+                known[name] = self._out[rows[1], model.equations.outputs.index(name)]
+        functions: dict[str, Any] = FUNCTIONS | {"weekly": weekly, "mix": partial(model.strata.mix, {})}
+        return formula.evaluate(known, functions, kept)

@@ -114,6 +114,11 @@ def thinning(problem: Problem, draws: int, days: int) -> int:
     return max(1, -(-draws * days * (len(equations.outputs) + len(equations.columns)) // MOST_NUMBERS))
 
 
+def prior_sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
+    """That many draws from the priors, or as many as can be solved for the fitted days in memory."""
+    return problem.draws(problem.prior_points(count // thinning(problem, count, problem.days), rng))
+
+
 def daily_values(problem: Problem, draws: Draws, days: int, seed: int | None = None) -> Array:
     """The solver's table for `days`. Past the data, walks take fresh steps if there is a seed and none otherwise.
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -143,6 +144,11 @@ class Problem:
 
     def label(self, day: int) -> str:
         return self.data.label(self.origin + day)
+
+    def values_on(self, name: str, days: Any) -> Array:
+        """A series' rows that end on these of the model's days. One that is still being reported holds its nowcast."""
+        series = self.observed[name]
+        return series.value[np.searchsorted(series.day, days + self.origin)]
 
     def schedule(self, days: int) -> Schedule:
         return Schedule(self.model, days, self.days, dt.date.fromordinal(self.origin) if self.data.dated else None)

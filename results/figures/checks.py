@@ -28,8 +28,7 @@ def residual_figure(run: RunContents) -> Figure:
     figure, axes = style.panels(count, 3, size=(4.2, 1.9)) if count > 3 else style.panels(count, 1, size=(8, 2.1))
     for ax, name in zip(axes, names, strict=True):
         rows = run.projection[run.projection.series == name].dropna(subset="observed")
-        series = run.data.series[name]
-        error = series.value[np.searchsorted(series.day, rows.day + run.problem.origin)] - rows.q50
+        error = run.problem.values_on(name, rows.day) - rows.q50
         side = np.where(error > 0, rows["q97.5"] - rows.q50, rows.q50 - rows["q2.5"])
         ax.axhspan(-2, 2, color=style.PALETTE[0], alpha=0.12, lw=0, label="95% band")
         ax.axhline(0, color=style.PALETTE[0], lw=1)

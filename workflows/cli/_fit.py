@@ -67,8 +67,8 @@ def fit(
         .dropna(axis=1, how="all")
         .to_string(index=False, na_rep="", float_format="{:.4g}".format)
     )
-    pooled = f" The pooled and separate estimates are there, and in {out}/pooled.csv." * bool(options.get("pool"))
-    print(f"\nSaved in {out}, a run for each region; open {out}/report.html" + f".{pooled}" * bool(pooled), flush=True)
+    pooled = f". The pooled and separate estimates are there, and in {out}/pooled.csv." * bool(options.get("pool"))
+    print(f"\nSaved in {out}, a run for each region; open {out}/report.html{pooled}", flush=True)
     for row in table[table.verdict != "ok"].itertuples():
         print(f"warning: {row.region}: {row.message}", file=sys.stderr)
     if table.verdict.isin(["unreliable", "failed"]).any():

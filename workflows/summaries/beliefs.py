@@ -99,18 +99,21 @@ def absurd_draws(
     return {way: draws & (solution.outcomes == 0) for way, draws in found.items() if draws.any()}
 
 
+def unfit_shares(solution: Solution, absurd: Mapping[str, NDArray[np.bool_]]) -> tuple[float, float]:
+    """The shares of the draws that failed, and that are absurd in any way."""
+    return float(np.mean(solution.outcomes != 0)), float(np.mean(np.any(list(absurd.values()), axis=0)))
+
+
 def prior_findings(
     solution: Solution, absurd: Mapping[str, NDArray[np.bool_]], bands: pd.DataFrame
 ) -> Iterator[Finding]:
-    failed, silly = solution.outcomes != 0, np.any([np.zeros(len(solution.outcomes), bool), *absurd.values()], axis=0)
-    why = f" In the first, {solution.explain(int(failed.argmax()))}" if failed.any() else ""
-    yield Finding(
-        "warning" if failed.mean() > MOST_FAILED else "ok", f"{failed.mean():.1%} of the draws cannot be solved.{why}"
-    )
+    failed, silly = unfit_shares(solution, absurd)
+    why = f" In the first, {solution.explain(int((solution.outcomes != 0).argmax()))}" if failed else ""
+    yield Finding("warning" if failed > MOST_FAILED else "ok", f"{failed:.1%} of the draws cannot be solved.{why}")
     ways = "; ".join(f"{draws.mean():.1%} {way}" for way, draws in absurd.items())
-    remedy = " Narrow the vaguest priors." * bool(silly.mean() > MOST_ABSURD)
+    remedy = " Narrow the vaguest priors." * (silly > MOST_ABSURD)
     yield Finding(
-        "warning" if remedy else "ok", f"{silly.mean():.1%} of the draws are absurd{f': {ways}' * bool(ways)}.{remedy}"
+        "warning" if remedy else "ok", f"{silly:.1%} of the draws are absurd{f': {ways}' * bool(ways)}.{remedy}"
     )
     for name, rows in bands.dropna(subset="observed").groupby("series", sort=False):
         held = rows.observed.between(rows["q2.5"], rows["q97.5"]).mean()

@@ -19,7 +19,7 @@ from ...fitting._internal import (
     coordinates,
     engine_for,
     predict,
-    thinning,
+    prior_sample,
     weekday_effects,
 )
 from ...results._internal import netcdf_bytes
@@ -81,7 +81,7 @@ def _variables(problem: Problem, draws: Draws, derived: Mapping[str, Array], cha
 
 def _prior_groups(course: Prediction, rng: np.random.Generator) -> dict[str, Any]:
     problem = course.problem
-    draws = problem.draws(problem.prior_points(PRIOR_DRAWS // thinning(problem, PRIOR_DRAWS, problem.days), rng))
+    draws = prior_sample(problem, PRIOR_DRAWS, rng)
     if not engine_for(problem.model).exact:
         return {"prior": _variables(problem, draws, {}, 1)}
     prediction, reports = predict(problem, draws, problem.days), {}

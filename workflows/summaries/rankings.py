@@ -62,20 +62,27 @@ def _check_comparable(runs: Mapping[str, Run]) -> None:
         if ours.keys() != theirs.keys():
             raise InputError(f"{first} was fitted to {', '.join(ours)}, and {name} to {', '.join(theirs)}. {remedy}")
         for series in ours:
-            one, other = (
-                np.array([s.day, s.days, s.value, s.censored])[:, s.usable] for s in (ours[series], theirs[series])
-            )
-            if one.shape != other.shape or not np.allclose(one, other, rtol=1e-9, atol=0):
-                spans = (
-                    f"{len(own.T)} reports to {r.data.label(int(own[0, -1]))}"
-                    for own, r in ((one, reference), (other, run))
-                )
-                how = " and ".join(spans)
-                if one.shape == other.shape and (one[:2] == other[:2]).all():
-                    at = (~np.isclose(one, other, rtol=1e-9, atol=0)).any(axis=0).argmax()
-                    counts = (f"{'under ' * bool(own[3, at])}{own[2, at]:,.10g}" for own in (one, other))
-                    how = f"{' and '.join(counts)} on {reference.data.label(int(one[0, at]))}, after any nowcast"
+            if how := _difference(series, reference, run):
                 raise InputError(f"{first} and {name} were fitted to different {series} ({how}). {remedy}")
+
+
+def _difference(name: str, first: Run, second: Run) -> str:
+    """How two runs' reports of a series differ; empty if they do not."""
+    one, other = (
+        np.array([s.day, s.days, s.value, s.censored])[:, s.usable]
+        for s in (first.problem.fitted[name], second.problem.fitted[name])
+    )
+    if not np.array_equal(one[:2], other[:2]):
+        spans = (
+            f"{len(own.T)} reports to {run.data.label(int(own[0, -1]))}" for own, run in ((one, first), (other, second))
+        )
+        return " and ".join(spans)
+    differing = ~np.isclose(one, other, rtol=1e-9, atol=0).all(axis=0)
+    if not differing.any():
+        return ""
+    at = differing.argmax()
+    counts = (f"{'under ' * bool(own[3, at])}{own[2, at]:,.10g}" for own in (one, other))
+    return f"{' and '.join(counts)} on {first.data.label(int(one[0, at]))}, after any nowcast"
 
 
 def _warnings(table: pd.DataFrame, runs: Mapping[str, Run], reports: int) -> Iterator[str]:

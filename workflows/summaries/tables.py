@@ -101,9 +101,9 @@ def peak_paths(prediction: Prediction) -> dict[str, Array]:
 def coverage(projection: pd.DataFrame, problem: Problem) -> dict[str, float]:
     """The share of each series' reports that its 95% band holds. One that is still being reported counts as its nowcast."""
     found = {}
-    for name, series in problem.observed.items():
+    for name in problem.observed:
         rows = projection[projection.series == name].dropna(subset="observed")
         if len(rows):
-            values = series.value[np.searchsorted(series.day, rows.day + problem.origin)]
+            values = problem.values_on(name, rows.day)
             found[name] = float(np.mean((rows["q2.5"] <= values) & (values <= rows["q97.5"])))
     return found
