@@ -16,6 +16,8 @@ Array = NDArray[np.float64]
 DOUBT = "doubt"
 # The kind of a note that says a series was read as it is now, not as it was known on the day asked for.
 HINDSIGHT = "hindsight"
+# The kind of a note that says something which the user stated has no effect. A fit gives it as a remark.
+IDLE = "idle"
 YEAR = 365.2425
 
 
@@ -128,12 +130,16 @@ class Nowcast:
     Attributes:
         day: The last day of each of those rows.
         errors: Vectors over the rows. The error of `expected` is their sum, each times a standard normal number.
+        coming: For whole counts, what each row should gain, before `expected` was rounded.
+        accrues: Reports are added and hardly ever withdrawn, so no row will end below what it has.
     """
 
     day: tuple[int, ...]
     reported: tuple[float, ...]
     expected: tuple[float, ...]
     errors: tuple[tuple[float, ...], ...]
+    coming: tuple[float, ...] = ()
+    accrues: bool = False
 
     def within(self, first: NDArray[np.int64], last: NDArray[np.int64]) -> Array:
         """(periods, rows): 1 where a row ends within a period."""

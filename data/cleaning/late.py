@@ -2,7 +2,8 @@
 
 The estimate is the chain ladder. A count that is now a days old will grow, by the next vintage, as counts of that age
 lately have; and so on until it is `LONGEST` days old. Its uncertainty is that of the same estimate when it was made from
-each earlier vintage. Wolffram et al. (2023) compare such methods, doi:10.1371/journal.pcbi.1011394.
+each earlier vintage. Wolffram et al. (2023) compare such methods, doi:10.1371/journal.pcbi.1011394. `few.py` amends it
+for small counts.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._series import DOUBT, Array, Note, Nowcast, Series, day_label
+from .few import neighbours, spread_of, still_to_come
 
 LONGEST = 42
 # How far back to learn, in days; and how many vintages that must leave.
@@ -27,6 +29,10 @@ NOTICEABLE = 0.005
 COMPONENTS, WILD = 12, 3.0
 # The relative sd of a stated completeness, as a share of what is lacking.
 STATED_DOUBT = 0.4
+# Counts only accrue if their falls come to no more than this share of their rises.
+FALLS = 0.05
+# Smaller counts weigh alike in a factor of growth. Weights that followed them would favour those that were low by chance.
+EVEN_WEIGHT = 15
 
 
 def learnt(series: Series, history: pd.DataFrame, now: int, running: bool) -> Nowcast | bool:
@@ -54,7 +60,13 @@ def learnt(series: Series, history: pd.DataFrame, now: int, running: bool) -> No
     if np.median((abs(since - then) / (abs(since) + 1))[usable][: max(12, 56 // spacing)]) < NOTICEABLE:
         return True
 
-    expected = aged[:, :width] * _growth(aged, step, spacing)[:, :width]
+    growth = _growth(aged, step, spacing)
+    expected = (aged * growth)[:, :width]
+    if _whole(aged):
+        window = neighbours(period)
+        spread = spread_of(counts[0, 1 : MEMORY // period + 1], window)
+        coming, _ = still_to_come(aged, growth, window, spread)
+        expected = (aged + coming)[:, :width]
     # An error is measured against what was then still to come, so that it carries over to other weekdays and levels.
     sizes = abs(expected - aged[:, :width]) + 0.05 * expected + np.sqrt(abs(expected) + 1)
     past = [k for k in range(max(1, 7 // spacing), len(counts) - 1) if np.isfinite(expected[k, :week]).all()]
@@ -70,7 +82,15 @@ def learnt(series: Series, history: pd.DataFrame, now: int, running: bool) -> No
     same = (series.day[rows] == day) & (series.days[rows] == period) & (series.value[rows] == aged[0, :width])
     same &= series.exact[rows] & series.usable[rows]
     errors = (errors * sizes[0] / np.sqrt(len(past)))[:, same]
-    return _nowcast(day[same], aged[0, :width][same], expected[0, same], errors) if same.any() else True
+    if not same.any():
+        return True
+    revisions = np.nan_to_num(aged[:-1, step:] - aged[1:, :-step])
+    accrues = bool(-revisions.clip(max=0).sum() <= FALLS * revisions.clip(min=0).sum())
+    return _nowcast(day[same], aged[0, :width][same], expected[0, same], errors, accrues)
+
+
+def _whole(counts: Array) -> bool:
+    return not np.nansum(counts % 1)
 
 
 def _settled(expected: Array, k: int, step: int) -> Array:
@@ -108,7 +128,8 @@ def _growth(aged: Array, step: int, spacing: int) -> Array:
         # One hospital's correction of a whole month says nothing about next week.
         after = np.where(known, ratios.clip(usual - reach, usual + reach) * (before + 1) - 1, 0)
     before = np.where(known, before, 0)
-    weight, k = 1 / np.sqrt(before + 1), np.arange(len(aged))
+    weight = 1 / np.sqrt(np.maximum(before, EVEN_WEIGHT) + 1)
+    k = np.arange(len(aged))
     # Age is counted in vintages, so that a summer without any forgets nothing.
     rank = np.r_[0, known.any(axis=1).cumsum()]
     ago = spacing * (rank[:-1] - rank[:, None])
@@ -123,26 +144,56 @@ def _growth(aged: Array, step: int, spacing: int) -> Array:
     return growth
 
 
-def stated(series: Series, shares: str) -> Nowcast | None:
-    """From `--completeness`. An error in it would be shared by all the rows."""
-    rows = np.flatnonzero(~np.isnan(series.value))[::-1][: shares.count(",") + 1]
-    share, kept = np.array(shares.split(","), float)[: len(rows)], (series.exact & series.usable)[rows]
-    rows, share = rows[kept], share[kept]
+def stated(series: Series, shares: str, filled: int) -> Nowcast | None:
+    """From `--completeness`. An error in it would be shared by all the rows.
+
+    The shares count back from the last report, which is on the day `filled` if cleaning has blanked some.
+    """
+    known = ~np.isnan(series.value)
+    blanked = (series.day > series.day[known][-1]) & (series.day <= filled)
+    rows = np.flatnonzero(known | blanked)[::-1]
+    given = np.array(shares.split(","), float)[: len(rows)]
+    share = np.r_[given, np.ones(len(rows) - len(given))]
+    usable = (series.exact & series.usable)[rows]
     expected = series.value[rows] / share
-    chance = np.diag(np.sqrt((expected + 1) * (1 - share) / share))
+    weight = np.zeros(len(rows))
+    if _whole(series.value):
+        counts = np.where(usable & (series.days[rows] == series.period), series.value[rows], np.nan)
+        window = neighbours(series.period)
+        spread = spread_of(counts[len(given) : MEMORY], window)
+        coming, weight = still_to_come(counts, 1 / share, window, spread)
+        expected = np.where(np.isnan(counts), expected, counts + coming)
+
+    kept = np.flatnonzero(usable[: len(given)])
+    if not len(kept):
+        return None
+    rows, share, expected = rows[kept], share[kept], expected[kept]
+    # What is to come is a Poisson count, and its mean is as unsure as the count so far that it was scaled from.
+    scaling = (1 - np.nan_to_num(weight[kept])) * (1 - share) / share
+    chance = np.diag(np.sqrt((expected + 1) * (1 - share) * (1 + scaling)))
     errors = np.vstack([STATED_DOUBT * expected * (1 - share), chance])
-    return _nowcast(series.day[rows], series.value[rows], expected, errors) if len(rows) else None
+    return _nowcast(series.day[rows], series.value[rows], expected, errors, accrues=True)
 
 
-def _nowcast(day: np.ndarray, reported: Array, expected: Array, errors: Array) -> Nowcast:
+def _nowcast(day: np.ndarray, reported: Array, expected: Array, errors: Array, accrues: bool) -> Nowcast:
     """The arguments are newest first. Only the errors' main components are kept, at the same size for each row."""
     _, sizes, directions = np.linalg.svd(errors, full_matrices=False)
     main = (sizes[:, None] * directions)[:COMPONENTS]
     main *= np.linalg.norm(errors, axis=0) / np.maximum(np.linalg.norm(main, axis=0), 1e-300)
-    expected = np.round(expected) if not (reported % 1).any() else expected
-    columns = (day, reported, np.maximum(expected, 0))
-    one, other, third = (tuple(column[::-1].tolist()) for column in columns)
-    return Nowcast(one, other, third, tuple(map(tuple, main[:, ::-1].round(4).tolist())))
+    expected = np.maximum(expected, reported if accrues else 0)
+    whole = _whole(reported)
+    return Nowcast(
+        day=_oldest_first(day),
+        reported=_oldest_first(reported),
+        expected=_oldest_first(np.round(expected) if whole else expected),
+        errors=tuple(_oldest_first(component.round(4)) for component in main),
+        coming=_oldest_first((expected - reported).round(4)) if whole else (),
+        accrues=accrues,
+    )
+
+
+def _oldest_first(values: np.ndarray) -> tuple:
+    return tuple(values[::-1].tolist())
 
 
 def described(name: str, nowcast: Nowcast, source: str, dated: bool) -> Note:

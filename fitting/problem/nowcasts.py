@@ -1,6 +1,7 @@
 """The distribution of what counts that are still being reported will come to.
 
-It is log-t about the expected count, since a late batch is likelier than a withdrawal and either may be a surprise.
+It is log-t about the expected count, since a late batch is likelier than a withdrawal and either may be a surprise. Where
+only a few are still to come, their number is negative binomial.
 """
 
 from __future__ import annotations
@@ -16,17 +17,51 @@ from ...data._internal import Array, Nowcast
 from .periods import Periods
 
 FREEDOM = 5
+FEW = 30
 
 
 def _around(expected: Array, errors: Array) -> Array:
     return np.maximum((expected + 0.5) * np.exp((errors / (expected + 0.5)).clip(-3, 2)) - 0.5, 0)
 
 
+def _count_quantiles(levels: Array, mean: float, variance: float) -> Array:
+    """Of the negative binomial distribution with these moments, which is at least as wide as Poisson's."""
+    from scipy.special import betainc
+
+    if mean <= 0:
+        return np.zeros(len(levels))
+    variance = max(variance, 1.0001 * mean)
+    counts = np.arange(min(mean + 50 * variance**0.5 + 10, 100_000))
+    below = betainc(mean * mean / (variance - mean), counts + 1, mean / variance)
+    return np.searchsorted(below, levels).astype(float)
+
+
+def _outcomes(nowcast: Nowcast, periods: Periods, expected: Array, scores: Array) -> Array:
+    """What each period comes to, at (count, periods) values of Student's t."""
+    from scipy.special import stdtr
+
+    variance = np.diag(nowcast.covariance(periods.first, periods.last))
+    reported = expected - nowcast.lacking(periods.first, periods.last)
+    outcomes = _around(expected, scores * np.sqrt(variance))
+    if nowcast.accrues:
+        outcomes = np.maximum(outcomes, reported)
+    if not nowcast.coming:
+        return outcomes
+    outcomes = np.where(expected < FEW, outcomes.round(), outcomes)
+    coming = nowcast.within(periods.first, periods.last) @ nowcast.coming
+    for column in np.flatnonzero(nowcast.accrues & (coming < FEW)):
+        levels = stdtr(FREEDOM, scores[:, column])
+        outcomes[:, column] = reported[column] + _count_quantiles(levels, coming[column], variance[column])
+    return outcomes
+
+
 def nowcast_draws(nowcast: Nowcast, periods: Periods, expected: Array, count: int, rng: np.random.Generator) -> Array:
     """(count, periods). The periods are in the data's days."""
     errors = np.array(nowcast.errors) @ nowcast.within(periods.first, periods.last).T
+    sd = np.linalg.norm(errors, axis=0)
     z = rng.standard_normal((count, len(errors))) / np.sqrt(rng.chisquare(FREEDOM, (count, 1)) / FREEDOM)
-    return _around(expected, z @ errors)
+    scores = np.where(sd > 0, z @ errors / np.maximum(sd, 1e-300), z[:, :1])
+    return _outcomes(nowcast, periods, expected, scores)
 
 
 def nowcast_frame(data: Dataset, levels: Mapping[str, float], days: int | None = None) -> pd.DataFrame:
@@ -39,8 +74,8 @@ def nowcast_frame(data: Dataset, levels: Mapping[str, float], days: int | None =
         rows = nowcast.within(series.first_day, series.day).any(axis=1)
         periods = Periods(series.day[rows] - days + 1 if days else series.first_day[rows], series.day[rows])
         expected = np.array([series.over(first, last) for first, last in zip(periods.first, periods.last, strict=True)])
-        sd = np.sqrt(np.diag(nowcast.covariance(periods.first, periods.last)))
-        bands = {label: _around(expected, stdtrit(FREEDOM, level) * sd) for label, level in levels.items()}
+        scores = np.outer(stdtrit(FREEDOM, list(levels.values())), np.ones(len(periods)))
+        bands = dict(zip(levels, _outcomes(nowcast, periods, expected, scores), strict=True))
         about = {"date": list(map(data.label, periods.last)), "days": periods.days, "series": name}
         frames.append(
             pd.DataFrame(about | {"reported": expected - nowcast.lacking(periods.first, periods.last)} | bands)
