@@ -83,7 +83,9 @@ class Solution:
 
         def moves(name: str) -> bool:
             formula = equations.definitions[name]
-            if formula.names <= steady and not self.matrices and all(n.head != "reproduction" for n in formula.walk()):
+            if any(node.head == "reproduction" for node in formula.walk()):
+                return True
+            if formula.names <= steady and not self.matrices:
                 return False
             return any(not np.all((path == path[:, :1]) | np.isnan(path)) for path in (s[name] for s in (few, self)))
 
