@@ -48,7 +48,7 @@ def compiled_module(key: str, write: Callable[[], str], **bound: Any) -> ModuleT
                 os.utime(path.parent)  # It was used now.
             _discard_damaged(path.parent)
             module = importlib.util.module_from_spec(importlib.util.spec_from_file_location(name, path))  # type: ignore[arg-type]
-            vars(module).update(bound)
+            vars(module).update(bound, _source=source)
             sys.modules[name] = module
             try:
                 exec(compile(source, path, "exec"), vars(module))
@@ -73,6 +73,7 @@ def c_function(module: ModuleType, name: str) -> Any:
 
     with _LOCK, contextlib.ExitStack() as held:
         if name not in (kept := vars(module).setdefault("_c_functions", {})):
+            _restore(module)
             if not is_compiled(module, name):
                 from filelock import FileLock
 
@@ -82,6 +83,16 @@ def c_function(module: ModuleType, name: str) -> Any:
             options = {"cache": True, "error_model": "numpy", "fastmath": getattr(module, "FASTMATH", False)}
             kept[name] = numba.cfunc(module.SIGNATURES[name], **options)(getattr(module, name))
         return kept[name]
+
+
+def _restore(module: ModuleType) -> None:
+    """Numba compiles only from a file that exists, and another process may have evicted it since it was imported."""
+    path = Path(str(module.__file__))
+    if path.exists():
+        with contextlib.suppress(OSError):
+            os.utime(path.parent)
+    else:
+        _store(path, module._source)
 
 
 def is_compiled(module: ModuleType, name: str) -> bool:

@@ -15,6 +15,7 @@ print(solve(model, Schedule(model, 1).values({{}}, {{}}))["X"][0, 1])
 """
 
 
+@pytest.mark.slow
 def test_the_cache_is_shared_safely_is_never_stale_and_heals(python, tmp_path):
     def left(rate):
         return float(python(DECAY.format(rate=rate), env={"EPIBAND_CACHE": str(tmp_path)}))
@@ -66,3 +67,22 @@ def test_the_cache_makes_room_by_dropping_what_was_used_longest_ago(tmp_path, mo
         os.utime(entry, (time.time() - 86_400 * days,) * 2)
     _cache._make_room(tmp_path)
     assert {entry.name for entry in tmp_path.iterdir()} == {"epiband_0", "epiband_0.5", "epiband_2"}
+
+
+EVICTED = """
+import os, shutil
+from epiband.workflows import simulate
+from epiband.models import parse_model
+model = parse_model('compartments.X = 1\\nparameters.k = 0.5\\nflows.out = { from = "X", rate = "k * X" }')
+from epiband.models._internal import integrator, kernels, system
+integrator(model), kernels("walks")
+shutil.rmtree(os.environ["EPIBAND_CACHE"])
+print(simulate(model, days=1).frame.X[1])
+shutil.rmtree(os.environ["EPIBAND_CACHE"])
+print(system(model, only=("settle",))[2] > 0)
+"""
+
+
+def test_a_process_outlives_the_eviction_of_what_it_has_imported(python, tmp_path):
+    left, compiled = python(EVICTED, env={"EPIBAND_CACHE": str(tmp_path / "cache")}).split()
+    assert float(left) == pytest.approx(math.exp(-0.5)) and compiled == "True"
