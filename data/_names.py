@@ -83,6 +83,17 @@ def plain(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
 
 
+@functools.lru_cache(maxsize=2**16)
+def place_key(text: str) -> str:
+    """The form in which two spellings are one place: `St. Louis` and `st louis`, but not `A+` and `A-`.
+
+    Case and accents do not count, nor do the marks that join or end words. Any other symbol does.
+    """
+    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).casefold()
+    joining = r"(?<=\w)[.,'\u2019*]+|(?<=\w)\s*[-\u2013_]\s*(?=\w)|[()]"
+    return " ".join(re.sub(joining, " ", letters.strip(", ")).split())
+
+
 def squashed(text: str) -> str:
     """The form in which two spellings of a name are equal: `In bed`, `in_bed`, `InBed`."""
     return plain(text).replace(" ", "")

@@ -48,22 +48,42 @@ class Grid:
     notes: tuple[Note, ...] = ()
 
 
-def read_grids(path: Path, encoding: str | None, sheet: str | None) -> list[Grid]:
+@dataclass(frozen=True)
+class Shape:
+    """The most that a kind of table may have. A larger one is refused before its cells are parsed."""
+
+    lines: int = MAX_LINES
+    columns: int = MAX_COLUMNS
+
+    def check(self, name: str, lines: int, columns: int) -> None:
+        if lines > self.lines:
+            raise InputError(f"{name} has more than {self.lines:,} lines. Keep only the places that you need.")
+        if columns > self.columns:
+            raise InputError(f"{name} has more than {self.columns:,} columns. Keep only those you need.")
+
+
+# Of data, and of a table of parameters or codes.
+LARGE, SMALL = Shape(), Shape(lines=1_000_000, columns=500)
+
+
+def read_grids(path: Path, encoding: str | None, sheet: str | None, most: Shape = LARGE) -> list[Grid]:
     """One grid for a text file; one for each sheet of a workbook that holds anything."""
     content = _read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        return _workbook_grids(path.name, content, sheet)
+        return _workbook_grids(path.name, content, sheet, most)
     if content.startswith(b"PAR1"):
-        return [_parquet_grid(path.name, content)]
+        return [_parquet_grid(path.name, content, most)]
+    if content.startswith(b"\x93NUMPY"):
+        return [_array_grid(path.name, content, most)]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path.name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
     text, notes = _decode(path.name, content, encoding)
     del content
     delimiter = _delimiter(text)
-    _check_shape(path.name, text, delimiter)
+    _check_shape(path.name, text, delimiter, most)
     if delimiter == " ":
         text = re.sub(r"(?m)^ +", "", text)
-    return [_grid(path.name, _text_rows(path.name, text, delimiter), delimiter, notes)]
+    return [_grid(path.name, _text_rows(path.name, text, delimiter), most, delimiter, notes)]
 
 
 def frame_grid(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
@@ -85,12 +105,32 @@ def frame_grid(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
     return Grid(name, cells if filled.all() else cells[filled], np.flatnonzero(filled) - 1)
 
 
-def _parquet_grid(name: str, content: bytes) -> Grid:
+def _array_grid(name: str, content: bytes, most: Shape) -> Grid:
+    """What `numpy.save` wrote. Its shape is read from its header, before any memory is set aside for it."""
+    file, npy = io.BytesIO(content), np.lib.format
+    try:
+        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        shape, _, kind = read_header(file)
+        if len(shape) != 2 or kind.kind not in "iuf":
+            raise ValueError("it is not a matrix of numbers")
+        most.check(name, *shape)
+        if shape[0] * shape[1] * kind.itemsize > len(content):
+            raise ValueError("it is cut short")
+        rows = np.load(io.BytesIO(content), allow_pickle=False).tolist()
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{name} is not a readable NumPy matrix ({error}). Save it as CSV.") from None
+    return _grid(name, ((line, list(map(_as_text, row))) for line, row in enumerate(rows, start=1)), most)
+
+
+def _parquet_grid(name: str, content: bytes, most: Shape) -> Grid:
     import pyarrow
     import pyarrow.parquet
 
     try:
         about = pyarrow.parquet.read_metadata(pyarrow.BufferReader(content))
+        most.check(name, about.num_rows, about.num_columns)
         groups = [about.row_group(index) for index in range(about.num_row_groups)]
         if sum(group.column(index).num_values for group in groups for index in range(about.num_columns)) > MAX_CELLS:
             raise _too_many_cells(name)
@@ -126,14 +166,13 @@ def _too_many_cells(name: str) -> InputError:
     return InputError(f"{name} has more than {MAX_CELLS:,} cells. Keep only the places and columns you need.")
 
 
-def _check_shape(name: str, text: str, delimiter: str) -> None:
+def _check_shape(name: str, text: str, delimiter: str, most: Shape) -> None:
     """Refuse by counting, before parsing makes an object of every cell, empty ones too."""
     step = MAX_LINE_LENGTH // 2
     for start in range(0, len(text) - step, step):
         if text.find("\n", start, start + step) < 0 and text.find("\r", start, start + step) < 0:
             raise InputError(f"{name} has a line of millions of characters. Check that it is a table, with line ends.")
-    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
-        raise InputError(f"{name} has more than {MAX_LINES:,} lines. Keep only the places that you need.")
+    most.check(name, max(text.count("\n"), text.count("\r")), 0)
     if delimiter != " " and text.count(delimiter) > MAX_CELLS:
         raise _too_many_cells(name)
 
@@ -175,6 +214,7 @@ def _delimiter(text: str) -> str:
     if declared := re.match(r'"?sep=([,;\t|])', text):
         return declared[1]
     lines = [re.sub(r'"[^"]*"', "", line) for line in text[:1_000_000].splitlines()[:200]]
+    lines = [line for line in lines if not line.startswith("# ")] or lines
 
     def agreement(delimiter: str) -> int:
         return max(Counter(line.count(delimiter) for line in lines if delimiter in line).values(), default=0)
@@ -206,7 +246,7 @@ def _text_rows(name: str, text: str, delimiter: str) -> Iterator[tuple[int, list
         raise InputError(f"{name}, row {line}: {error}. Check the quotation marks in that row.") from None
 
 
-def _workbook_grids(name: str, content: bytes, sheet: str | None) -> list[Grid]:
+def _workbook_grids(name: str, content: bytes, sheet: str | None, most: Shape) -> list[Grid]:
     import openpyxl
 
     try:
@@ -221,7 +261,7 @@ def _workbook_grids(name: str, content: bytes, sheet: str | None) -> list[Grid]:
                 if sheet is None or page.title.casefold() == sheet.casefold():
                     page.reset_dimensions()
                     label = name if len(book.worksheets) == 1 else f"{name} [{page.title}]"
-                    grids.append(_grid(label, _sheet_rows(label, page.iter_rows(values_only=True))))
+                    grids.append(_grid(label, _sheet_rows(label, page.iter_rows(values_only=True)), most))
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
@@ -268,7 +308,11 @@ def _trimmed(text: str) -> str:
 
 
 def _grid(
-    name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None, notes: tuple[Note, ...] = ()
+    name: str,
+    rows: Iterable[tuple[int, list[str]]],
+    most: Shape,
+    delimiter: str | None = None,
+    notes: tuple[Note, ...] = (),
 ) -> Grid:
     # One flat list, because a list for each row makes the garbage collector's work grow faster than the file.
     # Cells with the same text share one object.
@@ -276,8 +320,8 @@ def _grid(
     flat: list[str] = []
     lines, widths, width = [], [], 0
     for line, raw in rows:
-        if len(raw) > MAX_COLUMNS:
-            raise InputError(f"{name}, row {line} has more than {MAX_COLUMNS:,} columns. Keep only those you need.")
+        if len(raw) > most.columns and (len(raw) > MAX_COLUMNS or any(raw[most.columns :])):
+            raise InputError(f"{name}, row {line} has more than {most.columns:,} columns. Keep only those you need.")
         whole = "".join(raw)
         if whole and any(row := list(map(str.strip if whole.isascii() and whole.isprintable() else _trimmed, raw))):
             if len(shared) > 100_000:  # A column of IDs never repeats.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import functools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from .. import _names as names
 from .._errors import InputError
 from .._options import ReadOptions, parse_day
 from ..files.catalogue import CATALOGUE, fetch
-from ..files.grid import frame_grid
+from ..files.grid import frame_grid, read_grids
 from .places import index_places
 from .reports import with_vintages
 from .rows import rows_where
@@ -25,6 +26,7 @@ from .table import Table, find_table, layout_of, read_table
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".csv.gz", ".tsv.gz", ".parquet")
 Source: TypeAlias = str | os.PathLike | pd.DataFrame
 DEFAULTS = ReadOptions()
+_OPENING_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Opened:
 
 
 def open_sources(sources: Source | Sequence[Source], options: ReadOptions) -> list[Opened]:
-    listed = [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
+    listed = _listed(sources)
     if not listed:
         raise InputError("No data was given. Name a file, a folder of JHU files, or an entry of `epiband data list`.")
     opened = [_open(source, options) for source in listed]
@@ -62,6 +64,30 @@ def open_sources(sources: Source | Sequence[Source], options: ReadOptions) -> li
         return with_vintages(chosen, options.report_date, options.date_format, options.decimal, labelled)
 
     return [replace(source, tables=tuple(map(prepared, source.tables))) for source in opened]
+
+
+def _listed(sources: Source | Sequence[Source]) -> list[Source]:
+    return [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
+
+
+def opening_cells(sources: Source | Sequence[Source], options: ReadOptions) -> list[str] | None:
+    """The distinct cells of the first rows, which hold the headers. None unless each source is a file or a DataFrame."""
+    cells: list[str] = []
+    for source in _listed(sources):
+        if isinstance(source, pd.DataFrame):
+            cells += frame_grid(source[:_OPENING_ROWS]).cells.ravel().tolist()
+        elif isinstance(source, str | os.PathLike) and (path := Path(source).expanduser()).is_file():
+            status = path.stat()
+            cells += _opening_cells(path.absolute(), (status.st_size, status.st_mtime_ns), options.encoding)
+        else:
+            return None
+    return [cell for cell in dict.fromkeys(cells) if cell]
+
+
+@functools.lru_cache(maxsize=8)
+def _opening_cells(path: Path, stamp: tuple[int, int], encoding: str | None) -> tuple[str, ...]:
+    grids = read_grids(path, encoding, None)
+    return tuple(dict.fromkeys(cell for grid in grids for cell in grid.cells[:_OPENING_ROWS].ravel().tolist()))
 
 
 def list_regions(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[str]:

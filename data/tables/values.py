@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +13,55 @@ import pandas as pd
 from .. import _names as names
 from .._errors import InputError
 from .._strata import stratum_label
-from ..files.grid import Grid, frame_grid, read_grids
-from .numbers import is_number, parse_numbers
+from ..files.grid import SMALL, Cells, Grid, frame_grid, read_grids
+from .numbers import is_missing, is_number, parse_numbers, rough_numbers
 from .rows import is_whole
+from .squares import Square, as_square
 
 Key = tuple[str, ...]
+# In the header of a long matrix's labels: the words for whose row it is, and those for the other party.
+_ROW_WORDS = {"from", "source", "origin", "participant", "part", "contactor", "respondent", "ego", "row", "i"}
+_COLUMN_WORDS = {"to", "with", "target", "destination", "contact", "cnt", "contactee", "alter", "column", "col", "j"}
+# Enough cells to tell a column of numbers from one of labels.
+_SAMPLE = 2000
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """
+    Attributes:
+        by: The parameter's dimensions. A matrix has one twice.
+        most: The most labels that a dimension may have.
+        region: The place whose rows to read, if the table has several places'.
+        column: The header of the values, if the user named it.
+    """
+
+    name: str
+    by: tuple[str, ...]
+    most: int
+    region: str | None = None
+    column: str | None = None
+
+    @property
+    def matrix(self) -> bool:
+        return len(self.by) == 2 and self.by[0] == self.by[1]
 
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """`rows` has the value and the row number for each stratum's labels. It is `regional` if it was one region's part."""
+    """
+    Attributes:
+        rows: The value and the row number for each stratum's labels.
+        regional: They are one region's part of the table.
+        how: For people: where the values and the labels were found.
+        unlabelled: It is a matrix whose labels only number its rows.
+    """
 
     name: str
     rows: Mapping[Key, tuple[float, int]]
     regional: bool
+    how: str
+    unlabelled: bool = False
 
     def labels(self, position: int) -> list[str]:
         return list(dict.fromkeys(key[position] for key in self.rows))
@@ -44,54 +79,217 @@ class Values:
                 rule = "must be above 0" if strictly else "cannot be negative"
                 raise InputError(f"{self.name}, row {line}: {parameter} is {value:g}, and it {rule}. Correct that row.")
 
+    def in_order_of(self, labels: Sequence[str], source: str) -> Values:
+        """An unlabelled matrix, with these labels for its rows and columns."""
+        numbers = self.labels(0)
+        if len(numbers) != len(labels):
+            raise InputError(
+                f"{self.name} has {len(numbers)} rows and no labels, and {source} has {len(labels)} labels. Give the "
+                "matrix a row and a column for each."
+            )
+        named = dict(zip(numbers, labels, strict=True))
+        rows = {tuple(named[number] for number in key): item for key, item in self.rows.items()}
+        how = f"{self.how} It has no labels, so they are taken in the order of {source}: {names.some(labels, 12)}."
+        return replace(self, rows=rows, how=how, unlabelled=False)
 
-def read_values(
-    source: str | os.PathLike[str] | pd.DataFrame, name: str, dimensions: int, region: str | None
-) -> Values:
-    """The values are in the column `name`, the only one of numbers, or else the last.
 
-    The labels are in the first columns that vary. If a column holds the region's name, or the parameter's, only those
-    rows are read. A matrix may be a square too.
-    """
-    if not isinstance(source, pd.DataFrame) and not os.path.isfile(source):
-        raise InputError(f"--table {name}: {source} is not a file. Check the path.")
-    grid = frame_grid(source) if isinstance(source, pd.DataFrame) else read_grids(Path(source), None, None)[0]
+@dataclass(frozen=True, eq=False)
+class _Long:
+    """A table with a row for each stratum."""
+
+    grid: Grid
+    headers: list[str]
+    cells: Cells
+    lines: np.ndarray
+
+    def varies(self, column: int) -> bool:
+        return bool((self.cells[:, column] != self.cells[0, column]).any())
+
+    def holds_numbers(self, column: int) -> bool:
+        return any(map(is_number, pd.unique(self.cells[:_SAMPLE, column])))
+
+    def holds_words(self, column: int) -> bool:
+        return not all(is_number(cell) or is_missing(cell) for cell in pd.unique(self.cells[:_SAMPLE, column]))
+
+    def shown(self, columns: Sequence[int], joined: str = " and ") -> str:
+        return joined.join(names.quoted(self.headers[column]) for column in columns)
+
+
+def read_values(source: str | os.PathLike[str] | pd.DataFrame, wanted: Wanted) -> Values:
+    """From columns of labels and one of values; or, for a matrix, from a square."""
+    grid = _opened(source, wanted.name)
     filled = grid.cells != ""
-    rows = np.flatnonzero(
-        filled.sum(axis=1) > 1
-    )  # A row of one cell is a title or a note, unless it is among the others.
-    if len(rows) < 2 or filled[rows].any(axis=0).sum() <= dimensions:
-        raise InputError(
-            f"{grid.name} is not a table of {name}. It needs a header row, {dimensions} column(s) of labels, and then values."
-        )
-    rows, used = np.arange(rows[0], rows[-1] + 1), filled[rows].any(axis=0)
-    rows = rows[filled[rows].any(axis=1)]
-    headers, cells, lines = list(grid.cells[rows[0], used]), grid.cells[np.ix_(rows[1:], used)], grid.lines[rows[1:]]
-    spelt = {cell.casefold(): cell for cell in cells[:, 0]}
-    if dimensions == 2 and sorted(map(str.casefold, headers[1:])) == sorted(map(str.casefold, cells[:, 0])):
-        headers = [spelt.get(header.casefold(), header) for header in headers]
-        long = [(row[0], header, cell) for row in cells for header, cell in zip(headers[1:], row[1:], strict=True)]
-        headers, cells, lines = ["", "", name], np.array(long, object), lines.repeat(len(cells))
-    elif is_number(headers[-1]):
-        raise InputError(
-            f"{grid.name}, row {grid.lines[rows[0]]}: the last column has a number for its header. Add a header row; or, "
-            "if it is a square matrix, give its columns the same labels as its rows."
-        )
-    numeric = [index for index in range(len(headers)) if any(map(is_number, cells[:, index]))]
-    # Labels may be numbers too, so an earlier column is taken only where no other could be the values.
-    column = next(iter(names.positions(headers, [name]) or (numeric if len(numeric) == 1 else [])), len(headers) - 1)
-    others, narrowed = [index for index in range(len(headers)) if index != column], set()
-    for wanted in filter(None, (name, region)):
-        for index in list(others) if len(others) > dimensions else ():
-            if (keep := np.array([names.plain(cell) == names.plain(wanted) for cell in cells[:, index]])).any():
-                cells, lines, others = cells[keep], lines[keep], [other for other in others if other != index]
-                narrowed.add(wanted)
-                break
-    varying = [index for index in others if len(set(cells[:, index])) > 1]
-    keys = sorted([*varying, *(index for index in reversed(others) if index not in varying)][:dimensions])
-    return Values(
-        grid.name, _rows(grid, headers[column], cells[:, keys], cells[:, column], lines, name), region in narrowed
+    # A row of one cell is a title or a note, unless it is among the others.
+    rows = np.flatnonzero(filled.sum(axis=1) > 1)
+    if len(rows) < 2:
+        raise _not_a_table(grid, wanted)
+    used = filled[rows].any(axis=0)
+    rows = np.arange(rows[0], rows[-1] + 1)
+    cells, lines = grid.cells[np.ix_(rows, used)], grid.lines[rows]
+
+    could_be_square = len(wanted.by) == 2 and len(cells) <= cells.shape[1] + 10 and wanted.column is None
+    if could_be_square and len(cells) > wanted.most + 10:
+        raise _too_many(grid, len(cells) - 1, wanted)
+    if could_be_square and (square := as_square(cells.tolist(), lines.tolist())):
+        values = _from_square(grid, square, wanted)
+    elif cells.shape[1] <= len(wanted.by):
+        raise _not_a_table(grid, wanted)
+    else:
+        values = _from_long(_Long(grid, cells[0].tolist(), cells[1:], lines[1:]), wanted)
+    guessed = " The file is not UTF-8, so its code page was guessed." if grid.notes else ""
+    return replace(values, how=values.how + guessed)
+
+
+def _opened(source: str | os.PathLike[str] | pd.DataFrame, name: str) -> Grid:
+    if isinstance(source, pd.DataFrame):
+        SMALL.check(f"The DataFrame of {name}", *source.shape)
+        return frame_grid(source)
+    if not os.path.isfile(source):
+        raise InputError(f"--table {name}: {source} is not a file. Check the path.")
+    return read_grids(Path(source), None, None, SMALL)[0]
+
+
+def _not_a_table(grid: Grid, wanted: Wanted) -> InputError:
+    return InputError(
+        f"{grid.name} is not a table of {wanted.name}. It needs a header row, {len(wanted.by)} column(s) of labels, and "
+        "then values."
     )
+
+
+def _too_many(grid: Grid, count: int, wanted: Wanted) -> InputError:
+    return InputError(
+        f"{grid.name} has {count:,} labels of {wanted.by[0]}, and {wanted.most} is the limit. Merge some."
+    )
+
+
+def _from_square(grid: Grid, square: Square, wanted: Wanted) -> Values:
+    keys = np.array([(row, column) for row in square.rows for column in square.columns], object)
+    cells = np.array(square.cells, object).ravel()
+    lines = np.repeat(square.lines, len(square.columns))
+    how = f"{wanted.name}: read from {grid.name} as a square, with the file's rows as the matrix's."
+    return Values(grid.name, _rows(grid, wanted.name, keys, cells, lines, wanted.name), False, how, square.unlabelled)
+
+
+def _from_long(table: _Long, wanted: Wanted) -> Values:
+    named = _named_column(table, wanted)
+    table, free, regional = _narrowed(table, wanted, named)
+    column = _only_column(table, wanted, free) if named is None else named
+    keys = _label_columns(table, wanted, [index for index in free if index != column])
+    for key in keys:
+        if (count := len(pd.unique(table.cells[:, key]))) > wanted.most + 1:
+            raise _too_many(table.grid, count, wanted)
+
+    how = f"{wanted.name}: read from the column {table.shown([column])} of {table.grid.name}, "
+    if wanted.matrix:
+        how += f"with {table.shown(keys[:1])} as the matrix's row and {table.shown(keys[1:])} as its column."
+    else:
+        how += f"by {table.shown(keys)}."
+    header = table.headers[column]
+    rows = _rows(table.grid, header, table.cells[:, keys], table.cells[:, column], table.lines, wanted.name)
+    return Values(table.grid.name, rows, regional, how)
+
+
+def _named_column(table: _Long, wanted: Wanted) -> int | None:
+    """The column that the user names, or whose header says that it holds the parameter."""
+    headers, grid = table.headers, table.grid
+    if wanted.column is not None:
+        if not (stated := names.positions(headers, [wanted.column])):
+            hint = names.suggestion(wanted.column, headers)
+            raise InputError(f"{grid.name} has no column {names.quoted(wanted.column)} for --table-column. {hint}")
+        return stated[0]
+    # A column called n counts a survey's answers, as often as it holds N.
+    alike = [index for index, header in enumerate(headers) if header == wanted.name]
+    if wanted.name == "N":
+        alike = alike or [index for index, header in enumerate(headers) if names.is_population(header)]
+    alike = alike or names.positions(headers, [wanted.name])
+    alike = alike or names.positions(headers, ["value"] if wanted.name == "N" else ["value", "mean"])
+    alike = [index for index in alike if table.holds_numbers(index)]
+    if len(alike) > 1:
+        raise _which(table, wanted, alike)
+    if not alike and is_number(headers[-1]):
+        raise InputError(
+            f"{grid.name}, row {table.lines[0] - 1}: the last column has a number for its header. Add a header row, or "
+            f"pass --table-column {wanted.name}=HEADER; or, if it is a matrix, give it as many rows as columns, with the "
+            "same labels."
+        )
+    return alike[0] if alike else None
+
+
+def _narrowed(table: _Long, wanted: Wanted, named: int | None) -> tuple[_Long, list[int], bool]:
+    """Where a column holds the parameter's name or the region's, only those rows.
+
+    Returns:
+        The rows, the columns that are not of that kind, and whether the region had rows of its own.
+    """
+    free = list(range(len(table.headers)))
+    reserved = [free[-1] if named is None else named, *names.positions(table.headers, wanted.by)]
+    regional = False
+    for text in filter(None, (wanted.name, wanted.region)):
+        if len(free) <= len(wanted.by) + 1:
+            break
+        for column in (index for index in free if index not in reserved):
+            written = pd.unique(table.cells[:, column])
+            spellings = [cell for cell in written if cell == text]
+            spellings = spellings or [cell for cell in written if names.place_key(cell) == names.place_key(text)]
+            if spellings:
+                keep = pd.Index(table.cells[:, column]).isin(spellings)
+                table = replace(table, cells=table.cells[keep], lines=table.lines[keep])
+                free.remove(column)
+                regional |= text == wanted.region
+                break
+    return table, free, regional
+
+
+def _only_column(table: _Long, wanted: Wanted, free: list[int]) -> int:
+    """The one column of numbers that is not labels or codes, or that is the total of all the others."""
+    numeric = [index for index in free if table.holds_numbers(index)]
+    if len(numeric) <= 1:
+        return numeric[0] if numeric else free[-1]
+    labels = _label_columns(table, wanted, free[:-1] if free[-1] in numeric else free)
+    candidates = [index for index in numeric if index not in labels] or numeric
+    candidates = [index for index in candidates if not names.is_code(table.headers[index])] or candidates
+    if len(candidates) == 1:
+        return candidates[0]
+    numbers = rough_numbers(table.cells[:_SAMPLE, candidates])
+    for position, index in enumerate(candidates):
+        is_total = np.allclose(2 * numbers[:, position], numbers.sum(axis=1), rtol=1e-3)
+        if is_total and is_whole(table.headers[index]):
+            return index
+    raise _which(table, wanted, candidates)
+
+
+def _which(table: _Long, wanted: Wanted, candidates: Sequence[int]) -> InputError:
+    return InputError(
+        f"{table.grid.name}: {wanted.name} could be in {table.shown(candidates[:12], ' or ')}. Name its column, as in "
+        f'--table-column "{wanted.name}={table.headers[candidates[0]]}".'
+    )
+
+
+def _label_columns(table: _Long, wanted: Wanted, others: list[int]) -> list[int]:
+    """A column for each dimension, in their order: the first that vary, unless the headers say otherwise."""
+    called = [[index for index in names.positions(table.headers, [name]) if index in others] for name in wanted.by]
+    if not wanted.matrix and all(called):
+        return [found[0] for found in called]
+    varying = [index for index in others if table.varies(index)]
+    worded = [index for index in varying if table.holds_words(index) or names.is_code(table.headers[index])]
+    if len(worded) >= len(wanted.by):
+        varying = worded
+    constant = [index for index in reversed(others) if index not in varying]
+    keys = sorted([*varying, *constant][: len(wanted.by)])
+    if len(keys) == 2:
+        first, second = (set(names.plain(table.headers[key]).split()) for key in keys)
+        if wanted.matrix:
+            swapped = _leaning(first) > _leaning(second)
+        else:
+            one, other = map(names.plain, wanted.by)
+            swapped = (other in first) + (one in second) > (one in first) + (other in second)
+        return keys[::-1] if swapped else keys
+    return keys
+
+
+def _leaning(words: set[str]) -> int:
+    """Above 0 if a header's words are those of a matrix's column, and below if of its row."""
+    return bool(words & _COLUMN_WORDS) - bool(words & _ROW_WORDS)
 
 
 def _rows(

@@ -34,6 +34,12 @@ def export(
     locations: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The hub's location codes, with their names.")
     ] = None,
+    calendar: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The hub's table of each round's horizons and their dates.")
+    ] = None,
+    week_end: Annotated[
+        list[str] | None, typer.Option(metavar="HORIZON=DATE", help="Or the last day of one horizon's week.")
+    ] = None,
     task: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Another of the hub's columns. Repeatable.")
     ] = None,
@@ -46,6 +52,8 @@ def export(
         "targets": pairs(target, "--target"),
         "tasks": pairs(task, "--task"),
         "locations": locations,
+        "calendar": calendar,
+        "week_ends": pairs(week_end, "--week-end"),
     }
     submission = _export.export(runs, hub=hub, reference_date=reference_date, out=out, force=force, **given)
     print(submission, flush=True)

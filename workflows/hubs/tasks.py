@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,14 @@ from ...models._internal import suggestion
 from ...results._internal import PathLike
 
 MOST_BYTES = 20_000_000
+MOST_WEEKS = 520
+MOST_LEVELS = 1_000
+MOST_SAMPLES = 10_000
+# The columns that hubs date a round by, and a target by.
+ROUND_COLUMNS = ("reference_date", "origin_date", "forecast_date")
+END_COLUMNS = ("target_end_date", "target_date")
+
+Config = TypeVar("Config", bound=BaseModel)
 
 
 class Choices(BaseModel):
@@ -35,28 +43,61 @@ class Limits(BaseModel):
 
 
 class Samples(BaseModel):
+    """Rows that agree in all of `compound_taskid_set` are one draw, and share its number."""
+
     type: str = "character"
     max_length: int = 100
     min_samples_per_task: int = 1
     max_samples_per_task: int = 100
+    compound_taskid_set: list[str] | None = None
     is_required: bool = False
+
+    @property
+    def count(self) -> int:
+        if not 1 <= self.min_samples_per_task <= MOST_SAMPLES:
+            raise InputError(
+                f"--hub: min_samples_per_task is {self.min_samples_per_task:,}, and epiband writes from 1 to "
+                f"{MOST_SAMPLES:,} samples. Check that it is the hub's own file."
+            )
+        return max(self.min_samples_per_task, min(self.max_samples_per_task, 100))
 
 
 class Output(BaseModel):
     output_type_id: Choices = Choices()
     output_type_id_params: Samples = Samples()
-    is_required: bool = False
+    is_required: bool | None = None
     value: Limits = Limits()
 
     @property
     def required(self) -> bool:
-        return self.is_required or self.output_type_id_params.is_required
+        if self.is_required is not None:
+            return self.is_required
+        # Before version 4 of the schema, required ids or the samples' own key said so.
+        return bool(self.output_type_id.required) or self.output_type_id_params.is_required
+
+    @property
+    def levels(self) -> list[float]:
+        """Those of quantiles, in order."""
+        levels = self.output_type_id.allowed
+        wrong = [level for level in levels if type(level) not in (int, float) or not 0 <= level <= 1]
+        if wrong or not 1 <= len(levels) <= MOST_LEVELS:
+            raise InputError(
+                f"--hub: it asks for the quantiles {some(wrong or levels)}, and epiband writes up to {MOST_LEVELS:,} "
+                "levels from 0 to 1. Write 2.5% as 0.025."
+            )
+        return sorted(set(levels))
 
 
 class Target(BaseModel):
-    target_keys: dict[str, str] | None = None
+    target_keys: dict[str, str | list[str]] | None = None
     target_id: str = ""
+    target_name: str = ""
+    target_units: str = ""
     time_unit: str | None = None
+
+    def describes(self, name: str) -> bool:
+        key = (self.target_keys or {}).get("target", self.target_id)
+        return name in ([key] if isinstance(key, str) else key)
 
 
 class Task(BaseModel):
@@ -64,13 +105,37 @@ class Task(BaseModel):
     output_type: dict[str, Output]
     target_metadata: list[Target] = []
 
+    def allowed(self, *columns: str) -> list[Any]:
+        return [value for column in columns if column in self.task_ids for value in self.task_ids[column].allowed]
+
     @property
     def targets(self) -> list[str]:
-        return (
-            self.task_ids["target"].allowed
-            if "target" in self.task_ids
-            else [t.target_id for t in self.target_metadata]
-        )
+        if "target" in self.task_ids:
+            return [str(name) for name in self.allowed("target")]
+        return [target.target_id for target in self.target_metadata]
+
+    def about(self, name: str) -> Target:
+        """What the hub says of one of its targets."""
+        described = [target for target in self.target_metadata if target.describes(name)]
+        if not described and len(self.target_metadata) == 1:
+            described = self.target_metadata
+        return described[0] if described else Target()
+
+    def horizons(self, name: str) -> list[int]:
+        """The whole weeks ahead, in order. Hubs write "NA" where a target has no horizon."""
+        if self.about(name).time_unit not in ("week", None):
+            raise InputError(f"--target: {name!r} is not counted in weeks, as epiband's are. Choose another.")
+        listed = [value for value in self.allowed("horizon") if value not in ("NA", None)]
+        if not listed:
+            raise InputError(
+                f"--target: {name!r} has no horizons, and epiband writes weeks ahead. Choose one that has."
+            )
+        if wrong := [value for value in listed if type(value) is not int or abs(value) > MOST_WEEKS]:
+            raise InputError(
+                f"--hub: {name!r} has the horizon {some(wrong)}, and epiband writes whole numbers of weeks up to "
+                f"{MOST_WEEKS}. Check that it is the hub's own file."
+            )
+        return sorted(set(listed))
 
     def faults(self, rows: pd.DataFrame) -> Iterator[str]:
         """What is wrong with one target's rows."""
@@ -78,10 +143,11 @@ class Task(BaseModel):
             present = list(rows[column].dropna().unique())
             if extra := [value for value in present if value not in choices.allowed]:
                 yield f"{column} {some(extra)} is not among the hub's ({some(choices.allowed)})"
-            if column != "target" and (lacking := [value for value in choices.required or () if value not in present]):
-                yield f"the hub requires {column} {some(lacking)}"
+            if column != "target":
+                yield from _lacking(rows, column, choices)
         for kind, output in self.output_type.items():
-            values, limits = rows[rows.output_type == kind].value, output.value
+            values = rows[rows.output_type == kind].value
+            limits = output.value
             if output.required and values.empty:
                 yield f"the hub requires {kind} output, which epiband does not write"
             if not values.between(limits.minimum, limits.maximum).all():
@@ -89,44 +155,84 @@ class Task(BaseModel):
                 yield f"{kind} values run from {span}, outside {limits.minimum:g} to {limits.maximum:g}"
 
 
+def _lacking(rows: pd.DataFrame, column: str, choices: Choices) -> Iterator[str]:
+    """Each location needs every required value of the other columns."""
+    by_place = "location" in rows and column != "location"
+    groups = [own for _, own in rows.groupby("location", dropna=False)] if by_place else [rows]
+    for own in groups:
+        present = list(own[column].unique())
+        if lacking := [value for value in choices.required or () if value not in present and value != "NA"]:
+            where = f" for {own.location.iloc[0]}" if len(groups) > 1 else ""
+            yield f"the hub requires {column} {some(lacking)}{where}"
+            return
+
+
 class Round(BaseModel):
     round_id_from_variable: bool
     round_id: str
     model_tasks: list[Task]
+    file_format: list[str] | None = None
 
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(column for task in self.model_tasks for column in task.task_ids))
 
     def dates(self, task: Task) -> list[str]:
-        return task.task_ids.get(self.round_id, Choices()).allowed if self.round_id_from_variable else [self.round_id]
+        if self.round_id_from_variable:
+            return [str(date) for date in task.allowed(self.round_id)]
+        return [str(date) for date in task.allowed(*ROUND_COLUMNS)] or [self.round_id]
+
+    def tasks_for(self, target: str, date: str) -> list[Task]:
+        """A hub may give one target several tasks, for other outputs or other places."""
+        return [task for task in self.model_tasks if target in task.targets and date in self.dates(task)]
 
 
 class Hub(BaseModel):
     rounds: list[Round]
+    output_type_id_datatype: str = "auto"
 
     @staticmethod
     def read(path: PathLike) -> Hub:
-        remedy = "Give the hub's hub-config/tasks.json."
-        try:
-            if Path(path).stat().st_size > MOST_BYTES:
-                raise InputError(f"--hub {path} holds over {MOST_BYTES:,} bytes. {remedy}")
-            return Hub.model_validate(json.loads(Path(path).read_bytes()))
-        except OSError as error:
-            raise InputError(f"--hub {path}: {error.strerror}. {remedy}") from None
-        except ValidationError as error:
-            key = ".".join(map(str, error.errors()[0]["loc"])) or "rounds"
-            raise InputError(f"--hub {path} has no valid {key}. {remedy}") from None
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"--hub {path} is not JSON: {error}. {remedy}") from None
+        return read_config(Hub, Path(path), "Give the hub's hub-config/tasks.json.")
 
-    def task(self, target: str, date: str) -> tuple[Round, Task]:
+    @property
+    def ids_are_text(self) -> bool:
+        """Whether the column `output_type_id` is text. It has one type for all of a hub's files."""
+        if self.output_type_id_datatype != "auto":
+            return self.output_type_id_datatype == "character"
+        for task in (task for one in self.rounds for task in one.model_tasks):
+            for kind, output in task.output_type.items():
+                if kind == "sample" and output.output_type_id_params.type == "character":
+                    return True
+                if any(isinstance(label, str) and label != "NA" for label in output.output_type_id.allowed):
+                    return True
+        return False
+
+    def round_of(self, target: str, date: str) -> Round:
         every = [(one, task) for one in self.rounds for task in one.model_tasks]
-        if not (own := [(one, task) for one, task in every if target in task.targets]):
+        own = [(one, task) for one, task in every if target in task.targets]
+        if not own:
             known = [name for _, task in every for name in task.targets]
             raise InputError(f"--target: the hub has no target {target!r}. {suggestion(target, known)}")
-        if not (dated := [(one, task) for one, task in own if date in one.dates(task)]):
-            dates = sorted(str(day) for one, task in own for day in one.dates(task))
-            near = [day for day in dates if day < date][-1:] + [day for day in dates if day > date][:1]
-            raise InputError(f"--reference-date {date} is not one of the hub's rounds. The nearest are {some(near)}.")
-        return dated[0]
+        for one, task in own:
+            if date in one.dates(task):
+                return one
+        dates = sorted({day for one, task in own for day in one.dates(task)})
+        near = [day for day in dates if day < date][-1:] + [day for day in dates if day > date][:1]
+        raise InputError(f"--reference-date {date} is not one of the hub's rounds. The nearest are {some(near)}.")
+
+
+def read_config(kind: type[Config], path: Path, remedy: str) -> Config:
+    try:
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(f"--hub {path} holds over {MOST_BYTES:,} bytes. {remedy}")
+        return kind.model_validate(json.loads(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"--hub {path}: {error.strerror}. {remedy}") from None
+    except InputError:
+        raise
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"])) or next(iter(kind.model_fields))
+        raise InputError(f"--hub {path} has no valid {key}. {remedy}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"--hub {path} is not JSON: {error}. {remedy}") from None
