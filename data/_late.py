@@ -4,34 +4,57 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
+import numpy as np
 import pandas as pd
 
 from ._options import ReadOptions
 from ._series import Nowcast, Series
 from .cleaning.changes import Changes
-from .cleaning.late import LONGEST, MEMORY, described, learnt, stated, sudden_fall
+from .cleaning.late import FEWEST, LONGEST, MEMORY, described, learnt, stated, sudden_fall
 
 # Gives a series' vintages from a day on, and the date of the latest; or None if it has none.
 History = Callable[[str, int], tuple[pd.DataFrame, int] | None]
 # The days before a series' end that are worth looking up. Vintages may pause for half a year.
 SPAN = MEMORY + LONGEST + 200
+# A report that is expected to have this many so far may well have none.
+FEW = 5
+
+
+def is_awaited(series: Series, history: History, options: ReadOptions, changes: Changes) -> bool:
+    """Whether the series ends in a zero, and so little is usually in by then that this is no surprise."""
+    if options.as_reported or not series.summed or series.value[-1] != 0:
+        return False
+    if options.completeness is not None:
+        share = float(str(options.completeness).partition(",")[0])
+        usual = float(np.nansum(series.value[-8:])) / min(len(series), 7)
+        return share < 1 and share * usual <= FEW
+    if not (past := history(series.name, int(series.day[-1]) - 28)):
+        return False
+    counts = past[0].diff(axis=1) if _is_running(series.name, changes) else past[0]
+    newest = counts.ffill(axis=1).iloc[:, -1].dropna()
+    return len(newest) > FEWEST and newest.median() <= FEW
+
+
+def _is_running(name: str, changes: Changes) -> bool:
+    return any(note.series == name and note.kind == "cumulative" for note in changes.notes())
 
 
 def nowcasts(
-    series: Mapping[str, Series], history: History, options: ReadOptions, changes: Changes
+    series: Mapping[str, Series], history: History, options: ReadOptions, changes: Changes, filled: Mapping[str, int]
 ) -> dict[str, Nowcast]:
-    found, running = {}, {note.series for note in changes.notes() if note.kind == "cumulative"}
+    """`filled` has the last day for which the file gives each series a number, even one that cleaning set aside."""
+    found = {}
     for name, own in series.items():
         if options.as_reported or not own.summed or not own.exact.any():
             continue
         nowcast: Nowcast | bool | None = False
         if options.completeness is not None:
             nowcast, source = (
-                options.completeness != "1" and stated(own, str(options.completeness)),
+                options.completeness != "1" and stated(own, str(options.completeness), filled.get(name, 0)),
                 "by --completeness",
             )
         elif past := history(name, int(own.day[-1]) - SPAN):
-            nowcast, source = learnt(own, *past, name in running), "as its earlier vintages show"
+            nowcast, source = learnt(own, *past, _is_running(name, changes)), "as its earlier vintages show"
         if isinstance(nowcast, Nowcast):
             found[name] = nowcast
             changes.say(described(name, nowcast, source, changes.dated))

@@ -140,12 +140,14 @@ class Kinds:
         averages: Means or shares over the row's period.
         verbatim: Counts whose zeros and spikes another series explains, so that they are not cleaned.
         sole: The model's one observed series, which a lone `value` column or a line list then holds.
+        split: The headers of `--by`. The reader adds their rows up only to learn about the whole.
     """
 
     levels: Collection[str] = ()
     averages: Collection[str] = ()
     verbatim: Collection[str] = ()
     sole: str | None = None
+    split: Collection[str] = ()
 
 
 def parse_day(value: str | int | dt.date, dated: bool, option: str) -> int:

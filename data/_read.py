@@ -13,7 +13,8 @@ import pandas as pd
 from . import _names as names
 from ._by import read_strata
 from ._errors import InputError, NoRows
-from ._late import nowcasts
+from ._idle import idle_options
+from ._late import is_awaited, nowcasts
 from ._options import Kinds, ReadOptions, parse_day
 from ._series import DOUBT, HINDSIGHT, Dataset, Note, Series, day_label
 from .cleaning.changes import Changes
@@ -84,8 +85,9 @@ def read_series(
     """
     opened = open_sources(sources, options)
     try:
-        read = functools.partial(_dataset, wanted=wanted, kinds=kinds, replay=replay)
-        return read_strata(opened, options, read) if options.by else read(opened, options)
+        read = functools.partial(_dataset, wanted=wanted, kinds=replace(kinds, split=options.by), replay=replay)
+        data = read_strata(opened, options, read) if options.by else read(opened, options)
+        return data.noting(*idle_options(options, opened, data))
     except InputError as error:
         hint = "".join(table.hint for source in opened for table in source.tables)
         raise type(error)(f"{error}{hint}") from None
@@ -149,7 +151,16 @@ def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], 
             if len(own.day) and (made := as_series(own, end, kinds, options, changes)):
                 series[name] = made
 
-    series = cleaned(series, reports, kinds, options, changes)
+    def history(name: str, since: int) -> tuple[pd.DataFrame, int] | None:
+        column = reports[name].column
+        if vintage is None or not _published_by(column.table, vintage, replay):
+            return None
+        found = column_history(column, since, vintage, options).loc[:, : reports[name].day[-1]]
+        return found, int(found.index[-1])
+
+    filled = {name: int(own.day[~np.isnan(own.value)].max(initial=0)) for name, own in series.items()}
+    awaited = [name for name, own in series.items() if is_awaited(own, history, options, changes)]
+    series = cleaned(series, reports, kinds, options, changes, awaited)
     for name, own_rows in series.items():
         text = f"{name}: the report of {{days}} began before --start, so it is counted as earlier."
         changes.on(own_rows.day[own_rows.exact & (own_rows.first_day < (start or -np.inf))], "earlier", name, text)
@@ -165,15 +176,8 @@ def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], 
     population = options.population or _population(parts, options, changes)
     series = possible(series, reports, population, changes)
 
-    def history(name: str, since: int) -> tuple[pd.DataFrame, int] | None:
-        column = reports[name].column
-        if vintage is None or not _published_by(column.table, vintage, replay):
-            return None
-        found = column_history(column, since, vintage, options).loc[:, : reports[name].day[-1]]
-        return found, int(found.index[-1])
-
     late = nowcasts(
-        {name: own for name, own in series.items() if name not in kinds.verbatim}, history, options, changes
+        {name: own for name, own in series.items() if name not in kinds.verbatim}, history, options, changes, filled
     )
     return replace(_gathered(series, parts, population, changes, extra), nowcasts=late)
 
@@ -201,7 +205,7 @@ def _counted(
         now = min(known, max(int(table.vintage.max()) for table, _ in lists if table.vintage is not None))
         return list_history(lists, series.day[series.day >= since], now), now
 
-    late = nowcasts({name: inside}, history, options, changes)
+    late = nowcasts({name: inside}, history, options, changes, {})
     return replace(_gathered({name: inside}, parts, options.population, changes, None), nowcasts=late)
 
 
@@ -273,6 +277,9 @@ def _parts(
             )
         elif options.region and not index_places(table, options.place_column, options.sum).main:
             changes.say(Note("region", f"{table.name} has no place column, so all its rows count as {place.name}."))
+        if len(place.spellings) > 1:
+            written = names.some([names.quoted(spelling) for spelling in place.spellings])
+            changes.say(Note("region", f"{table.name}: {written} are taken as one place."))
         if table.jhu and len(rows) > 1:
             changes.say(Note("summed", f"{place.name} is the sum of its provinces or counties."))
         if table.wide and label_column(table) is None and not (options.series or names.series_in_file_name(table.name)):

@@ -7,10 +7,11 @@ from ._scores import BANDS, INTERVAL, LEVELS, MEASURES, log_score, quantiles, sc
 from .approximate.smc import Approximation
 from .checks.baseline import persistence
 from .checks.chains import jump_warnings
-from .checks.holdout import HOLDOUT_DAYS, TOO_SHORT, Held, HeldOut, quick
-from .checks.identification import Reliance, identification
+from .checks.holdout import HOLDOUT_DAYS, TOO_SHORT, Earlier, Held, HeldOut, quick
+from .checks.identification import LEANING, ONLY_PRIOR, RESTS_ON, Reliance, identification, rank_correlations
 from .checks.impossible import impossible_findings
 from .checks.predictions import prediction_findings
+from .checks.reuse import Reuse, reuses
 from .checks.sensitivity import Sensitivity, sensitivities
 from .engines import engine_for
 from .engines.equations import fit_pooled, judged
@@ -22,9 +23,11 @@ from .posterior.convergence import mixing
 from .posterior.density import precompile
 from .posterior.pooling import pooled_names
 from .posterior.sampling import Posterior, Sampler, sample
+from .posterior.transforms import walk_tails
 from .problem.coordinates import as_dates, coordinates
 from .problem.nowcasts import completed, nowcast_draws, nowcast_frame
 from .problem.periods import Periods
+from .problem.pooled import pooled_steps
 from .problem.prediction import Prediction, add_noise, daily_values, predict, prior_sample, thinning, weekday_effects
 from .problem.problem import Draws, Problem
 from .problem.quantities import CUMULATIVE, constants, trajectories

@@ -3,12 +3,14 @@
 from ._cache import c_function, digest, is_compiled, specialised
 from ._limits import MAX_DAYS, MAX_UNKNOWNS
 from ._loading import ModelSource, with_setting
-from ._tables import known_labels, read_tables, with_tables
-from .language.declaration import EPOCH, HIDDEN, POPULATION, RUNNING, SEASONAL, SUMMARIES, Observation
-from .language.dependence import parents_first, prior_draws
+from ._tables import known_labels, read_tables, transposed_matrices, with_tables
+from .language.declaration import EPOCH, HIDDEN, POPULATION, RUNNING, SEASONAL, SUMMARIES, Observation, Parameter
+from .language.dependence import parents_first, prior_draws, resolved
 from .language.distributions import Form
 from .language.expressions import Expression, parse_expression, parse_number, suggestion
+from .language.idle import asks_for_weekdays, idle_keys, idle_variation, resting_names, unused_names
 from .language.noises import NOISES
+from .language.populations import generation_steps, people_note, populations, reproduction_note
 from .language.priors import Prior, prior_of
 from .language.ratios import adds_up
 from .language.scenarios import Scenario, Starts, parse_scenario
@@ -16,5 +18,6 @@ from .network.contacts import Contacts
 from .network.model import COURSE
 from .network.outbreaks import check_daily, outbreaks, quarantine_spans
 from .ode.compiled import functions, integrator, kernels, system
-from .ode.schedule import Schedule, default_input, settings_of
+from .ode.growth import early_growth, first_steps
+from .ode.schedule import Schedule, default_input, settings_of, unreached_changes
 from .ode.solution import Solution, solve, weekly_mean

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from ..data import InputError
-from ..data._internal import Values, differing_labels, in_order, read_values
+import numpy as np
+
+from ..data import InputError, Note
+from ..data._internal import DOUBT, Array, Values, Wanted, differing_labels, in_order, read_values
 from ._limits import MAX_LABELS
 from ._loading import by_label, document_of, rewritten
 from .language.declaration import POPULATION
@@ -30,10 +33,51 @@ def dimensions_of(model: Model, name: str) -> By:
     return tabled[name]
 
 
-def read_tables(model: Model, sources: Mapping[str, Any], region: str | None = None) -> dict[str, Values]:
+def read_tables(
+    model: Model,
+    sources: Mapping[str, Any] | None,
+    columns: Mapping[str, str] | None = None,
+    region: str | None = None,
+) -> dict[str, Values]:
+    """`columns` has the header of the values, for the tables where the user named it."""
+    sources, columns = sources or {}, columns or {}
+    if strays := sorted(columns.keys() - sources.keys()):
+        raise InputError(f"--table-column {strays[0]}: no table gives it. Pass --table {strays[0]}=FILE too.")
     return {
-        name: read_values(source, name, len(dimensions_of(model, name)), region) for name, source in sources.items()
+        name: read_values(source, Wanted(name, dimensions_of(model, name), MAX_LABELS, region, columns.get(name)))
+        for name, source in sources.items()
     }
+
+
+def with_labels(model: Model, tables: Mapping[str, Values], in_data: Mapping[str, Labels]) -> dict[str, Values]:
+    """The tables, with each matrix that has no labels given those of the model file, another table or the data."""
+    known = known_labels(model, tables)
+    labelled = dict(tables)
+    for name, table in tables.items():
+        if not table.unlabelled:
+            continue
+        dimension = dimensions_of(model, name)[0]
+        given = [*known[dimension], *filter(None, [in_data.get(dimension)])]
+        if not given:
+            labelled[name] = replace(table, unlabelled=False, how=f"{table.how} Its labels are its rows' numbers.")
+            continue
+        source, labels = given[0]
+        if set(labels) == set(table.labels(0)):
+            labelled[name] = replace(table, unlabelled=False)
+            continue
+        # The order of a data file's rows means nothing, so labels from there must have an order of their own.
+        ordered = in_order(labels)
+        if known[dimension]:
+            settled = bool(model.strata.declared[dimension]) or ordered == list(labels)
+        else:
+            settled = in_order(reversed(labels)) == ordered
+        if not settled:
+            raise InputError(
+                f"{table.name} has no labels, and {source} leaves their order open. Add a header row to it, such as "
+                f"{','.join(ordered)}."
+            )
+        labelled[name] = table.in_order_of(labels, source)
+    return labelled
 
 
 def known_labels(model: Model, tables: Mapping[str, Values]) -> dict[str, list[Labels]]:
@@ -43,9 +87,11 @@ def known_labels(model: Model, tables: Mapping[str, Values]) -> dict[str, list[L
         for dimension, labels in model.strata.declared.items()
     }
     for name, table in tables.items():
+        if table.unlabelled:
+            continue
         by = dimensions_of(model, name)
         if by == by[:1] * 2 and (
-            odd := differing_labels("its first column", table.labels(0), "its second", table.labels(1))
+            odd := differing_labels("the list of rows", table.labels(0), "that of columns", table.labels(1))
         ):
             raise InputError(f"{table.name} is not square, as the matrix {name} must be: {odd}")
         for position, dimension in enumerate(by):
@@ -53,10 +99,13 @@ def known_labels(model: Model, tables: Mapping[str, Values]) -> dict[str, list[L
     return found
 
 
-def with_tables(model: Model, tables: Mapping[str, Values], in_data: Mapping[str, Labels] | None = None) -> Model:
-    """The model with those labels and values written into its file, so that it stands alone."""
+def with_tables(
+    model: Model, tables: Mapping[str, Values], in_data: Mapping[str, Labels] | None = None
+) -> tuple[Model, list[Note]]:
+    """The model with those labels and values written into its file, so that it stands alone; and how they were read."""
     if not tables and not in_data:
-        return model
+        return model, []
+    tables = with_labels(model, tables, in_data or {})
     document = document_of(model)
     for dimension, given in known_labels(model, tables).items():
         if not (given := [*given, *filter(None, [(in_data or {}).get(dimension)])]):
@@ -77,4 +126,25 @@ def with_tables(model: Model, tables: Mapping[str, Values], in_data: Mapping[str
         table.check_above(-float("inf") if signed else 0, name, strictly=name == POPULATION)
         kept = {key: item for key, item in document["parameters"][name].items() if key not in ("prior", "placeholder")}
         document["parameters"][name] = kept | {"value": by_label(listed, values)}
-    return rewritten(model, document)
+    return rewritten(model, document), [Note("table", table.how, name) for name, table in tables.items()]
+
+
+def transposed_matrices(model: Model) -> Iterator[Note]:
+    """Each contact involves two people, so N[i] * contacts[i, j] should be near N[j] * contacts[j, i]."""
+    strata = model.strata
+    for name, matrix in strata.matrices.items():
+        if not matrix.changeable or strata.by.get(POPULATION) != (matrix.dimension,):
+            continue
+        people = np.array([[model.parameters[flat].typical] for flat in strata.names(POPULATION)])
+        given, turned = (_imbalance(people * values) for values in (matrix.values, matrix.values.T))
+        if given > max(0.1, 3 * turned):
+            yield Note(
+                DOUBT,
+                f"{name} looks transposed: with these populations, two groups disagree on how many contacts they have "
+                "with each other, and would agree if it were. Each row should be one person's contacts with the group "
+                "in each column.",
+            )
+
+
+def _imbalance(pairs: Array) -> float:
+    return float(abs(pairs - pairs.T).sum() / max(pairs.sum(), 1e-300))

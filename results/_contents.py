@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..data import Dataset
-from ..fitting._internal import BANDS, Problem, Verdict, nowcast_frame
+from ..fitting._internal import BANDS, Problem, Verdict, nowcast_frame, pooled_names
 from ..models import Model, parse_model
 from ..models._internal import Contacts
 from ._comparison import Comparison
@@ -58,7 +58,7 @@ class RunContents:
 
     @cached_property
     def problem(self) -> Problem:
-        return Problem(self.model, self.data)
+        return Problem(self.model, self.data, tuple(pooled_names(self.model, self.record.options.get("pool") or ())))
 
     @cached_property
     def nowcast(self) -> pd.DataFrame:

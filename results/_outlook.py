@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..data._internal import some
 from ..fitting._internal import INTERVAL, Finding, Verdict, verdict_of
 from ._record import marker_bytes
 from ._run import Run
@@ -30,8 +31,8 @@ class Outlook:
     """
     Attributes:
         projection: `projection.csv`'s columns and `scenario`.
-        differences: For each scenario and quantity, its interval, that of its difference from the baseline, and the
-            chance that it is higher.
+        differences: For each scenario and quantity, its interval, that of its difference from the baseline, the
+            chance that it is higher, and a `caveat` if it rests on a prior.
         thresholds: For each scenario, the chance that a quantity passes a threshold on some day.
         span: The first and last days that are compared, as text.
         findings: What is impossible in any of the futures, beyond what the run was warned of.
@@ -60,9 +61,18 @@ class Outlook:
             (self.differences.quantity == f"total {INFECTIONS}") & (self.differences.scenario != BASELINE)
         ]
         return [
-            f"Scenario {row.scenario!r}: infections from {' to '.join(self.span)} change by {interval(row, 'difference_')}."
+            f"Scenario {row.scenario!r}: infections from {' to '.join(self.span)} change by {interval(row, 'difference_')}"
+            f"{_mark(row)}."
             for _, row in rows.iterrows()
         ]
+
+    def _marks(self) -> list[str]:
+        """What the run says of its own estimates, which every scenario starts from."""
+        model = self.run.model
+        of_interest = {name: mark for name, mark in self.run.record.caveats.items() if not model.is_nuisance(name)}
+        by_mark = {mark: [name for name in of_interest if of_interest[name] == mark] for mark in of_interest.values()}
+        listed = "; ".join(f"{some(names, 6)} [{mark}]" for mark, names in by_mark.items())
+        return [f"The data did not settle all that these figures start from: {listed}."] if listed else []
 
     def plot(self) -> Figure:
         from .figures.scenarios import outlook_figure
@@ -73,7 +83,7 @@ class Outlook:
         from .figures.style import png
 
         kept = {"verdict": self.verdict, "warnings": self.warnings}
-        kept |= self.run.record.model_dump(include={"assumptions", "model"})
+        kept |= self.run.record.model_dump(include={"assumptions", "caveats", "model"})
         files = {
             f"{name}.csv": table_bytes(getattr(self, name)) for name in ("projection", "differences", "thresholds")
         }
@@ -92,15 +102,20 @@ class Outlook:
             pairs = []
             for _, row in rows.iterrows():
                 change = "" if label == BASELINE else f"; difference {interval(row, 'difference_')}"
-                pairs.append((row.quantity, interval(row) + change))
+                pairs.append((row.quantity, interval(row) + change + _mark(row)))
                 if row.quantity == f"total {INFECTIONS}" and label != BASELINE and row.difference_q50 < 0:
                     averted = dict(
                         zip(reversed(INTERVAL), (-row[f"difference_{level}"] for level in INTERVAL), strict=True)
                     )
-                    pairs.append(("infections averted", interval(averted)))
+                    pairs.append(("infections averted", interval(averted) + _mark(row)))
             for _, row in self.thresholds[self.thresholds.scenario == label].iterrows():
                 pairs.append((f"chance that {row.quantity} passes {row.threshold:,g}", f"{row.chance:.0%}"))
             lines += ["", str(label), *aligned(pairs)]
         testing = "positives" in self.run.fitted_series and self.differences.scenario.nunique() > 1
-        notes = [*[_ADVICE] * testing, *self.run.record.assumptions]
+        notes = [_ADVICE] if testing else []
+        notes += [*self._marks(), *self.run.record.assumptions]
         return "\n".join([*lines, *([""] if notes else []), *bullets(notes)])
+
+
+def _mark(row: pd.Series) -> str:
+    return f"  [{row.caveat}]" if row.caveat else ""

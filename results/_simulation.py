@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..data._internal import split_stratum
-from ..models import parse_model
-from ..models._internal import Contacts
+from ..models import Model, parse_model
+from ..models._internal import Contacts, populations
 from ._record import marker_bytes
 from ._wording import MARKS, number
 from .pages.notebook import notebook_view
@@ -34,6 +35,7 @@ class Simulation:
         extras: On the same days, each series' expected value and running total, and derived quantities.
         followed: The column whose peak is reported.
         warnings: What is impossible in the course, or is not as its settings ask.
+        notes: How its tables were read, what was assumed, and what was stated in vain.
     """
 
     name: str
@@ -44,6 +46,7 @@ class Simulation:
     seed: int | None = None
     folder: Path | None = None
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -71,15 +74,25 @@ class Simulation:
             "peak_of": self.followed,
             "peak_day": self.totals.day[curve.idxmax()].item(),
             "peak_size": float(curve.max()),
-            "final_shares": (final / (final.sum() or 1)).to_dict(),
+            "final_shares": self._shares(final),
         }
+
+    @cached_property
+    def _model(self) -> Model:
+        return parse_model(self.model_text).written
+
+    def _shares(self, final: pd.Series) -> dict[str, float]:
+        """Of the people; or, for a compartment of something else, of its own population."""
+        people = list(self._model.people)
+        groups = [[name for name in group if name not in people] for group in populations(self._model)]
+        shares = pd.concat(final[own] / (final[own].sum() or 1) for own in (people, *groups) if own)
+        return shares[final.index].to_dict()
 
     def plot(self) -> Figure:
         from .figures.simulation import simulation_figure
 
-        model = parse_model(self.model_text).written
         return simulation_figure(
-            self.title, model, self.totals, self.table[self.followed], self.summary, self._strata()
+            self.title, self._model, self.totals, self.table[self.followed], self.summary, self._strata()
         )
 
     def _strata(self) -> pd.DataFrame:
@@ -90,7 +103,12 @@ class Simulation:
 
         return {
             "simulation.json": marker_bytes(
-                model=self.name, seed=self.seed, verdict=self.verdict, warnings=self.warnings, **self.summary
+                model=self.name,
+                seed=self.seed,
+                verdict=self.verdict,
+                warnings=self.warnings,
+                notes=self.notes,
+                **self.summary,
             ),
             "simulation.csv": table_bytes(self.table),
             "simulation.png": png(self.plot()),
@@ -102,12 +120,14 @@ class Simulation:
         return replace(self, folder=Path(out))
 
     def _repr_html_(self) -> str:
-        return notebook_view(self.title, self.warnings, self.plot(), str(self))
+        return notebook_view(self.title, self.warnings, self.plot(), str(self), *self.notes)
 
     def __str__(self) -> str:
         found = self.summary
-        shares = ", ".join(f"{name} {share:.1%}" for name, share in found["final_shares"].items())
-        unit = parse_model(self.model_text).time.unit
+        shares = ", ".join(
+            f"{name} {share:.1%}" for name, share in found["final_shares"].items() if name in self._model.people
+        )
+        unit = self._model.time.unit
         return (
             f"{self.title}: {self.followed} peaks on {unit} {found['peak_day']:.6g} at {number(found['peak_size'])}. "
             f"Shares on {unit} {self.totals.day.iloc[-1]:.6g}: {shares}."

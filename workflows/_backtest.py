@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..data import Dataset, InputError, ReadOptions, Series
-from ..data._internal import HINDSIGHT, Progress, day_label, parse_day
+from ..data._internal import HINDSIGHT, IDLE, Progress, day_label, parse_day
 from ..fitting._internal import (
     LEVELS,
+    Earlier,
     Fit,
     Periods,
     Problem,
@@ -36,9 +37,9 @@ from ._options import FitOptions, checked_horizon, taking
 from ._regions import chosen_regions, every_region, setup_for
 from .batches.batch import Batch, Files, fingerprint
 from .batches.forecasts import Forecast, backtest_of
-from .batches.targets import Truth, own_weeks, target_weeks, weekly
+from .batches.targets import Truth, own_weeks, target_weeks
 from .preparation.command import command_line, plain
-from .preparation.data import Sources, read_for
+from .preparation.data import Sources
 from .preparation.setup import FitSetup, read_together
 
 DEFAULT_ORIGINS = 8
@@ -50,7 +51,7 @@ LEAK = "Revisions made after an origin leak into its fit, so the scores flatter 
 @dataclass(frozen=True)
 class _Task:
     problem: Problem
-    earlier: Problem | str | None
+    earlier: Earlier | str | None
     empty: Forecast
     sampler: Sampler
     seed: int
@@ -166,6 +167,7 @@ def backtest(
 
     leaks = dict.fromkeys(n.text for task in tasks for n in task.problem.data.notes if n.kind == HINDSIGHT)
     notes = [" ".join([*leaks, LEAK])] * bool(leaks)
+    notes += dict.fromkeys(n.text for n in tasks[0].problem.data.notes if n.kind in (IDLE, "table"))
     notes += [f"{name}: {fault}" if name else fault for name, fault in faults.items()]
     result = backtest_of(forecasts, methods, seen, setup.model, notes, given, command)
     result = replace(result, simulated=any(found.simulated for found in actual.values()))
@@ -208,10 +210,7 @@ def _known_at(
     try:
         if isinstance(data, InputError):
             raise data
-        reported = data
-        if not all(weekly(data, name) for name in data.series if name in setup.model.observations):
-            as_reported = replace(setup.reading, as_reported=True)
-            reported = read_for(setup.model, setup.sources, as_reported, True, only_observed=True)
+        reported = setup.as_reported(data)
         weeks, lengths, baseline = {}, {}, {}
         for name, series in data.series.items():
             if name not in setup.model.observations or not series.exact.any():
@@ -219,8 +218,7 @@ def _known_at(
             ends = np.array(own_weeks(data, name, saturdays))
             first, last = np.array([truth.span(name, end) for end in ends.tolist()]).T
             weeks[name], lengths[name] = last.tolist(), (last - first + 1).tolist()
-            # As the hubs' baseline does, it sees the counts as they are scored: as reported, backlogs and all.
-            drawn = persistence(series if weekly(data, name) else reported.series[name], ends, rng)
+            drawn = persistence(reported[name], ends, rng)
             baseline[name] = _levels(drawn * ((last - first + 1) / 7 if series.summed else 1))
         known = {"weeks": weeks, "lengths": lengths, "quantiles": {"baseline": baseline}}
         empty = empty.model_copy(update={"location": _location(setup.reading.region, data), **known})

@@ -37,6 +37,7 @@ def explore(
         raise InputError(f"--vary and --set both name {name}. Keep one.")
     _check_file(out, force)
     frames, warnings, name = [], [], ""
+    notes: dict[str, None] = {}
     with Progress(progress).stage(f"Simulating {count:,} settings", count) as advance:
         for values in itertools.product(*vary.values()):
             setting = dict(zip(vary, values, strict=True))
@@ -47,11 +48,14 @@ def explore(
                 raise InputError(f"--vary {shown}: {str(error).removeprefix('--set ')}") from None
             frames.append(simulation.totals.assign(**{simulation.followed: simulation.table[simulation.followed]}))
             name = simulation.name
+            notes |= dict.fromkeys(simulation.notes)
             warnings.append(f"With {shown}: {' '.join(simulation.warnings)}" * bool(simulation.warnings))
             advance(len(frames))
     page = explorer_page(
         name, {key: [str(value) for value in values] for key, values in vary.items()}, frames, warnings
     )
+    for note in notes:
+        Progress(progress).say(note)
     if warned := list(filter(None, warnings)):
         Progress(progress).warn(f"{len(warned):,} of {count:,} settings have a warning on the page. {warned[0]}")
     replace_files(out.parent, {out.name: page.encode()})

@@ -14,6 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 HORIZONS, SEEDS = (0, 3_650), (0, 2**63 - 1)
 _SET = ("Fix a parameter or input.", "NAME=VALUE", dict)
 _TABLE = ("A parameter's value in each stratum, such as N=population.csv.", "NAME=FILE", dict, "table")
+_TABLE_COLUMN = ("The column of a --table that holds the values.", "NAME=HEADER", dict, "table-column")
 _EDGES = ("A network model's contacts: a table of source, target and type.", "FILE")
 
 
@@ -44,6 +45,7 @@ class FitOptions(Options):
     pool: Collection[str] | None = option(
         "Fit the regions jointly, so that this parameter learns from all.", "NAME", list
     )
+    table_columns: Mapping[str, str] | None = option(*_TABLE_COLUMN, default={})
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pool", [self.pool] if isinstance(self.pool, str) else self.pool)
@@ -62,14 +64,14 @@ class SimulateOptions(Options):
     replicates: int = option("Runs of a network model; several give a mean and bands.", "N", int, default=1)
     edges: Any = option(*_EDGES)
     tables: Mapping[str, Any] | None = option(*_TABLE)
+    table_columns: Mapping[str, str] | None = option(*_TABLE_COLUMN)
 
 
 def changed(options: Options) -> list[str]:
     """The options that are not at their defaults."""
+    given = [(entry, getattr(options, entry.name)) for entry in fields(options)]
     return [
-        e.name
-        for e in fields(options)
-        if (value := getattr(options, e.name)) is not None and (e.default is None or value != e.default)
+        entry.name for entry, value in given if value is not None and (entry.default is None or value != entry.default)
     ]
 
 

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data import Dataset, InputError, ReadOptions
-from ..data._internal import Array, Clock, check_known, parse_day
-from ..fitting._internal import engine_for, predict, prior_course, prior_sample, solvable
-from ..models import Model, amend, load_model
-from ..models._internal import POPULATION, ModelSource, Solution, prior_draws, read_tables, with_tables
+from ..data import Dataset, InputError, Note, ReadOptions
+from ..data._internal import DOUBT, IDLE, Array, Clock, check_known, parse_day
+from ..fitting._internal import Finding, engine_for, predict, prior_course, prior_sample, reuses, solvable
+from ..models import Model, load_model
+from ..models._internal import ModelSource, Solution, prior_draws
 from ..results import PriorCheck
 from ..results._internal import PRIOR_FOLDER, PathLike
-from ._options import FitOptions, taking
+from ._options import FitOptions, changed, taking
 from .preparation.data import Sources
 from .preparation.setup import FitSetup
+from .preparation.without_data import stated_model
 from .summaries.beliefs import absurd_draws, implied, prior_findings, unfit_shares
 from .summaries.tables import band_frame
 
 DRAWS, DAYS = 2000, 100
-_WITHOUT_DATA = {"set", "prior", "drift", "tables", "population", "seed", "draws", "start"}
+_WITHOUT_DATA = {"set", "prior", "drift", "tables", "table_columns", "population", "seed", "draws", "start"}
+_OF_FITTING = ("horizon", "method", "tune", "chains", "target_accept", "holdout", "pool")
 
 
 @taking(FitOptions, ReadOptions)
@@ -48,31 +52,72 @@ def prior(
     given = FitOptions.among(options)
     rng, count = np.random.default_rng([given.seed, 11]), given.draws or DRAWS
     if data is None or (isinstance(data, list | tuple) and not data):
-        chosen = _amended(model, options)
-        drawn = prior_draws(chosen.priors, count, rng)
-        first = parse_day(options["start"], True, "--start") if options.get("start") else None
-        start, steps = dt.date.fromordinal(first) if first else None, chosen.time.steps(DAYS if days is None else days)
-        solution, reports = prior_course(chosen, drawn, count, steps, start, rng)
-        found = Dataset({}, True) if first else Dataset({}, False, clock=Clock(chosen.time.step, chosen.time.unit))
-        seen, origin = dict[str, Array](), first - 1 if first else 0
-        frames = [band_frame(found, origin, name, np.arange(1, own.shape[1] + 1), own) for name, own in reports.items()]
+        course = _without_data(model, options, DAYS if days is None else days, count, rng)
+    elif days is not None:
+        raise InputError("--days is for a check without data. With data, choose the days with --start and --end.")
     else:
-        if days is not None:
-            raise InputError("--days is for a check without data. With data, choose the days with --start and --end.")
-        problem = FitSetup.of(data, model, **options).problem()
-        _check_engine(problem.model)
-        problem, found = solvable(problem), problem.data
-        prediction = predict(problem, prior_sample(problem, count, rng), problem.days)
-        with np.errstate(all="ignore"):
-            reports = {name: prediction.reports(name, problem.periods(name), rng) for name in problem.observed}
-        solution, drawn = prediction.solution, dict(prediction.draws.parameters)
-        seen = {name: np.where(series.exact, series.value, np.nan) for name, series in problem.observed.items()}
-        frames = [
-            band_frame(found, problem.origin, name, problem.periods(name).last, reports[name], seen[name])
-            for name in seen
-        ]
-    result = _checked(solution, drawn, reports, seen, pd.concat(frames, ignore_index=True), found)
+        course = _with_data(FitSetup.of(data, model, **options), count, rng)
+    idle = [name for name in _OF_FITTING if name in changed(given)]
+    result = _checked(course, [Finding("ok", f"{name} has no effect on a prior check.") for name in idle])
     return result if out is None else result.save(out, force=force)
+
+
+@dataclass(frozen=True, eq=False)
+class _Course:
+    """
+    Attributes:
+        drawn: Each parameter's draws.
+        reports, seen: Each series' draws, and its exact reports where there are data.
+        findings: About the options and the model, whatever was drawn.
+    """
+
+    solution: Solution
+    drawn: Mapping[str, Array]
+    reports: Mapping[str, Array]
+    seen: Mapping[str, Array]
+    bands: pd.DataFrame
+    data: Dataset
+    findings: Sequence[Finding]
+
+
+def _without_data(
+    model: ModelSource | None, options: dict[str, Any], days: int, count: int, rng: np.random.Generator
+) -> _Course:
+    chosen, notes = _amended(model, options)
+    drawn = prior_draws(chosen.priors, count, rng)
+    first = parse_day(options["start"], True, "--start") if options.get("start") else None
+    start = dt.date.fromordinal(first) if first else None
+    solution, reports = prior_course(chosen, drawn, count, chosen.time.steps(days), start, rng)
+
+    data = Dataset({}, True) if first else Dataset({}, False, clock=Clock(chosen.time.step, chosen.time.unit))
+    origin = first - 1 if first else 0
+    frames = [band_frame(data, origin, name, np.arange(1, own.shape[1] + 1), own) for name, own in reports.items()]
+    return _Course(solution, drawn, reports, {}, pd.concat(frames, ignore_index=True), data, _said(notes))
+
+
+def _with_data(setup: FitSetup, count: int, rng: np.random.Generator) -> _Course:
+    problem = setup.problem()
+    _check_engine(problem.model)
+    problem = solvable(problem)
+    prediction = predict(problem, prior_sample(problem, count, rng), problem.days)
+    with np.errstate(all="ignore"):
+        reports = {name: prediction.reports(name, problem.periods(name), rng) for name in problem.observed}
+
+    seen = {name: np.where(series.exact, series.value, np.nan) for name, series in problem.observed.items()}
+    frames = [
+        band_frame(problem.data, problem.origin, name, problem.periods(name).last, reports[name], seen[name])
+        for name in seen
+    ]
+    findings = _said([note for note in problem.data.notes if note.kind in (DOUBT, IDLE, "table")])
+    for reuse in reuses(problem):
+        text = f"These bands are not from the priors alone: {reuse}."
+        findings.append(Finding("warning" if reuse.whole else "ok", text))
+    bands = pd.concat(frames, ignore_index=True)
+    return _Course(prediction.solution, prediction.draws.parameters, reports, seen, bands, problem.data, findings)
+
+
+def _said(notes: Sequence[Note]) -> list[Finding]:
+    return [Finding("warning" if note.kind == DOUBT else "ok", note.text) for note in notes]
 
 
 def _check_engine(model: Model) -> None:
@@ -82,30 +127,30 @@ def _check_engine(model: Model) -> None:
         )
 
 
-def _amended(model: ModelSource | None, options: dict[str, Any]) -> Model:
-    for name in sorted(options.keys() - _WITHOUT_DATA):
-        raise InputError(f"--{name.replace('_', '-')} is about data, and none were given. Give some, or leave it out.")
+def _amended(model: ModelSource | None, options: dict[str, Any]) -> tuple[Model, list[Note]]:
+    if about_data := sorted(options.keys() - _WITHOUT_DATA):
+        flag = about_data[0].replace("_", "-")
+        raise InputError(f"--{flag} is about data, and none were given. Give some, or leave it out.")
     if model is None:
         raise InputError("Without data, name the model to check with --model.")
-    given, chosen = FitOptions.among(options), load_model(model)
-    _check_engine(chosen)
-    people = {POPULATION: options["population"]} if options.get("population") else {}
-    chosen = with_tables(chosen, read_tables(chosen, given.tables or {}))
-    return amend(chosen, values={**(given.set or {}), **people}, priors=given.prior, drift=given.drift)
-
-
-def _checked(
-    solution: Solution,
-    drawn: dict[str, Array],
-    reports: dict[str, Array],
-    seen: dict[str, Array],
-    bands: pd.DataFrame,
-    data: Dataset,
-) -> PriorCheck:
-    model, absurd = solution.model, absurd_draws(solution, reports, seen)
-    table, remarks = implied(solution, {name: own for name, own in drawn.items() if name.isidentifier()})
-    title = f"{f'{data.region}: ' * bool(data.region)}{model.name}, simulated from its priors"
-    shares = unfit_shares(solution, absurd)
-    return PriorCheck(
-        title, model.text, bands, table, *shares, (*prior_findings(solution, absurd, bands), *remarks), data.clock
+    given, loaded = FitOptions.among(options), load_model(model)
+    _check_engine(loaded)
+    return stated_model(
+        loaded,
+        values=given.set or {},
+        population=options.get("population"),
+        tables=given.tables,
+        table_columns=given.table_columns,
+        priors=given.prior,
+        drift=given.drift,
     )
+
+
+def _checked(course: _Course, remarks: Sequence[Finding]) -> PriorCheck:
+    solution, model, data = course.solution, course.solution.model, course.data
+    absurd = absurd_draws(solution, course.reports, course.seen)
+    table, implications = implied(solution, {name: own for name, own in course.drawn.items() if name.isidentifier()})
+    findings = (*prior_findings(solution, absurd, course.bands), *implications, *course.findings, *remarks)
+    place = f"{data.region}: " if data.region else ""
+    title = f"{place}{model.name}, simulated from its priors"
+    return PriorCheck(title, model.text, course.bands, table, *unfit_shares(solution, absurd), findings, data.clock)

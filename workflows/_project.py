@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from ..data import InputError
 from ..data._internal import parse_day
@@ -57,7 +58,8 @@ def project(
     what_ifs = {BASELINE: None} | {scenario.label: (scenario, first_days) for scenario in parsed}
     futures = {}
     for label, what_if in what_ifs.items():
-        futures[label] = future_of(run.predict(horizon, what_if), horizon, days, limits, run.record.seed)
+        future = future_of(run.predict(horizon, what_if), horizon, days, limits, run.record.seed)
+        futures[label] = replace(future, changed=[step.name for step in what_if[0].interventions] if what_if else [])
     options = {"data": run.folder or "run", "horizon": asked or kept, "scenario": scenarios, "threshold": thresholds}
     command = command_line("project", plain(options | {"out": out or "projection"}))
     outlook = outlook_of(run, futures, limits, (problem.label(days.start), problem.label(days.stop - 1)), command)

@@ -44,9 +44,13 @@ def chosen_regions(data: Sources, regions: Sequence[str], options: dict[str, Any
     regions = [regions] if isinstance(regions, str) else list(regions)
     if regions == [ALL]:
         regions = every_region(data, options)
+    elif len({region.strip().casefold() for region in regions}) < len(regions):
+        # Names that differ only in case are one place, unless the data have both.
+        places = every_region(data, options)
+        regions = list({own if own in places else own.strip().casefold(): own for own in regions}.values())
     if not regions:
         raise InputError("A batch needs places to fit. Pass --region, with data that has a place column.")
-    return list({region.strip().casefold(): region for region in regions}.values())
+    return regions
 
 
 def setup_for(
@@ -168,5 +172,7 @@ def _folder_names(regions: Sequence[str]) -> dict[str, str]:
     names: dict[str, str] = {}
     for region in regions:
         name = re.sub(r"\W+", "-", region.lower()).strip("-")[:80] or "region"
-        names[region] = f"{name}-{len(names) + 1}" if name in names.values() else name
+        while name in names.values():
+            name = f"{name}-{len(names) + 1}"
+        names[region] = name
     return names

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..data import InputError
-from ..data._internal import check_known, parse_day, read_edges
+from ..data._internal import DOUBT, check_known, parse_day, read_edges, split_stratum
 from ..fitting._internal import engine_for
-from ..models import Model, amend, load_model
-from ..models._internal import POPULATION, ModelSource, parse_number, read_tables, with_tables
+from ..models import Model, load_model
+from ..models._internal import POPULATION, ModelSource, parse_number, suggestion
 from ..results import NetworkSimulation, Simulation
 from ..results._internal import SIMULATION_FOLDER, PathLike
 from ._options import SimulateOptions, changed, taking
+from .preparation.without_data import stated_model
 
 # The daily trials of binomial noise, unless `set` gives them.
 TRIALS = 100
@@ -29,16 +30,18 @@ def simulate(model: ModelSource, *, out: PathLike | None = None, force: bool = F
     given, chosen = SimulateOptions(**options), load_model(model)
     if out is not None:
         SIMULATION_FOLDER.check(out, force)
-    chosen = with_tables(chosen, read_tables(chosen, given.tables or {}))
     engine_for(chosen).check(changed(given))
-    values, edges = dict(given.set or {}), None if given.edges is None else read_edges(given.edges)
-    if given.population is not None:
-        if POPULATION in values:
-            raise InputError(f"--population and --set both give {POPULATION}. Keep one.")
-        values[POPULATION] = given.population
+    edges = None if given.edges is None else read_edges(given.edges)
+    values = dict(given.set or {})
+    if edges and given.population is None:
+        values.setdefault(POPULATION, edges.people)
+    # Trials are set by their series' names, which are known only once the strata are.
+    only_trials = set(chosen.written.trial_series.values()) - chosen.written.inputs.keys()
+    amended = {name: value for name, value in values.items() if split_stratum(name)[0] not in only_trials}
+    chosen, notes = stated_model(
+        chosen, values=amended, population=given.population, tables=given.tables, table_columns=given.table_columns
+    )
     trials = _trials(chosen, values)
-    values = {name: value for name, value in values.items() if name not in trials.keys() - chosen.inputs.keys()}
-    chosen = amend(chosen, values=({POPULATION: edges.people} if edges else {}) | values)
     start = None if given.start is None else dt.date.fromordinal(parse_day(given.start, True, "--start"))
     course = engine_for(chosen).simulate(given.days, given.seed, start, given.replicates, edges, trials)
     shared = (
@@ -49,7 +52,8 @@ def simulate(model: ModelSource, *, out: PathLike | None = None, force: bool = F
         course.followed,
         course.seed,
         None,
-        course.warnings,
+        (*course.warnings, *(note.text for note in notes if note.kind == DOUBT)),
+        (*(note.text for note in notes if note.kind != DOUBT), *course.notes),
     )
     result = NetworkSimulation(*shared, **course.network) if course.network else Simulation(*shared)
     return result if out is None else result.save(out, force=force)
@@ -57,7 +61,13 @@ def simulate(model: ModelSource, *, out: PathLike | None = None, force: bool = F
 
 def _trials(model: Model, values: Mapping[str, float | str]) -> dict[str, float]:
     """A day's trials, for each series that would count them in data."""
-    trials = {name: parse_number(values.get(name, TRIALS), f"--set {name}") for name in model.trial_series.values()}
+    trials = {}
+    for name in model.trial_series.values():
+        trials[name] = parse_number(values.get(name, values.get(split_stratum(name)[0], TRIALS)), f"--set {name}")
+    series = {split_stratum(name)[0] for name in trials}
+    for name in values.keys() - {*trials, *series}:
+        if split_stratum(name)[0] in series:
+            raise InputError(f"--set {name}: there is no such stratum. {suggestion(name, trials)}")
     for name, count in trials.items():
         if not 1 <= count <= 1e15 or count % 1:
             raise InputError(f"--set {name}: it counts trials, so choose a whole number from 1 up.")

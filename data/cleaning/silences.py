@@ -17,6 +17,7 @@ Mask = NDArray[np.bool_]
 
 _LONGEST_CARRY = 14  # Days. A longer silence is a closure, and the report after it is not spread over it.
 _FEW = 10  # Counts in a report. An outbreak of fewer may well end from one report to the next.
+_MOST_AWAITED = 3  # Rows.
 _IMPLAUSIBLE = math.log(1e-3)
 
 
@@ -24,13 +25,16 @@ _IMPLAUSIBLE = math.log(1e-3)
 # not, but in a quiet series zeros are most of the evidence. So a zero is kept unless it falls in a weekly pattern, or
 # the counts on both sides make it a one-in-a-thousand event. Such zeros at the end, with no report yet to carry them
 # into, are missing, unless they are how an outbreak ended.
-def without_silences(series: Series, changes: Changes, *, forward: bool) -> Series:
-    """`forward` is for weekly totals that are dated by the first day of their week."""
+def without_silences(series: Series, changes: Changes, *, forward: bool, awaited: bool = False) -> Series:
+    """`forward` is for weekly totals that are dated by the first day of their week. If the last reports are `awaited`,
+    zeros there only mean that nothing is in yet."""
     series = in_weeks(series, weekly_reports(series), changes, forward=forward)
     name, zero = series.name, series.value == 0
     habitual = _habitual(series, zero)
     absorbed, missing = np.zeros(len(series), bool), np.zeros(len(series), bool)
     for start, stop in runs(zero):
+        if awaited and stop == len(series) and stop - start <= _MOST_AWAITED:
+            continue
         reported = stop < len(series) and bool(series.exact[stop])
         carry = reported and series.days[start:stop].sum() <= _LONGEST_CARRY
         silent = absorbed if carry else missing

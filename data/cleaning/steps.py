@@ -28,7 +28,8 @@ _TESTING = ("positives", "tests")
 def as_series(reports: Reports, end: int | None, kinds: Kinds, options: ReadOptions, changes: Changes) -> Series | None:
     """Rows of new counts (or levels, or averages) that tile time, with none negative. None if no period ends by `end`."""
     name, table = reports.name, reports.column.table
-    if len(reports.column.rows) > 1 and name in kinds.averages:
+    only_split = table.find(options.sum) and not table.find(list(set(options.sum) - set(kinds.split)))
+    if len(reports.column.rows) > 1 and name in kinds.averages and not only_split:
         raise InputError(f"{table.name}: {name} is a mean or share, which cannot be added up. Use --where, not --sum.")
     if name in kinds.levels:
         return replace(tiled(name, reports.day, np.ones_like(reports.day), reports.value, reports.censored), level=True)
@@ -148,9 +149,14 @@ def tested_series(found: Collection[str]) -> str:
 
 
 def cleaned(
-    series: Mapping[str, Series], reports: Mapping[str, Reports], kinds: Kinds, options: ReadOptions, changes: Changes
+    series: Mapping[str, Series],
+    reports: Mapping[str, Reports],
+    kinds: Kinds,
+    options: ReadOptions,
+    changes: Changes,
+    awaited: Collection[str],
 ) -> dict[str, Series]:
-    """Treat the days without a report, then flag the backlogs."""
+    """Treat the days without a report, then flag the backlogs. The last zeros of an `awaited` series are kept."""
     tests = series["tests"] if "tests" in series and series["tests"].summed else None
     result = {}
     for name, own in series.items():
@@ -165,7 +171,8 @@ def cleaned(
             own = by_tests(own, tests, changes, forward=forward)
             result[name] = own if sampled else with_backlogs_flagged(own, changes, tests)
         else:
-            own = own if options.gaps == "zero" else without_silences(own, changes, forward=forward)
+            if options.gaps != "zero":
+                own = without_silences(own, changes, forward=forward, awaited=name in awaited)
             if tests is not None and name == tested_series(series):
                 idle = (own.value == 0) & np.isin(own.day, tests.day[tests.value == 0]) & (own.days == 1)
                 changes.on(

@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 
 from .. import _names as names
 from .._errors import InputError, NoRows
+from ..files.grid import Cells
 from .table import Table
 
+Rows = NDArray[np.int64]
 _SAME_PLACE = (
     ("us", "usa", "u s", "u s a", "united states", "united states of america"),
     ("united kingdom", "uk"),
@@ -34,13 +36,15 @@ class UnknownPlace(NoRows):
 class Place:
     """`key` is JHU's (county, province, country), for a place in one of its files.
 
-    `column` is the header under which it was found, if that is not a usual one for places.
+    `column` is the header under which it was found, if that is not a usual one for places. `spellings` are the ways in
+    which its rows write it.
     """
 
     name: str | None
     rows: NDArray[np.int64]
     key: tuple[str, str, str] | None = None
     column: str | None = None
+    spellings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,8 @@ def select_place(table: Table, region: str | None, place_column: str | None, sum
     spellings = [key, *next((same for same in _SAME_PLACE if key in same), ()), key.replace(" county", "")]
     for spelling in spellings:
         if found := places.spelled.get(spelling):
-            exact = [place for place in found if place.name == region]
+            exact = [place for place in found if region in (place.name, *place.spellings)]
+            exact = exact or [place for place in found if names.place_key(str(place.name)) == names.place_key(region)]
             if len(exact or found) > 1:
                 choices = names.some([names.quoted(str(place.name)) for place in found])
                 raise InputError(f'{table.name}: "{region}" could be {choices}. Pass --region with one of them.')
@@ -79,6 +84,7 @@ def select_place(table: Table, region: str | None, place_column: str | None, sum
                 continue
             cells = table.cells[:, column]
             spellings = [name for name in pd.unique(cells) if key and names.plain(name) == key]
+            spellings = [name for name in spellings if names.place_key(name) == names.place_key(region)] or spellings
             if spellings and (column in table.find(names.PLACE) or not key.isdigit()):
                 return Place(
                     spellings[0], np.flatnonzero(pd.Index(cells).isin(spellings)), column=table.headers[column]
@@ -158,19 +164,43 @@ def _plain_places(table: Table, place_column: str | None, summed: tuple[str, ...
     cells = table.cells[:, columns[0]]
     if len(columns) == 2:
         cells = cells + ", " + table.cells[:, columns[1]]
+    return _named_places(table, cells, others, columns)
+
+
+def _named_places(table: Table, cells: Cells, others: list[np.ndarray], columns: tuple[int, ...]) -> Places:
+    """`cells` has each row's place, and `others` all else that tells rows apart."""
     codes, written = pd.factorize(cells)
-    groups, spellings = pd.factorize(np.array([names.plain(name) for name in written], dtype=object))
-    if (
-        "" in spellings and len(spellings) == 2 and not table.line_list
-    ):  # Merged cells: the one place is named once, at the top.
-        name = next(name for name in written if names.plain(name))
+    groups, keys = pd.factorize(np.array([_blank_or_key(name) for name in written], dtype=object))
+    if "" in keys and len(keys) == 2 and not table.line_list:
+        # Merged cells: the one place is named once, at the top.
+        name = next(name for name in written if _blank_or_key(name))
         return Places([name], {names.plain(name): [Place(name, np.arange(len(cells)))]}, columns)
-    spelled = {
-        spellings[group]: [Place(cells[rows[0]].strip(", "), rows)]
-        for group, rows in pd.Series(codes).groupby(groups[codes]).indices.items()
-        if spellings[group]
-    }
-    if spelled and "" in spellings and not table.wide and not table.line_list:
-        row = int(np.argmax(groups[codes] == list(spellings).index("")))
+
+    spelled: dict[str, list[Place]] = defaultdict(list)
+    for group, rows in pd.Series(codes).groupby(groups[codes]).indices.items():
+        if not keys[group]:
+            continue
+        for own in _told_apart(table, rows, codes, others):
+            spellings = tuple(name.strip(", ") for name in written[pd.unique(codes[own])])
+            spelled[names.plain(spellings[0])].append(Place(spellings[0], own, spellings=spellings))
+    if spelled and "" in keys and not table.wide and not table.line_list:
+        row = int(np.argmax(groups[codes] == list(keys).index("")))
         raise InputError(f"{table.name}, row {table.lines[row]}: {table.headers[columns[0]]} is blank. Name the place.")
-    return Places(sorted(str(place.name) for (place,) in spelled.values()), spelled, columns)
+    return Places(sorted(str(place.name) for found in spelled.values() for place in found), dict(spelled), columns)
+
+
+def _blank_or_key(name: str) -> str:
+    return names.place_key(name) if name.strip("-., ") else ""
+
+
+def _told_apart(table: Table, rows: Rows, codes: Rows, others: list[np.ndarray]) -> list[Rows]:
+    """Spellings that are alike are one place, unless they report side by side, as Para and Pará might."""
+    spellings = pd.unique(codes[rows])
+    if len(spellings) == 1 or table.line_list:
+        return [rows]
+    keys = pd.DataFrame({n: key[rows] for n, key in enumerate([np.zeros(len(codes)), *others])})
+    distinct = keys.assign(spelling=codes[rows]).drop_duplicates()
+    shared = distinct.duplicated(list(keys)).sum()
+    if shared <= 0.5 * distinct.spelling.value_counts().min():
+        return [rows]
+    return [rows[codes[rows] == spelling] for spelling in spellings]

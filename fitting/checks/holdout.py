@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,6 +53,14 @@ class HeldOut:
         return far and self.chance * max(series / 2, 1) < MISS_CHANCE
 
 
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """The problem as it stood two weeks before, and its series as the baseline sees them: as they were reported."""
+
+    problem: Problem
+    reported: Mapping[str, Series]
+
+
 # The weeks that were held out, or why none could be.
 Held = list[HeldOut] | str
 Fitter = Callable[[list[Problem]], list[Posterior]]
@@ -63,35 +71,40 @@ def quick(sampler: Sampler) -> Sampler:
 
 
 def held_out(
-    problems: Sequence[Problem], earlier: Sequence[Problem | str | None], fit: Fitter, seed: int, progress: Progress
+    problems: Sequence[Problem], earlier: Sequence[Earlier | str | None], fit: Fitter, seed: int, progress: Progress
 ) -> list[Held]:
     """Fit the `earlier` problems, which end two weeks before, and forecast the reports that only `problems` have.
 
     Where there can be no such test, an item of `earlier` or of the result is the reason why. None asks for no test.
     """
-    results: list[Held] = [TOO_SHORT if isinstance(own, Problem) else own or [] for own in earlier]
-    fitted = {index: own for index, own in enumerate(earlier) if isinstance(own, Problem) and own.days >= HOLDOUT_DAYS}
+    results: list[Held] = [TOO_SHORT if isinstance(own, Earlier) else own or [] for own in earlier]
+    fitted = {
+        index: own for index, own in enumerate(earlier) if isinstance(own, Earlier) and own.problem.days >= HOLDOUT_DAYS
+    }
     if fitted:
         with progress.stage("Forecasting the last two weeks from the days before them"):
             try:
-                for index, posterior in zip(fitted, fit(list(fitted.values())), strict=True):
-                    results[index] = _scored(problems[index], posterior, seed)
+                posteriors = fit([own.problem for own in fitted.values()])
+                for (index, own), posterior in zip(fitted.items(), posteriors, strict=True):
+                    results[index] = _scored(problems[index], posterior, own.reported, seed)
             except InputError as error:
                 return [str(error) if index in fitted else result for index, result in enumerate(results)]
     return results
 
 
-def _scored(problem: Problem, posterior: Posterior, seed: int) -> Held:
+def _scored(problem: Problem, posterior: Posterior, reported: Mapping[str, Series], seed: int) -> Held:
     earlier, draws = posterior.problem, posterior.draws
     days, rng = problem.last_report - earlier.origin, np.random.default_rng([seed, 8])
     chosen = np.tile(np.arange(len(draws)), FUTURES)
     prediction = predict(earlier, draws[chosen[:: thinning(earlier, len(chosen), days)]], days, seed)
     shared = [name for name, series in earlier.observed.items() if name in problem.observed and series.exact.any()]
-    weeks = [week for name in shared for week in _weeks(problem, problem.observed[name], prediction, rng)]
+    weeks = [week for name in shared for week in _weeks(problem, reported[name], prediction, rng)]
     return weeks or "no whole report lies within them."
 
 
-def _weeks(problem: Problem, series: Series, prediction: Prediction, rng: np.random.Generator) -> Iterator[HeldOut]:
+def _weeks(problem: Problem, before: Series, prediction: Prediction, rng: np.random.Generator) -> Iterator[HeldOut]:
+    """`before` is one series up to the held-out weeks, for the baseline."""
+    series = problem.observed[before.name]
     earlier, cut = prediction.problem, problem.last_report - HOLDOUT_DAYS
     unseen = series.usable & series.exact & (series.first_day > cut)
     for week in (1, 2):
@@ -103,7 +116,7 @@ def _weeks(problem: Problem, series: Series, prediction: Prediction, rng: np.ran
         if not len(drawn := drawn[np.isfinite(drawn)]):
             continue
         end, days, actual = int(series.day[rows[-1]]), int(periods.days.sum()), float(series.value[rows].sum())
-        baseline = persistence(earlier.observed[series.name], np.array([cut + 7 * week]), rng)[:, 0]
+        baseline = persistence(before, np.array([cut + 7 * week]), rng)[:, 0]
         lower, median, upper = np.quantile(drawn, [0.025, 0.5, 0.975]).tolist()
         chance = float(min((drawn <= actual).mean(), (drawn >= actual).mean()))
         scores = _wis(drawn, actual), _wis(baseline * (days / 7 if series.summed else 1), actual)

@@ -9,12 +9,14 @@ import numpy as np
 
 from ...data._internal import Array, split_stratum
 from ...models import Model
+from ...models._internal import Prior
 from .._findings import Finding
 from ..problem.prediction import Prediction
 from ..problem.problem import Draws
 from ..problem.quantities import constants
 
 UNMOVED_SPREAD, UNMOVED_SHIFT, TIED, LEANING = 0.8, 0.5, 0.85, 0.7
+ONLY_PRIOR, RESTS_ON = "only its prior", "rests on the prior of "
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,17 @@ class Identification:
         return said or ["The data informed every parameter, and no two are tied to each other."]
 
 
-def identification(model: Model, draws: Draws) -> Identification:
+def identification(priors: Mapping[str, Prior], draws: Draws) -> Identification:
     """On the scale where its prior is a standard normal, an uninformed parameter is still near one."""
     from scipy.special import ndtri
 
-    names = list(model.priors)
+    names = list(draws.parameters)
     if not names:
         return Identification((), (), ())
-    shares = np.array([model.priors[name].distribution.cdf(draws.parameters[name]) for name in names])
+    shares = np.array([priors[name].distribution.cdf(draws.parameters[name]) for name in names])
     scores = ndtri(shares.clip(1e-12, 1 - 1e-12))
     unmoved = (scores.std(axis=1) > UNMOVED_SPREAD) & (abs(scores.mean(axis=1)) < UNMOVED_SHIFT)
-    correlation = _rank_correlations([draws.parameters[name] for name in names]) - np.eye(len(names))
+    correlation = rank_correlations([draws.parameters[name] for name in names]) - np.eye(len(names))
     pairs = np.argwhere(np.triu(abs(correlation)) >= TIED)
     return Identification(
         uninformed=tuple(np.array(names)[unmoved].tolist()),
@@ -56,7 +58,7 @@ def identification(model: Model, draws: Draws) -> Identification:
     )
 
 
-def _rank_correlations(quantities: Sequence[Array]) -> Array:
+def rank_correlations(quantities: Sequence[Array]) -> Array:
     with np.errstate(all="ignore"):
         return np.atleast_2d(np.corrcoef(np.argsort(quantities).argsort()))
 
@@ -80,9 +82,9 @@ class Reliance:
         model, draws, derived = prediction.problem.model, prediction.draws, constants(prediction.solution, prediction)
         if "Reff" in model.derived:
             derived["Reff"] = prediction.solution["Reff"][:, prediction.problem.days]
-        learnt, sources, ruled = identification(model, draws), {}, []
+        learnt, sources, ruled = identification(prediction.problem.priors, draws), {}, []
         every = {**draws.parameters, **derived}
-        correlations = abs(_rank_correlations(list(every.values()))) if every else np.empty((0, 0))
+        correlations = abs(rank_correlations(list(every.values()))) if every else np.empty((0, 0))
         for (name, values), row in zip(every.items(), correlations, strict=True):
             if name in learnt.uninformed or np.ptp(values) == 0:
                 continue
@@ -104,8 +106,8 @@ class Reliance:
                 kin = split_stratum(name)[0] == split_stratum(partner)[0]
                 partners.setdefault(name, {})["its other strata" if kin else partner] = None
         marks = {name: f"known only in combination with {', '.join(others)}" for name, others in partners.items()}
-        marks |= {name: f"rests on the prior of {', '.join(keys)}" for name, keys in self.sources.items()}
-        return marks | dict.fromkeys(self.learnt.uninformed, "only its prior")
+        marks |= {name: RESTS_ON + ", ".join(keys) for name, keys in self.sources.items()}
+        return marks | dict.fromkeys(self.learnt.uninformed, ONLY_PRIOR)
 
     def findings(self) -> Iterator[Finding]:
         """A warning for a result that looks measured and is not. A formula that the equations use is only a working."""

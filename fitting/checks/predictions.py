@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...data._internal import Array, split_stratum
+from ...data._internal import IDLE, Array, split_stratum
 from ...models._internal import POPULATION
 from .._findings import Finding
 from ..problem.prediction import Prediction
 from ..problem.problem import Problem
 from .impossible import impossible_findings
 from .misfit import misfit_findings
+from .reuse import reuses
 
 
 def input_findings(problem: Problem) -> Iterator[Finding]:
@@ -26,6 +27,13 @@ def input_findings(problem: Problem) -> Iterator[Finding]:
         yield Finding("warning", text)
     for text in problem.data.doubts:
         yield Finding("warning", text)
+    for note in problem.data.notes:
+        if note.kind == IDLE:
+            yield Finding("ok", note.text)
+    for reuse in reuses(problem):
+        if reuse.whole:
+            text = f"In this model {reuse}. The fit looks closer, and its intervals narrower, than they should."
+            yield Finding("warning", f"{text} Read another series there, or fit another.")
     for note in problem.assumptions:
         if note.kind == "input-gap":
             yield Finding("warning", f"{note.text} Shorten the window with --start and --end, or supply the rest.")

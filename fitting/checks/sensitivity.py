@@ -14,8 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data._internal import Array
-from ...models import Model
-from ..problem.problem import Draws
 
 SOME, MUCH = 0.1, 0.3
 
@@ -36,12 +34,12 @@ class Sensitivity:
         return "much" if size >= MUCH else "somewhat" if size >= SOME else "little"
 
 
-def sensitivities(model: Model, draws: Draws, results: Mapping[str, Array]) -> tuple[Sensitivity, ...]:
-    """Results are compared by their ranks, so that a long tail does not decide."""
+def sensitivities(log_priors: Mapping[str, Array], results: Mapping[str, Array]) -> tuple[Sensitivity, ...]:
+    """Both hold a value for each draw. Results are compared by their ranks, so that a long tail does not decide."""
     from scipy.special import ndtri
 
-    names, found = [name for name, prior in model.priors.items() if not prior.formulas], []
-    logs = np.array([model.priors[name].distribution.log_density(draws.parameters[name]) for name in names])
+    names, found = list(log_priors), []
+    logs = np.array(list(log_priors.values()))
     for result, values in results.items() if names else ():
         if (known := np.isfinite(values) & np.isfinite(logs).all(axis=0)).sum() < 20 or not np.ptp(values[known]):
             continue

@@ -12,10 +12,10 @@ import pandas as pd
 from ...data import InputError
 from ...data._internal import Array, Clock, EdgeList, Progress
 from ...models import Model
-from ...models._internal import MAX_DAYS
+from ...models._internal import MAX_DAYS, people_note, reproduction_note, unreached_changes
 from .._findings import Finding, verdict_of
 from ..checks.chains import sampling_findings
-from ..checks.holdout import Held, held_out, holdout_findings, quick
+from ..checks.holdout import Earlier, Held, held_out, holdout_findings, quick
 from ..checks.identification import Reliance
 from ..checks.impossible import impossible_findings
 from ..checks.predictions import input_findings, prediction_findings
@@ -25,8 +25,9 @@ from ..posterior.sampling import Posterior, Sampler, sample
 from ..problem.prediction import Prediction, daily_values
 from ..problem.problem import Draws, Problem
 from ..problem.quantities import trajectories
+from ..problem.stiffness import STIFF
 from .interface import Course, Fit, WhatIf
-from .simulation import default_inputs, schedule_from, simulated_series, solved
+from .simulation import default_inputs, has_dates, schedule_from, simulated_series, solved
 
 DEFAULT_DAYS = 100
 # One solve is cheap, so a simulation does not settle for the accuracy that is enough for a fit.
@@ -84,13 +85,22 @@ class EquationEngine:
         followed = (
             "infectious" if "infectious" in extras else next(iter(model.passed_through or model.written.compartments))
         )
-        warnings = tuple(
-            finding.text for finding in impossible_findings(solution, Clock(model.time.step, model.time.unit).label)
-        )
-        return Course(frame, extras.drop(columns=frame.columns, errors="ignore"), followed, seed, warnings)
+        label = Clock(model.time.step, model.time.unit).label
+        warnings = tuple(finding.text for finding in impossible_findings(solution, label))
+        notes = [
+            *unreached_changes(schedule, label(days)),
+            people_note(model.written),
+            reproduction_note(model.written),
+        ]
+        if solution.model is not model:
+            notes.append(STIFF.text)
+        if start and not has_dates(model):
+            notes.append(f"--start has no effect: nothing in {model.name} happens on a date.")
+        extras = extras.drop(columns=frame.columns, errors="ignore")
+        return Course(frame, extras, followed, seed, warnings, notes=tuple(filter(None, notes)))
 
     def fit(
-        self, problem: Problem, earlier: Problem | str | None, sampler: Sampler, seed: int, progress: Progress
+        self, problem: Problem, earlier: Earlier | str | None, sampler: Sampler, seed: int, progress: Progress
     ) -> Fit:
         posterior = sample(problem, sampler, seed, progress)
         (held,) = held_out([problem], [earlier], lambda own: [sample(own[0], quick(sampler), seed)], seed, progress)
@@ -107,7 +117,7 @@ class EquationEngine:
 
 def fit_pooled(
     problems: Sequence[Problem],
-    earlier: Sequence[Problem | str | None],
+    earlier: Sequence[Earlier | str | None],
     names: Collection[str],
     sampler: Sampler,
     seed: int,

@@ -12,6 +12,7 @@ import pandas as pd
 from ...data._internal import Array, EdgeList, Progress
 from ...models._internal import Scenario, Starts
 from .._findings import Finding
+from ..checks.holdout import Earlier
 from ..posterior.sampling import Posterior, Sampler
 from ..problem.prediction import Prediction
 from ..problem.problem import Draws, Problem
@@ -30,6 +31,7 @@ class Course:
     seed: int | None
     warnings: tuple[str, ...]
     network: Mapping[str, Any] | None = None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ class Engine(Protocol):
         """From day 0, at the parameters' stated values. `start` is the date of day 1."""
 
     def fit(
-        self, problem: Problem, earlier: Problem | str | None, sampler: Sampler, seed: int, progress: Progress
+        self, problem: Problem, earlier: Earlier | str | None, sampler: Sampler, seed: int, progress: Progress
     ) -> Fit:
         """`earlier` is the problem as it stood two weeks before, or why there is none; or None for no such test."""
 

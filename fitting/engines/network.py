@@ -18,6 +18,7 @@ from .._findings import Finding
 from .._scores import BANDS, quantiles
 from ..approximate.courses import predict_outbreaks
 from ..approximate.smc import approximation_findings, particle_mixing, sample_outbreaks
+from ..checks.holdout import Earlier
 from ..checks.predictions import prediction_findings
 from ..posterior.sampling import Sampler
 from ..problem.prediction import Prediction
@@ -86,12 +87,12 @@ class NetworkEngine:
         spans = quarantine_spans(values["num_days"], values["num_quarantines"], values["quarantine_len"])
         warnings = () if edges else tuple(model.graph.departures(model.contacts))
         network = {"contacts": model.contacts, "replicates": replicates, "quarantines": tuple(spans)}
-        return Course(
-            frame, pd.DataFrame(extras).drop(columns=frame.columns, errors="ignore"), "I", seed, warnings, network
-        )
+        notes = (f"--start has no effect: nothing in {model.name} happens on a date.",) if start else ()
+        others = pd.DataFrame(extras).drop(columns=frame.columns, errors="ignore")
+        return Course(frame, others, "I", seed, warnings, network, notes)
 
     def fit(
-        self, problem: Problem, earlier: Problem | str | None, sampler: Sampler, seed: int, progress: Progress
+        self, problem: Problem, earlier: Earlier | str | None, sampler: Sampler, seed: int, progress: Progress
     ) -> Fit:
         posterior, state = sample_outbreaks(problem, sampler, seed, progress)
         mixing = particle_mixing(posterior)

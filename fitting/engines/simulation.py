@@ -29,6 +29,12 @@ def default_inputs(model: Model) -> dict[str, float]:
     return {name: default_input(model, name) for name in model.inputs if name in model.equations.columns}
 
 
+def has_dates(model: Model) -> bool:
+    parameters = model.parameters.values()
+    fixed = (isinstance(change.on, dt.date) for parameter in parameters for change in parameter.changes)
+    return any(fixed) or any(parameter.date == "calendar" for parameter in parameters)
+
+
 def schedule_from(model: Model, days: int, start: dt.date | None, values: Mapping[str, Any]) -> Schedule:
     """With no data. `start` dates day 1, and `values` are those that will be solved."""
     if start and abs(model.time.step * UNITS[model.time.unit] - 1) > 1e-6:

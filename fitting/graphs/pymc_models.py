@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,12 @@ def pymc_model(problem: Problem) -> Any:
     from .courses import Course
     from .reports import observed_variable
 
+    if problem.pooled:
+        warnings.warn(
+            f"This region was fitted jointly with others, pooling {', '.join(problem.pooled)}. The PyMC model is of "
+            "the region alone, with the model file's priors, so sampling it will not give the run's posterior.",
+            stacklevel=2,
+        )
     problem = Problem(problem.model.well_mixed, problem.data)
     with pytensor.config.change_flags(floatX="float64"), pm.Model(model=None, coords=coordinates(problem)) as model:
         course = Course(problem, _unknowns(problem))

@@ -11,16 +11,16 @@ then nearly straight. A place's steps keep the variance that they have alone, an
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...data import InputError
-from ...data._internal import SILENT, Progress, split_stratum
+from ...data._internal import SILENT, Array, Progress, split_stratum
 from ...models import Model
 from ...models._internal import Expression, Prior, parse_expression, prior_of, suggestion
+from ..problem.pooled import SHARE_PRIOR, drawn_from_common
 from ..problem.problem import Problem
 from ..problem.stiffness import solvable
 from .density import Density
@@ -29,14 +29,6 @@ from .search import Mode, find_modes, settled
 from .transforms import Transform
 from .unknowns import Unknowns
 
-# By a prior's bounds: the family of the places' values, and its mu.
-_COMMON = {
-    (-math.inf, math.inf): ("Normal", "centre"),
-    (0.0, math.inf): ("LogNormal", "log(centre)"),
-    (0.0, 1.0): ("LogitNormal", "log(centre / (1 - centre))"),
-}
-# Short of 0 and 1, where one of the parts would shrink to nothing and NUTS could not follow it.
-SHARE_PRIOR = Prior("Uniform", (("lower", 0.05), ("upper", 0.95)))
 MOST_PLACES = 500
 
 
@@ -69,9 +61,10 @@ def joint(problems: Sequence[Problem], names: Collection[str]) -> Unknowns:
         rename = functools.partial(Expression.substitute, definitions=renamed)
         own = {name: prior.rewritten(rename) for name, prior in alone.priors.items()}
         for name in names:
-            parents = {term: Expression.variable(f"{name}_{term}") for term in ("centre", "spread", "share")}
+            parents = {"share": Expression.variable(f"{name}_share")}
             if name in model.priors:
-                own[name] = _drawn(name, model.priors[name], parents, shared)
+                own[name], above = drawn_from_common(name, model.priors[name])
+                shared |= above
             if name in model.drifts:
                 shared[f"{name}_share"] = SHARE_PRIOR
                 count, every = problem.steps[f"{name}_walk_z"], model.drifts[name].every
@@ -88,21 +81,6 @@ def joint(problems: Sequence[Problem], names: Collection[str]) -> Unknowns:
     return Unknowns(
         tuple(problems), shared | priors, {name: Transform(*p.bounds) for name, p in shared.items()} | transforms
     )
-
-
-def _drawn(name: str, prior: Prior, parents: dict[str, Expression], shared: dict[str, Prior]) -> Prior:
-    """A place's prior. This adds its parents to `shared`."""
-    family, mu = _COMMON.get(prior.bounds, ("TruncatedNormal", "centre"))
-    middle, terms = prior.distribution.ppf([0.16, 0.84]), {"mu": parse_expression(mu).substitute(parents)}
-    if family == "TruncatedNormal":
-        terms |= {end: term for end, term in prior.terms.items() if end in ("lower", "upper")}
-    else:
-        middle = Transform(*prior.bounds).unconstrain(middle)
-    shared[f"{name}_centre"], shared[f"{name}_spread"] = (
-        prior,
-        Prior("HalfNormal", (("sigma", float(np.ptp(middle)) / 2),)),
-    )
-    return prior_of(family, terms | {"sigma": parents["spread"]})
 
 
 def _search(density: Density, rng: np.random.Generator, starts: int) -> list[Mode]:
@@ -125,8 +103,15 @@ def sample_pooled(
         raise InputError(f"--pool: {len(problems):,} regions, and {MOST_PLACES} is the limit. Pool them in groups.")
     problems = [solvable(problem) for problem in problems]
     unknowns = joint(problems, names)
-    chains, (shared, *blocks) = (
-        sample_density(Density(unknowns, progress), _search, sampler, seed, progress),
-        unknowns.blocks,
-    )
-    return [Posterior.of(problem, chains, block, shared) for problem, block in zip(problems, blocks, strict=True)]
+    chains = sample_density(Density(unknowns, progress), _search, sampler, seed, progress)
+    shared, *blocks = unknowns.blocks
+    places = [
+        Posterior.of(replace(problem, pooled=tuple(names)), chains, block, shared)
+        for problem, block in zip(problems, blocks, strict=True)
+    ]
+    # Through the shared terms, every place's priors bear on each place.
+    joint_logs: dict[str, Array] = {}
+    for place in places:
+        for name, logs in place.top_priors.items():
+            joint_logs[name] = logs if name in place.shared else joint_logs.get(name, 0) + logs
+    return [replace(place, joint_priors=joint_logs) for place in places]

@@ -97,6 +97,7 @@ class Posterior:
 
     Attributes:
         shared: (chains, draws) of each unknown that it has in common with other places, if it was pooled with them.
+        joint_priors: In that case, `top_priors` of the whole joint fit.
     """
 
     problem: Problem
@@ -106,6 +107,7 @@ class Posterior:
     failed_solves: int
     first_attempt: Convergence | None = None
     shared: Mapping[str, Array] = field(default_factory=dict)
+    joint_priors: Mapping[str, Array] | None = None
 
     @staticmethod
     def of(problem: Problem, chains: Chains, own: slice, shared: slice = slice(0)) -> Posterior:
@@ -116,6 +118,20 @@ class Posterior:
     @property
     def draws(self) -> Draws:
         return self.problem.draws(self.points.reshape(-1, self.points.shape[2]))
+
+    @property
+    def log_priors(self) -> dict[str, Array]:
+        """(chains, draws) of each parameter's log prior density, given the parameters that it depends on."""
+        values = {name: self.points[:, :, index] for index, name in enumerate(self.problem.model.priors)}
+        values |= self.shared
+        return {name: prior.given(values).log_density(values[name]) for name, prior in self.problem.priors.items()}
+
+    @property
+    def top_priors(self) -> Mapping[str, Array]:
+        """The `log_priors` that depend on no other parameter. The rest are part of the model."""
+        if self.joint_priors is not None:
+            return self.joint_priors
+        return {name: logs for name, logs in self.log_priors.items() if not self.problem.priors[name].formulas}
 
     @cached_property
     def convergence(self) -> Convergence:

@@ -74,7 +74,12 @@ def step_tails(problem: Problem) -> Array:
     in z, and NUTS needs about four times the work. It therefore moves the steps themselves, in which they are straight.
     """
     model, tails = problem.model, {name: np.zeros(count) for name, count in problem.steps.items()}
-    for name, drift in model.drifts.items():
-        formula = drift.tails.substitute(model.equations.definitions)
-        tails[f"{name}_walk_z"][1:] = formula.evaluate({key: model.parameters[key].typical for key in formula.names})
+    for name in model.drifts:
+        tails[f"{name}_walk_z"][1:] = walk_tails(model, name)
     return np.concatenate([np.empty(0), *tails.values()])
+
+
+def walk_tails(model: Model, name: str) -> float:
+    """At the parameters' stated values."""
+    formula = model.drifts[name].tails.substitute(model.equations.definitions)
+    return float(formula.evaluate({key: model.parameters[key].typical for key in formula.names}))

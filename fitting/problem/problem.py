@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from ...data import Dataset, InputError, Note, Series
 from ...data._internal import Array, split_stratum
 from ...models import Model
-from ...models._internal import EPOCH, MAX_UNKNOWNS, NOISES, Schedule, prior_draws
+from ...models._internal import EPOCH, MAX_UNKNOWNS, NOISES, Prior, Schedule, prior_draws, reproduction_note
 from ..likelihood.compiled import packed
 from .inputs import DailyInput, daily_input
 from .periods import Periods
+from .pooled import place_priors
 from .trials import RECENT_WEEKS, Trials, row_trials
 
 # The prior sd of a weekday's log effect: reporting that halves on one day is plausible, a tenfold change is not.
@@ -47,10 +48,14 @@ class Draws:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`data` is exactly what is fitted: pass it through `select_window` first."""
+    """`data` is exactly what is fitted: pass it through `select_window` first.
+
+    `pooled` names the parameters that it was fitted with other places for, once it has been.
+    """
 
     model: Model
     data: Dataset
+    pooled: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, series in self.observed.items():
@@ -209,7 +214,10 @@ class Problem:
             for name, source in self.model.trial_series.items()
             if name in self.observed
         )
-        return (*(note for daily in self.inputs.values() for note in daily.notes), *trials)
+        notes = [*(note for daily in self.inputs.values() for note in daily.notes), *trials]
+        if text := reproduction_note(self.model.written):
+            notes.append(Note("assumption", text))
+        return tuple(notes)
 
     @cached_property
     def rhythmic(self) -> tuple[str, ...]:
@@ -240,8 +248,14 @@ class Problem:
         blocks = np.split(points[:, count:], np.cumsum(list(self.steps.values()), dtype=int), axis=1)
         return Draws(dict(zip(self.model.priors, points.T, strict=False)), dict(zip(self.steps, blocks, strict=False)))
 
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        """Those that its posterior has. If it was pooled, they are the joint fit's, and the shared terms follow."""
+        return place_priors(self.model, self.pooled) if self.pooled else self.model.priors
+
     def prior_points(self, count: int, rng: np.random.Generator) -> Array:
-        columns = prior_draws(self.model.priors, count, rng).values()
+        drawn = prior_draws(self.priors, count, rng)
+        columns = [drawn[name] for name in self.model.priors]
         return np.column_stack([*columns, rng.standard_normal((count, sum(self.steps.values())))])
 
     @cached_property

@@ -68,7 +68,7 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         name=file.name or default_name,
         about=file.about,
         compartments={
-            name: Compartment(formula(table.start, f"compartments.{name}"), table.stages, table.about)
+            name: Compartment(formula(table.start, f"compartments.{name}"), table.stages, table.about, table.people)
             for name, table in file.compartments.items()
         },
         parameters={},
@@ -189,7 +189,7 @@ def _flow(table: schema.FlowTable, key: str, file: schema.ModelFile, formula: Pa
             )
     rate = None if table.rate is None else formula(table.rate, f"{key}.rate")
     delay = None if table.delay is None else formula(table.delay, f"{key}.delay")
-    return Flow(table.source, table.target, rate, delay)
+    return Flow(table.source, table.target, rate, delay, about=table.about)
 
 
 def _observation(table: schema.ObservationTable, key: str, formula: Parser) -> Observation:

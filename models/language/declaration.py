@@ -31,6 +31,8 @@ class Compartment:
     start: Expression
     stages: int
     about: str
+    # Whether it holds people, if the file says.
+    people: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,7 @@ class Flow:
     delay: Expression | None
     share: Expression | None = None
     arrival: str | None = None
+    about: str = ""
 
 
 @dataclass(frozen=True)

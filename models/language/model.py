@@ -11,6 +11,7 @@ from ...data._internal import split_stratum
 from .declaration import HIDDEN, SEASONAL, Declaration, Drift, Meaning
 from .equations import Equations
 from .expressions import Expression, parse_number
+from .populations import people
 from .priors import Prior
 from .strata import By, Strata
 
@@ -91,6 +92,11 @@ class Model(Declaration):
         flows = [flow for flow in self.flows.values() if flow.source != flow.target]
         entered, left = {flow.target for flow in flows}, {flow.source for flow in flows}
         return tuple(name for name in self.compartments if name in entered & left)
+
+    @cached_property
+    def people(self) -> tuple[str, ...]:
+        """The compartments, as the file names them, that hold people."""
+        return people(self.written)
 
     @cached_property
     def starting(self) -> frozenset[str]:

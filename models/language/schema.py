@@ -55,6 +55,7 @@ class CompartmentTable(_Table):
     start: Formula = 0
     stages: int = Field(default=1, ge=1, le=MAX_COMPARTMENTS)
     by: Names | None = None
+    people: bool | None = None
     about: str = ""
 
 

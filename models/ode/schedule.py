@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, get_args
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...data import InputError
-from ...data._internal import Array
+from ...data._internal import Array, split_stratum
 from ..language.declaration import EPOCH, HIDDEN, RUNNING, Change, Scale
 from ..language.expressions import Expression
 from ..language.model import Model
@@ -127,6 +127,22 @@ class Schedule:
         if isinstance(on, Expression):
             return (EPOCH - self.origin).days - 1, 1.0, self.model.equations.setting(on)
         return (on - self.origin).days - 1, 0.0, 0
+
+
+def unreached_changes(schedule: Schedule, last: str) -> Iterator[str]:
+    """A sentence for each change on a fixed date that the schedule ends before. `last` names its last day."""
+    model = schedule.model
+    said = set()
+    for name in (name for name in model.equations.columns if name in model.parameters):
+        for change in model.parameters[name].changes:
+            fixed = not isinstance(change.on, Expression) or change.on.name not in model.priors
+            if name.startswith(HIDDEN) or not fixed:
+                continue
+            start, factor, setting = schedule._beginning(name, change)
+            if start + factor * settings_of(model, model.typical_values())[0, setting] >= schedule.days:
+                on = f"{change.on:g}" if isinstance(change.on, int | float) else change.on
+                said.add(f"The change of {split_stratum(name)[0]} on {on} never happens: it comes after {last}.")
+    yield from sorted(said)
 
 
 def settings_of(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:

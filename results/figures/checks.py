@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ...data._internal import Array
 from ...fitting._internal import Draws
-from ...models import Model
+from ...models._internal import Prior
 from .._contents import RunContents
 from . import style
 from .projection import spaced
@@ -41,10 +41,10 @@ def residual_figure(run: RunContents) -> Figure:
 
 
 @style.styled
-def prior_figure(model: Model, posterior: Draws, names: Sequence[str]) -> Figure:
+def prior_figure(priors: Mapping[str, Prior], posterior: Draws, names: Sequence[str]) -> Figure:
     figure, axes = style.panels(len(names), 3, size=(2.9, 1.9))
     for ax, name in zip(axes, names, strict=True):
-        prior, draws = model.priors[name].distribution, posterior.parameters[name]
+        prior, draws = priors[name].distribution, posterior.parameters[name]
         low, high = np.quantile(draws, [0.002, 0.998])
         left = max(min(low, prior.ppf(0.05)), low - 3 * (high - low))
         right = min(max(high, prior.ppf(0.9)), high + 3 * (high - low))

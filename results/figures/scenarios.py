@@ -57,6 +57,9 @@ def outlook_figure(
         title, label = LATENT.get(
             name, (run.model.caption(name), f"infections a {run.model.time.unit}" if name == "infections" else "people")
         )
+        marks = differences.caveat[differences.quantity.isin([f"total {name}", f"peak {name}"])]
+        if mark := run.record.caveats.get(name) or max(marks, key=len, default=""):
+            title += f"\n[{mark}]"
         ax.set(title=title, ylabel=unit(series) if series else label)
         style.mark_end(ax, data_end(run))
         ax.margins(x=0.01)

@@ -85,9 +85,9 @@ def _figures(run: RunContents, draws: Draws | None) -> Iterator[tuple[str, str, 
             "parameters",
             "priors",
             "Priors and posteriors",
-            lambda: checks.prior_figure(run.model, draws, names[:MOST_PRIORS]),
+            lambda: checks.prior_figure(run.problem.priors, draws, names[:MOST_PRIORS]),
         )
-        paired = sorted(identification(run.model, draws).entangled[:MOST_PAIRS], key=names.index)
+        paired = sorted(identification(run.problem.priors, draws).entangled[:MOST_PAIRS], key=names.index)
         diverging = np.flatnonzero(read_arrays(groups, "sample_stats", ["diverging"]).get("diverging", []))
         if len(paired) > 1:
             yield "pairs", "pairs", "Draws of pairs of parameters", lambda: checks.pair_figure(draws, diverging, paired)
@@ -108,7 +108,9 @@ def report(run: RunContents, draws: Draws | None, earlier: Path | None) -> tuple
         words=text,
         figures=figures,
         images=images,
-        identification=identification(run.model, draws).sentences() if draws is not None and run.model.priors else [],
+        identification=identification(run.problem.priors, draws).sentences()
+        if draws is not None and run.model.priors
+        else [],
         parameters=_parameter_table(run),
         sensitivity=_sensitivity_table(run),
         fixed=", ".join(
@@ -135,7 +137,8 @@ def _equations(model: Model) -> str:
     lines.append("")
     for name, flow in model.flows.items():
         delay = f"leaves {flow.source} after {flow.delay} days on average"
-        lines.append(f"{name} = {flow.rate}" if flow.rate else f"{name}: {delay}")
+        line = f"{name} = {flow.rate}" if flow.rate else f"{name}: {delay}"
+        lines.append(f"{line}   ({flow.about})" if flow.about else line)
     lines += ["", *(f"{name} = {formula}" for name, formula in model.derived.items()), ""]
     for name, drift in model.drifts.items():
         tails = f" and heavy tails ({drift.tails})" if drift.tails.names or drift.tails.number else ""

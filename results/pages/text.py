@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ...data._internal import Clock, merged, split_stratum
-from ...fitting._internal import CUMULATIVE, INTERVAL
-from ...models._internal import EPOCH
+from ...fitting._internal import CUMULATIVE, INTERVAL, ONLY_PRIOR
+from ...models._internal import EPOCH, generation_steps
 from .._contents import RunContents
 from .._record import Span
 from .._wording import MARKS, aligned, bullets, interval, number
@@ -47,8 +47,8 @@ def caveat(run: RunContents, name: str) -> str:
 
 
 def data_notes(run: RunContents) -> list[str]:
-    """Those that are not already among the warnings."""
-    return merged(note for note in run.data.notes if note.text not in run.warnings)
+    """Those that are not already among the warnings and remarks."""
+    return merged(note for note in run.data.notes if note.text not in (*run.warnings, *run.record.remarks))
 
 
 def estimate(run: RunContents, row: Any) -> str:
@@ -100,9 +100,8 @@ def key_quantities(run: RunContents) -> list[tuple[str, str]]:
         if span.series in shown
     ]
     for _, now in projection[(projection.series == "Reff") & (projection.day == run.record.last_day)].iterrows():
-        found.append(
-            (f"Effective reproduction number on {run.problem.label(now.day)}", interval(now) + caveat(run, "Reff"))
-        )
+        figure = " ".join(filter(None, [interval(now), generation_steps(run.model.written)]))
+        found.append((f"Effective reproduction number on {run.problem.label(now.day)}", figure + caveat(run, "Reff")))
     for _, row in run.nowcast[run.nowcast.series.isin(shown)].groupby("series").tail(1).iterrows():
         found.append((f"Nowcast of {row.series} to {row.date}", f"{interval(row)}, with {number(row.reported)} so far"))
     for season in (season for season in run.record.season if season.series in shown):
@@ -181,7 +180,7 @@ def _estimates(run: RunContents, nuisance: bool) -> list[tuple[str, str]]:
     ]
     # One line serves for the strata of a parameter that the data said nothing about.
     caveats, bare = run.record.caveats, {row.parameter: split_stratum(row.parameter)[0] for row in rows}
-    informed = {bare[row.parameter] for row in rows if caveats.get(row.parameter) != "only its prior"}
+    informed = {bare[row.parameter] for row in rows if caveats.get(row.parameter) != ONLY_PRIOR}
     idle = {bare[name]: meanings[name] for name in bare if name != bare[name] and bare[name] not in informed}
     rows = [row for row in rows if bare[row.parameter] not in idle]
     width = max((len(estimate(run, row)) for row in rows), default=0)

@@ -32,7 +32,7 @@ def ages(count):
     pairs = pd.MultiIndex.from_product([labels, labels]).to_frame(index=False, name=["age", "with"])
     tables = {"N": pd.DataFrame({"age": labels, "N": 1e6}), "contacts": pairs.assign(c=rng.uniform(0.1, 1, count**2))}
     model = load_model("seir-ages")
-    model = with_tables(model, read_tables(model, tables))
+    model, _ = with_tables(model, read_tables(model, tables))
     return amend(model, values=dict.fromkeys(["susceptibility", "admission_risk", "death_risk", "group_sd"], 1))
 
 

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from epiband.data import InputError
 from epiband.fitting.checks.sensitivity import sensitivities
-from epiband.fitting.problem.problem import Draws
 from epiband.models import amend
 from epiband.workflows import backtest, example, fit, prior, rank
 from epiband.workflows.examples.catalogue import boarding_school
@@ -41,7 +40,7 @@ def test_power_scaling_matches_a_conjugate_posterior():
     """The prior is N(0, 1), and the likelihood N(4, 1)."""
     model = amend("sir", values={"gamma": 1, "phi_inv": 1}, priors={"beta": "Normal(mu=0, sigma=1)"})
     draws = 2 + 0.5**0.5 * special.ndtri((np.arange(20_000) + 0.5) / 20_000)
-    (found,) = sensitivities(model, Draws({"beta": draws}, {}), {"result": np.exp(draws)})
+    (found,) = sensitivities({"beta": model.priors["beta"].distribution.log_density(draws)}, {"result": np.exp(draws)})
     # With the prior to the power a, the mean is 4 / (1 + a) and the sd (1 + a) ** -0.5.
     assert (found.shift, found.widening) == pytest.approx((-np.log(2) / 0.5**0.5, -np.log(2) / 4), rel=0.01)
     assert (found.prior, found.reading) == ("beta", "much")

@@ -15,7 +15,7 @@ from typing import Any
 
 from ...data import InputError
 from ...data._internal import Progress
-from ...fitting._internal import Problem, available_cores
+from ...fitting._internal import Earlier, Problem, available_cores
 from ...models._internal import digest
 from ...results._internal import FolderKind, PathLike, versions
 
@@ -29,7 +29,7 @@ RESTARTS = 2
 
 def fingerprint(problem: Problem, *settings: object) -> str:
     """A name for a piece of work that changes if its data, model, settings or software do."""
-    settings = tuple(fingerprint(item) if isinstance(item, Problem) else item for item in settings)
+    settings = tuple(fingerprint(item.problem) if isinstance(item, Earlier) else item for item in settings)
     series = [(name, s.before, s.day.tolist(), s.value.tolist()) for name, s in problem.data.series.items()]
     return digest(
         problem.model.text,

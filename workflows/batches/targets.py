@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data import Dataset, InputError
-from ...data._internal import day_label
-from ..preparation.data import Sources, read_for
+from ...data._internal import carried_over, day_label
+from ..preparation.data import Sources, read_for, weekly
 from ..preparation.setup import FitSetup
 from .forecasts import SATURDAY
 
@@ -33,17 +33,6 @@ def own_weeks(data: Dataset, name: str, saturdays: list[int]) -> list[int]:
         return saturdays
     last = int(data.series[name].day[data.series[name].exact][-1])
     return [day - 5 + (last - day + 5) % 7 for day in saturdays]
-
-
-def weekly(data: Dataset, name: str) -> bool:
-    """Whether a series has weeks of its own. A running total that is stated every day has a value for any week,
-    however seldom it changes, and the forecast hubs score those from Sunday to Saturday."""
-    series = data.series[name]
-    if series.level:
-        return bool(set(np.diff(series.day[series.exact])[-3:]) == {7})
-    restated = name in data.totalled and any(n.series == name and n.kind in ("weekly", "carried") for n in data.notes)
-    recent = series.days[series.exact][-15:]
-    return series.period == 7 and not restated and (recent[recent > 1] % 7 == 0).mean() >= 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +105,9 @@ class Truth:
 def _latest(setup: FitSetup, truth: Sources | None, end: str | None) -> tuple[Dataset, Dataset]:
     """The observed series, as reported and as cleaned. Of a source with `as_of` dates, the newest is read."""
     reading = replace(setup.reading, start=None, end=end, as_of=dt.date.max, completeness="1")
-    sources = setup.sources if truth is None else truth
+    sources = setup.sources
+    if truth is not None:
+        sources, reading = truth, carried_over(reading, truth)
     reported = read_for(setup.model, sources, replace(reading, as_reported=True), replay=True, only_observed=True)
     if not reported.dated:
         raise InputError(

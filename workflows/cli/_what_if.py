@@ -34,6 +34,8 @@ def simulate(
         print(f"{result}\nSaved in {out}; see {out}/simulation.png", file=sys.stderr)
     elif isinstance(result, NetworkSimulation):
         print(result.contacts, file=sys.stderr)
+    for note in result.notes:
+        print(f"note: {note}", file=sys.stderr)
     warn(result)
 
 

@@ -13,8 +13,9 @@ import pandas as pd
 from ...data import ReadOptions
 from ...data._internal import Options
 from ...models import Model
+from .._options import FitOptions
 
-_FLAGS = {entry.name: entry.metadata["option"].flag for entry in fields(ReadOptions)} | {"tables": "table"}
+_FLAGS = {entry.name: entry.metadata["option"].flag for group in (ReadOptions, FitOptions) for entry in fields(group)}
 
 
 def as_recorded(options: Options) -> dict[str, Any]:
@@ -45,9 +46,13 @@ def plain(value: Any) -> Any:
 
 
 def command_line(verb: str, options: Mapping[str, Any]) -> str:
-    """`options` are plain, and named as their flags but for `data`."""
-    words = ["epiband", verb]
-    for name, value in options.items():
+    """`options` are named as their flags, but for `data`."""
+    return f"epiband {verb} {flags(options)}"
+
+
+def flags(options: Mapping[str, Any]) -> str:
+    words = []
+    for name, value in plain(options).items():
         flag = "--" + (_FLAGS.get(name) or name).replace("_", "-")
         if name == "drift" and isinstance(value, bool):
             words += ["--drift", "all" if value else "none"]

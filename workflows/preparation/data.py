@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...data import Dataset, InputError, Note, ReadOptions, read_data
-from ...data._internal import STANDARD_SERIES, UNITS, Kinds, Source, read_series
+from ...data._internal import IDLE, STANDARD_SERIES, UNITS, Kinds, Source, read_series
 from ...fitting._internal import ORIGINAL_SERIES, Problem, engine_for, original_applies, select_window
 from ...models import Model, amend
 from ...models._internal import MAX_DAYS, POPULATION, with_setting
@@ -105,6 +105,17 @@ def gather(
     return data
 
 
+def weekly(data: Dataset, name: str) -> bool:
+    """Whether a series has weeks of its own. A running total that is stated every day has a value for any week,
+    however seldom it changes, and the forecast hubs score those from Sunday to Saturday."""
+    series = data.series[name]
+    if series.level:
+        return bool(set(np.diff(series.day[series.exact])[-3:]) == {7})
+    restated = name in data.totalled and any(n.series == name and n.kind in ("weekly", "carried") for n in data.notes)
+    recent = series.days[series.exact][-15:]
+    return series.period == 7 and not restated and (recent[recent > 1] % 7 == 0).mean() >= 0.5
+
+
 def problem_of(data: Dataset, model: Model, reading: ReadOptions, own_population: bool = False) -> Problem:
     """`own_population` says that the user gave the model's N a value or prior, which the data must not replace."""
     model, data = _on_one_clock(model, data)
@@ -131,6 +142,9 @@ def _on_one_clock(model: Model, data: Dataset) -> tuple[Model, Dataset]:
     if step != model.time.step:
         if not engine_for(model).exact:
             raise InputError(f"{model.name} moves in whole days, and the data do not. Give it daily counts.")
+        if model.time.step != 1:
+            text = f"time.step has no effect on this fit, since the data's steps are of {clock.span(1)}."
+            data = data.noting(Note(IDLE, text))
         model = with_setting(model, "time", "step", step)
     return model, replace(data, clock=clock)
 

@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from ...data import Dataset, InputError, Note, ReadOptions, read_data
+from ...data import Dataset, InputError, Note, ReadOptions, Series, read_data
 from ...data._internal import EdgeList, Progress, check_known, read_edges
 from ...fitting._internal import (
     HOLDOUT_DAYS,
     TOO_SHORT,
+    Earlier,
     Held,
     Posterior,
     Problem,
@@ -25,14 +26,15 @@ from ...fitting._internal import (
     with_seasons,
 )
 from ...models import Model, amend, load_model
-from ...models._internal import POPULATION, ModelSource, read_tables, with_tables
+from ...models._internal import POPULATION, ModelSource, read_tables, transposed_matrices, with_tables
 from ...results import Run
 from ...results._internal import PathLike
 from .._options import FitOptions, changed
 from ..summaries.runs import Provenance, least_squares_run, posterior_run
 from .command import as_recorded, command_line, plain
-from .data import Community, Sources, community_of, gather, problem_of, reported_totals, steps_ahead
-from .strata import check_strata, stratified, transposed_contacts
+from .data import Community, Sources, community_of, gather, problem_of, read_for, reported_totals, steps_ahead, weekly
+from .stated import model_notes, option_notes, problem_notes
+from .strata import check_sources, check_strata, stratified
 
 DEFAULT_MODEL, DEFAULT_WITH_STRATA = "seird-drift", "seir-ages"
 DEFAULT_FOR_ADMISSIONS = "respiratory"
@@ -50,7 +52,7 @@ class PreparedFit:
     sampler: Sampler
     provenance: Provenance
     totals: pd.DataFrame | None
-    earlier: Problem | str | None
+    earlier: Earlier | str | None
 
     def run(self, progress: Progress, sampled: tuple[Posterior, Held] | None = None) -> Run:
         """`sampled` is its part of a joint fit, if it was in one."""
@@ -68,6 +70,7 @@ class FitSetup:
     Attributes:
         recorded: The options as the user gave them, for the run's record.
         own_population: The user gave the model's N a value or a prior, which the data must not replace.
+        notes: How the tables were read, and what was stated in vain.
         replay: The data are read as they stood in the past, and a source may lack vintages.
     """
 
@@ -80,6 +83,7 @@ class FitSetup:
     community: Community | None
     own_population: bool
     edges: EdgeList | None
+    notes: tuple[Note, ...] = ()
     replay: bool = False
 
     @staticmethod
@@ -88,22 +92,22 @@ class FitSetup:
         options, reading = FitOptions.among(given), ReadOptions.among(given)
         model = _default_model(data, reading) if model is None else model
         loaded = load_model(model)
-        for name in sorted((options.tables or {}).keys() & {*(options.set or {}), *(options.prior or {})}):
-            raise InputError(f"--table and --set or --prior both give {name}. Keep one.")
-        loaded, reading = stratified(loaded, data, reading, read_tables(loaded, options.tables or {}, reading.region))
-        chosen = amend(loaded, values=options.set, priors=options.prior, drift=options.drift)
+        named = [*(options.set or {}), *(options.prior or {})]
+        check_sources(loaded, named, options.tables or {}, reading.population)
+        tables = read_tables(loaded, options.tables, options.table_columns, reading.region)
+        tabled, notes, reading = stratified(loaded, data, reading, tables)
+        chosen = amend(tabled, values=options.set, priors=options.prior, drift=options.drift)
+        notes += [*model_notes(loaded, chosen, [*named, *tables]), *option_notes(chosen, options, reading.population)]
         engine_for(chosen).check(changed(options))
         asked = plain({name: getattr(options, name) for name in changed(options) if hasattr(Sampler, name)})
-        own_population = POPULATION in {**(options.set or {}), **(options.prior or {})}
-        if own_population and reading.population is not None:
-            raise InputError(f"--population and --set or --prior both give {POPULATION}. Keep one.")
+        own_population = POPULATION in named
         edges = None if options.edges is None else read_edges(options.edges)
         if edges and not own_population and reading.population is None:
             chosen, own_population = amend(chosen, values={POPULATION: edges.people}), True
         around = community_of(chosen, options.community, options.community_region, options.community_population)
         recorded = plain({"data": data, "model": model, **as_recorded(reading), **as_recorded(options)})
         sampler = Sampler(**{**chosen.sampler, **asked})
-        return FitSetup(data, chosen, reading, options, recorded, sampler, around, own_population, edges)
+        return FitSetup(data, chosen, reading, options, recorded, sampler, around, own_population, edges, tuple(notes))
 
     @property
     def uses_nuts(self) -> bool:
@@ -121,13 +125,13 @@ class FitSetup:
         """The same setup for another region, end or vintage."""
         model = self.model
         if changes.get("region", self.reading.region) != self.reading.region:
-            tables = read_tables(model, self.options.tables or {}, changes["region"])
+            tables = read_tables(model, self.options.tables, self.options.table_columns, changes["region"])
             if POPULATION in tables and not tables[POPULATION].regional:
                 raise InputError(
                     f"{tables[POPULATION].name} does not name {changes['region']}, and regions cannot share their "
                     "populations. Add a column of regions to it."
                 )
-            model = with_tables(model, {name: table for name, table in tables.items() if table.regional})
+            model, _ = with_tables(model, {name: table for name, table in tables.items() if table.regional})
         return replace(
             self, model=model, reading=replace(self.reading, **changes), recorded={**self.recorded, **changes}
         )
@@ -135,7 +139,17 @@ class FitSetup:
     def data(self) -> Dataset:
         data = gather(self.sources, self.model, self.reading, self.community, self.replay)
         check_strata(self.model, data)
-        return data.noting(*transposed_contacts(self.model))
+        return data.noting(*self.notes, *transposed_matrices(self.model))
+
+    def as_reported(self, data: Dataset) -> dict[str, Series]:
+        """The observed series of `data` for the baseline. Like the hubs', it sees backlogs and all, as they are scored."""
+        observed = {name: own for name, own in data.series.items() if name in self.model.observations}
+        daily = [name for name in observed if not weekly(data, name)]
+        if not daily or self.reading.as_reported:
+            return observed
+        reading = replace(self.reading, as_reported=True)
+        reported = read_for(self.model, self.sources, reading, self.replay, only_observed=True).series
+        return observed | {name: reported[name] for name in daily if name in reported}
 
     def problem(self, data: Dataset | None = None) -> Problem:
         """`data` is from `read_together`, if the region is one of several."""
@@ -143,7 +157,7 @@ class FitSetup:
             (data,) = _with_seasons([self], [self.data()])
         return problem_of(data, self.model, self.reading, self.own_population)
 
-    def earlier(self, problem: Problem) -> Problem | str | None:
+    def earlier(self, problem: Problem) -> Earlier | str | None:
         """The problem as it stood two weeks before. The data are read again, so that cleaning sees no later day."""
         if not (self.options.holdout and self.uses_nuts):
             return None
@@ -152,9 +166,9 @@ class FitSetup:
         try:
             # A stated completeness is of the latest reports, not of those before them.
             stated = None if self.reading.completeness is None else "1"
-            return self.reading_with(
-                end=problem.data.label(problem.last_report - HOLDOUT_DAYS), completeness=stated
-            ).problem()
+            then = self.reading_with(end=problem.data.label(problem.last_report - HOLDOUT_DAYS), completeness=stated)
+            (data,) = _with_seasons([then], [then.data()])
+            return Earlier(then.problem(data), then.as_reported(data))
         except InputError as error:
             short = problem.days < 2 * HOLDOUT_DAYS or "too few rows" in str(error)
             return TOO_SHORT if short else str(error)
@@ -170,7 +184,10 @@ class FitSetup:
         totals = reported_totals(self.sources, self.reading, problem)
         if isinstance(totals, Note):
             problem, totals = replace(problem, data=problem.data.noting(totals)), None
-        provenance = Provenance(steps_ahead(problem.data, options.horizon), options.seed, self.recorded, command)
+        horizon = steps_ahead(problem.data, options.horizon)
+        if notes := list(problem_notes(problem, horizon)):
+            problem = replace(problem, data=problem.data.noting(*notes))
+        provenance = Provenance(horizon, options.seed, self.recorded, command)
         return PreparedFit(problem, options.method, self.sampler, provenance, totals, self.earlier(problem))
 
 

@@ -2,30 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import permutations
 
-import numpy as np
-
 from ...data import Dataset, InputError, Note, ReadOptions
-from ...data._internal import DOUBT, Values, in_stratum, list_strata, split_stratum
+from ...data._internal import Values, list_strata, split_stratum
 from ...models import Model
 from ...models._internal import POPULATION, known_labels, with_tables
 from .data import Sources
 
 
-def stratified(
-    model: Model, sources: Sources, reading: ReadOptions, tables: Mapping[str, Values]
-) -> tuple[Model, ReadOptions]:
-    """The model with its labels and tables, and `reading` with its headers in the order of their dimensions."""
-    dimensions = list(model.strata.declared)
-    if reading.population is not None and model.strata.by.get(POPULATION):
+def check_sources(model: Model, named: Collection[str], tables: Collection[str], population: float | None) -> None:
+    """Refuse two values for one parameter. `named` are those of --set and --prior."""
+    if both := sorted(set(named) & set(tables)):
+        raise InputError(f"--table and --set or --prior both give {both[0]}. Keep one.")
+    if population is None:
+        return
+    if model.strata.by.get(POPULATION):
         raise InputError(
             f"--population: {model.name} needs one for each stratum. Pass --table {POPULATION}=FILE instead."
         )
+    if POPULATION in named:
+        raise InputError(f"--population and --set or --prior both give {POPULATION}. Keep one.")
+
+
+def stratified(
+    model: Model, sources: Sources, reading: ReadOptions, tables: Mapping[str, Values]
+) -> tuple[Model, list[Note], ReadOptions]:
+    """The model with its labels and tables, how those were read, and `reading` with its headers in the order of their
+    dimensions."""
+    dimensions = list(model.strata.declared)
     if not reading.by:
-        return with_tables(model, tables), reading
+        return *with_tables(model, tables), reading
     if len(reading.by) > len(dimensions):
         raise InputError(
             f"--by {reading.by[-1]}: {model.name} has no dimension for it. Use a model with [strata], such as seir-ages, "
@@ -46,9 +55,8 @@ def stratified(
     in_data = {
         dimension: (f'the column "{header}" of the data', found[header]) for dimension, header in headers.items()
     }
-    return with_tables(model, tables, in_data), replace(
-        reading, by=tuple(headers[d] for d in dimensions if d in headers)
-    )
+    ordered = tuple(headers[dimension] for dimension in dimensions if dimension in headers)
+    return *with_tables(model, tables, in_data), replace(reading, by=ordered)
 
 
 def check_strata(model: Model, data: Dataset) -> None:
@@ -60,22 +68,3 @@ def check_strata(model: Model, data: Dataset) -> None:
                 f"The data have {name}, but {model.name} observes {bare} by {' and '.join(by)}. Pass --by for each of "
                 f"those and no other, or add up with sum() under [observations.{bare}]."
             )
-
-
-def transposed_contacts(model: Model) -> Iterator[Note]:
-    """Each contact involves two people, so N[i] * contacts[i, j] should be near N[j] * contacts[j, i]."""
-    matrix = model.strata.matrices.get("contacts")
-    if matrix is None or model.strata.by.get(POPULATION) != (matrix.dimension,):
-        return
-    labels = model.strata.labels(matrix.dimension)
-    people = np.array([[model.parameters[in_stratum(POPULATION, [label])].typical] for label in labels])
-    given, turned = (
-        abs(pairs - pairs.T).sum() / max(pairs.sum(), 1e-300)
-        for pairs in (people * matrix.values, people * matrix.values.T)
-    )
-    if given > max(0.1, 3 * turned):
-        yield Note(
-            DOUBT,
-            "contacts looks transposed: with these populations, two groups disagree on how many contacts they have with each "
-            "other, and would agree if it were. Each row should be one person's contacts with the group in each column.",
-        )

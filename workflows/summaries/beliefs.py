@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...data._internal import Array
 from ...fitting._internal import INTERVAL, Finding, quantiles
-from ...models._internal import EPOCH, POPULATION, RUNNING, Solution
+from ...models._internal import EPOCH, POPULATION, Solution, early_growth, first_steps, people_note, reproduction_note
 
 # A course is absurd if its largest report is this many times larger or smaller than the data's.
 FAR = 1000
@@ -20,36 +21,13 @@ MOST_FAILED, MOST_ABSURD, LEAST_HELD = 0.05, 0.5, 0.8
 
 
 def implied(solution: Solution, parameters: Mapping[str, Array]) -> tuple[pd.DataFrame, list[Finding]]:
-    model, found, remarks = solution.model, dict[str, Array](), []
-    days, time = solution.out.shape[1] - 1, model.time
-    if name := next(
-        (name for name in ("R0", "Reff") if name in model.derived or name in model.equations.columns), None
-    ):
-        found[f"reproduction number at the start ({name})"] = _since_beginning(solution, solution[name])[:, 0]
-    else:
-        remarks.append(
-            Finding("ok", "The model gives no reproduction number. Derive R0 or Reff, or add [reproduction].")
-        )
-    curve = (
-        solution.evaluate(next(iter(model.equations.means.values()))) if model.observations else solution.out[:, :, 0]
-    )
-    curve = solution["infections"] if "infections" in model.derived else curve
-    if days >= 4:
-        rate = (
-            _early_growth(_since_beginning(solution, curve), min(max(4, round(10 / time.step)), days // 2)) / time.step
-        )
-        found[f"doubling time in {time.unit}s, where it grows"] = np.where(
-            rate > 0, math.log(2) / np.maximum(rate, 1e-300), np.nan
-        )
-        remarks.append(Finding("ok", f"{np.mean(rate > 0):.0%} of the draws grow at first."))
-    whole = "by the last day" if time.begins else f"over {days * time.step:.4g} {time.unit}s"
-    if "infections" in model.derived:
-        total = solution["infections"][:, 1:].sum(axis=1) * time.step
-        people = sum(solution[name][:, 0] for name in model.compartments)
-        found |= {f"final size: infections {whole}": total, "final size, over the population": total / people}
-    else:
-        source = next(iter(model.written.compartments))
-        found[f"final size: fall in {source} {whole}"] = solution[source][:, 0] - solution[source][:, -1]
+    model = solution.model
+    found: dict[str, Array] = {}
+    remarks = []
+    for part in (_reproduction, _growth, _final_size):
+        quantities, texts = part(solution)
+        found |= quantities
+        remarks += [Finding("ok", text) for text in texts if text]
     for name, values in parameters.items():
         if model.parameters[name].date == "calendar":
             ends = [EPOCH + dt.timedelta(round(day)) for day in np.quantile(values, list(INTERVAL.values()))]
@@ -60,36 +38,61 @@ def implied(solution: Solution, parameters: Mapping[str, Array]) -> tuple[pd.Dat
     return pd.DataFrame(rows, columns=["quantity", *INTERVAL]), remarks
 
 
-def _since_beginning(solution: Solution, path: Array) -> Array:
-    """Each draw's path from the first whole day after `time.begins`, held at its last value to keep its length."""
-    if solution.model.time.begins is None:
-        return path
-    first, last = (solution[RUNNING] < 1).sum(axis=1), path.shape[1] - 1
-    return np.take_along_axis(path, np.minimum(first[:, None] + np.arange(last + 1), last), axis=1)
+# Draws of some quantities, and what to say of them.
+_Implied = tuple[dict[str, Array], list[str | None]]
 
 
-def _early_growth(curve: Array, longest: int) -> Array:
-    """Each draw's rate of growth over the later half of its early phase, by when its starting values have settled.
+def _reproduction(solution: Solution) -> _Implied:
+    model = solution.model
+    names = [name for name in ("R0", "Reff") if name in model.derived or name in model.equations.columns]
+    if not names:
+        return {}, ["The model gives no reproduction number. Derive R0 or Reff, or add [reproduction]."]
+    # Where the model begins later, the first day that counts is the end of its first whole step.
+    days = first_steps(solution) + bool(model.time.begins)
+    at_first = solution[names[0]][np.arange(len(days)), days]
+    return {f"reproduction number at the start ({names[0]})": at_first}, [reproduction_note(model.written)]
 
-    That phase lasts `longest` steps, or until the curve reaches a tenth of its peak and runs short of susceptibles.
-    """
-    rising = np.nan_to_num(curve).argmax(axis=1) == curve.shape[1] - 1
-    early = (curve < 0.1 * np.fmax.reduce(curve, axis=1, keepdims=True)) | rising[:, None]
-    last, draws = np.maximum(early[:, 1 : longest + 1].cumprod(axis=1).sum(axis=1), 2), np.arange(len(curve))
-    with np.errstate(all="ignore"):
-        return np.log(curve[draws, last] / curve[draws, last - last // 2]) / (last // 2)
+
+def _growth(solution: Solution) -> _Implied:
+    rates, unit = early_growth(solution), solution.model.time.unit
+    if rates is None:
+        return {}, ["Nothing in the model spreads by itself, so it has no doubling time."]
+    with np.errstate(divide="ignore"):
+        times = math.log(2) / rates
+    found = {f"doubling time in {unit}s, where it grows": np.where(rates > 0, times, np.nan)}
+    if (rates < 0).any():
+        found[f"halving time in {unit}s, where it falls"] = np.where(rates < 0, -times, np.nan)
+    return found, [f"{np.mean(rates > 0):.0%} of the draws grow at first, by the linearised equations."]
+
+
+def _final_size(solution: Solution) -> _Implied:
+    model, time = solution.model, solution.model.time
+    whole = "by the last day" if time.begins else f"over {(solution.out.shape[1] - 1) * time.step:.4g} {time.unit}s"
+    if "infections" not in model.derived:
+        source = solution[model.people[0]]
+        return {f"final size: fall in {model.people[0]} {whole}": source[:, 0] - source[:, -1]}, []
+    total = solution["infections"][:, 1:].sum(axis=1) * time.step
+    found = {
+        f"final size: infections {whole}": total,
+        "final size, over the population": total / _people(solution)[:, 0],
+    }
+    return found, [people_note(model.written)]
+
+
+def _people(solution: Solution) -> Array:
+    return np.sum([solution[name] for name in solution.model.people], axis=0)
 
 
 def absurd_draws(
     solution: Solution, reports: Mapping[str, Array], seen: Mapping[str, Array]
 ) -> dict[str, NDArray[np.bool_]]:
     """For each way of being absurd, the draws that are."""
-    model, found = solution.model, {}
+    model = solution.model
+    found: dict[str, Any] = {}
     if overdrawn := solution.overdrawn():
         found[f"take {overdrawn[0]} below zero"] = overdrawn[1] > 0
     if POPULATION in model.equations.columns and not all(flow.source for flow in model.flows.values()):
-        people = solution.out[:, :, : len(model.equations.starts)].sum(axis=2)
-        found[f"grow to {FAR:,} times the population"] = (people > FAR * solution[POPULATION]).any(axis=1)
+        found[f"grow to {FAR:,} times the population"] = (_people(solution) > FAR * solution[POPULATION]).any(axis=1)
     for name, values in seen.items():
         if (largest := np.nanmax(values, initial=0)) > 0:
             drawn = np.fmax.reduce(reports[name], axis=1)

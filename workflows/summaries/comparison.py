@@ -64,6 +64,8 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     fitted = least_squares(Problem(problem.model.well_mixed, problem.data), seed)
     prediction, findings = fitted.monte_carlo(problem.reach(horizon), seed)
     notes = [_WELL_MIXED] * (problem.model.well_mixed is not problem.model) + [finding.text for finding in findings]
+    if problem.pooled:
+        notes.append("The posterior learnt from the other regions too. Least squares fits this region alone.")
     notes += [f"Under least squares: {f.text}" for f in impossible_findings(prediction.solution, problem.label)]
     estimates = {name: (value, fitted.errors[name]) for name, value in fitted.estimates.items()}
     for method, reports in fitted.reports(prediction, periods, np.random.default_rng([seed, 1])).items():
@@ -247,12 +249,14 @@ def _scores(
 
 
 def conclusion(scores: pd.DataFrame) -> str:
-    """Rank the methods that cover every scored report by WIS: the geometric mean over series of its ratio."""
+    """Rank the methods that cover every scored report by WIS: the geometric mean over series of its ratio, in which a
+    series counts by its number of reports."""
     later = (scores.period == "later").any()
     scores = scores[scores.period == ("later" if later else "fitted")]
     scores = scores[scores.groupby("method").n.transform("sum") == scores[scores.method == "posterior"].n.sum()]
-    logs = np.log(scores.wis.clip(lower=1e-12)).groupby(scores.method).mean().sort_values()
-    held = (scores.coverage_95 * scores.n).groupby(scores.method).sum() / scores.n.groupby(scores.method).sum()
+    reports = scores.n.groupby(scores.method).sum()
+    logs = ((np.log(scores.wis.clip(lower=1e-12)) * scores.n).groupby(scores.method).sum() / reports).sort_values()
+    held = (scores.coverage_95 * scores.n).groupby(scores.method).sum() / reports
     best = logs.index[0]
     rival = logs.index[1] if best == "posterior" else "posterior"
     gain = 1 - np.exp(logs[best] - logs[rival])

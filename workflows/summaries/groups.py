@@ -18,10 +18,14 @@ from ...fitting._internal import (
     constants,
     coordinates,
     engine_for,
+    pooled_steps,
     predict,
     prior_sample,
+    thinning,
+    walk_tails,
     weekday_effects,
 )
+from ...models._internal import prior_draws
 from ...results._internal import netcdf_bytes
 
 PRIOR_DRAWS = 1000
@@ -81,7 +85,7 @@ def _variables(problem: Problem, draws: Draws, derived: Mapping[str, Array], cha
 
 def _prior_groups(course: Prediction, rng: np.random.Generator) -> dict[str, Any]:
     problem = course.problem
-    draws = prior_sample(problem, PRIOR_DRAWS, rng)
+    draws, shared = _pooled_prior(problem, rng) if problem.pooled else (prior_sample(problem, PRIOR_DRAWS, rng), {})
     if not engine_for(problem.model).exact:
         return {"prior": _variables(problem, draws, {}, 1)}
     prediction, reports = predict(problem, draws, problem.days), {}
@@ -89,7 +93,20 @@ def _prior_groups(course: Prediction, rng: np.random.Generator) -> dict[str, Any
         for name, series in problem.observed.items():
             drawn = prediction.reports(name, problem.periods(name)[series.usable], rng)
             reports[name] = _by_chain(drawn.astype(np.float32), 1, f"{name}_day")
-    return {"prior": _variables(problem, draws, constants(course.solution, prediction), 1), "prior_predictive": reports}
+    derived = constants(course.solution, prediction)
+    return {"prior": _variables(problem, draws, derived | shared, 1), "prior_predictive": reports}
+
+
+def _pooled_prior(problem: Problem, rng: np.random.Generator) -> tuple[Draws, dict[str, Array]]:
+    """One place's draws from the joint fit's priors, and the shared terms that they were drawn with."""
+    count = PRIOR_DRAWS // thinning(problem, PRIOR_DRAWS, problem.days)
+    shared = prior_draws(problem.priors, count, rng)
+    parameters = {name: shared.pop(name) for name in problem.model.priors}
+    steps = {name: rng.standard_normal((count, size)) for name, size in problem.steps.items()}
+    for name in (name for name in problem.pooled if name in problem.model.drifts):
+        size = problem.steps[f"{name}_walk_z"]
+        steps[f"{name}_walk_z"] = pooled_steps(walk_tails(problem.model, name), shared[f"{name}_share"], size, rng)
+    return Draws(parameters, steps), shared
 
 
 def posterior_file(
@@ -101,7 +118,8 @@ def posterior_file(
     rng: np.random.Generator,
 ) -> bytes:
     problem, chains, coords = posterior.problem, len(posterior.points), coordinates(posterior.problem)
-    observed, censored, predictive, ahead = {}, {}, {}, {}
+    observed, predictive, ahead = {}, {}, {}
+    marks: dict[str, Any] = {}
     for name, series in problem.observed.items():
         last, usable, reports = (
             problem.periods(name, horizon).last,
@@ -109,7 +127,11 @@ def posterior_file(
             predicted.reports[name],
         )
         observed[name] = (f"{name}_day",), series.value[usable]
-        censored[f"{name}_censored"] = (f"{name}_day",), series.censored[usable]
+        marks[f"{name}_censored"] = (f"{name}_day",), series.censored[usable]
+        if nowcast := problem.data.nowcasts.get(name):
+            first, ends = series.first_day[usable], series.day[usable]
+            marks[f"{name}_nowcast"] = (f"{name}_day",), nowcast.within(first, ends).any(axis=1)
+            marks[f"{name}_reported"] = (f"{name}_day",), series.value[usable] - nowcast.lacking(first, ends)
         predictive[name] = _by_chain(reports[:, usable], chains, f"{name}_day")
         if (later := last > problem.days).any():
             coords[f"{name}_projected_day"] = last[later]
@@ -123,10 +145,11 @@ def posterior_file(
         "sample_stats": posterior.statistics,
         "posterior_predictive": predictive,
         "log_likelihood": likelihood,
+        "log_prior": posterior.log_priors,
         "predictions": ahead,
         **_prior_groups(course, rng),
         "observed_data": observed,
-        "constant_data": censored,
+        "constant_data": marks,
     }
     return netcdf_bytes({name: group for name, group in groups.items() if group}, coords)
 

@@ -15,7 +15,7 @@ SEPARATE_DRAWS = 300
 
 
 def with_pooling(run: Run, pooled: Posterior, names: Collection[str], regions: int, sampler: Sampler) -> Run:
-    alone = sample(pooled.problem, replace(quick(sampler), draws=SEPARATE_DRAWS), run.record.seed)
+    alone = sample(replace(pooled.problem, pooled=()), replace(quick(sampler), draws=SEPARATE_DRAWS), run.record.seed)
     found = [(name, "shared", draws) for name, draws in pooled.shared.items() if "_common[" not in name]
     for method, posterior in (("pooled", pooled), ("separate", alone)):
         found += [(name, method, draws) for name, draws in _quantities(posterior, names)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...data import InputError
 from ...data._internal import Array
-from ...fitting._internal import leave_one_out
+from ...fitting._internal import leave_one_out, reuses
 from ...results import Ranking, Run
 from ...results._internal import KEYS, number, read_arrays
 from .tables import series_frames
@@ -35,6 +35,10 @@ def ranked_runs(runs: Mapping[str, Run]) -> Ranking:
     best = runs[names[0]]
     title = f"{best.data.region or 'Runs'}: ranked by leave-one-out{' (simulated data)' * best.data.simulated}"
     conclusion = f"{_conclusion(table, 'elpd', SMALL)} {_JUDGE}"
+    if seeing := [name for name in names if any(reuse.whole for reuse in reuses(runs[name].problem))]:
+        conclusion = (
+            f"This ranking cannot be trusted, since {' and '.join(seeing)} saw the reports that are scored. {_JUDGE}"
+        )
     combined = _combined([runs[name] for name in names], table.weight.to_numpy())
     return Ranking(title, "elpd", table, conclusion, tuple(_warnings(table, runs, len(behind))), combined, best)
 
@@ -94,6 +98,9 @@ def _warnings(table: pd.DataFrame, runs: Mapping[str, Run], reports: int) -> Ite
                 + " That is usual where a walk can bend to each report."
                 * bool(runs[str(row.name)].model.drifts)
             )
+        for reuse in reuses(runs[str(row.name)].problem):
+            effect = "is too good" if reuse.whole else "is a little too good"
+            yield f"{row.name}: {reuse}. None of them is truly left out, so its score {effect}."
         if row.verdict == "unreliable":
             yield f"{row.name} is an unreliable fit, and so are its score and its part of the combined projection."
     for series in next(iter(runs.values())).problem.fitted:

@@ -119,11 +119,10 @@ def posterior_run(fit: Fit, provenance: Provenance) -> Run:
     run = finished_run(
         prediction, reports, provenance, fit.judge(prediction, reports), summary, fit.method, fit.diagnostics, groups
     )
-    leaning = (
-        sensitivities(problem.model, prediction.draws, headline_draws(prediction, reports, horizon))
-        if engine.exact
-        else ()
-    )
+    if not engine.exact:
+        return run
+    log_priors = {name: logs[:, ::every].ravel() for name, logs in posterior.top_priors.items()}
+    leaning = sensitivities(log_priors, headline_draws(prediction, reports, horizon))
     return replace(run, record=run.record.model_copy(update={"sensitivity": leaning}))
 
 

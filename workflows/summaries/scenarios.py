@@ -10,7 +10,17 @@ import pandas as pd
 
 from ...data import InputError
 from ...data._internal import Array
-from ...fitting._internal import INTERVAL, Finding, Prediction, impossible_findings, quantiles
+from ...fitting._internal import (
+    INTERVAL,
+    LEANING,
+    ONLY_PRIOR,
+    RESTS_ON,
+    Finding,
+    Prediction,
+    impossible_findings,
+    quantiles,
+    rank_correlations,
+)
 from ...results import Outlook, Run
 from ...results._internal import BASELINE, INFECTIONS
 from .tables import projection_frame
@@ -26,6 +36,8 @@ class Future:
         levels: Head counts, which are compared by their peaks.
         watched: What the thresholds refer to.
         findings: What is impossible in it.
+        parameters: The draws that it was solved for.
+        changed: The parameters and inputs that its scenario sets.
     """
 
     projection: pd.DataFrame
@@ -33,6 +45,8 @@ class Future:
     levels: Mapping[str, Array]
     watched: Mapping[str, Array]
     findings: Sequence[Finding]
+    parameters: Mapping[str, Array]
+    changed: Sequence[str] = ()
 
     def measures(self) -> dict[str, Array]:
         totals = {f"total {name}": path.sum(axis=1) for name, path in self.counts.items()}
@@ -58,7 +72,34 @@ def future_of(prediction: Prediction, horizon: int, days: slice, limits: list[tu
             for name, _ in limits
         },
         list(impossible_findings(solution, prediction.problem.label)),
+        prediction.draws.parameters,
     )
+
+
+def _caveat(run: Run, future: Future, quantity: str, baseline: Array) -> str:
+    """The mark of a figure that owes much to a prior which the data left as it was.
+
+    It has one if it, or its difference from the baseline, moves with such a parameter. So does any effect of a scenario
+    that changes one, or that works through a reproduction number which rests on one.
+    """
+    caveats = run.record.caveats
+    uninformed = [name for name in future.parameters if caveats.get(name) == ONLY_PRIOR]
+    draws = future.measures()[quantity]
+    difference = draws - baseline
+    solved = np.isfinite(difference)
+    acts = bool(difference[solved].any())
+    inherited = [caveats.get(name, "") for name in (*future.changed, "Reff")] if acts else []
+    named = {
+        name for mark in inherited if mark.startswith(RESTS_ON) for name in mark.removeprefix(RESTS_ON).split(", ")
+    }
+
+    sources = []
+    for name in uninformed:
+        figures = [own[solved] for own in (draws, difference) if np.ptp(own[solved])]
+        ties = abs(rank_correlations([future.parameters[name][solved], *figures])[0, 1:])
+        if (ties >= LEANING).any() or name in named or (acts and name in future.changed):
+            sources.append(name)
+    return RESTS_ON + ", ".join(sources) if sources else ""
 
 
 def outlook_of(
@@ -72,8 +113,17 @@ def outlook_of(
     for label, future in futures.items():
         for name, draws in future.measures().items():
             value, change = quantiles(np.column_stack([draws, draws - usual[name]]), INTERVAL.values()).T
-            rows.append((label, name, *value, *change, np.mean(draws > usual[name])))
-    columns = ["scenario", "quantity", *INTERVAL, *(f"difference_{level}" for level in INTERVAL), "chance_higher"]
+            rows.append(
+                (label, name, *value, *change, np.mean(draws > usual[name]), _caveat(run, future, name, usual[name]))
+            )
+    columns = [
+        "scenario",
+        "quantity",
+        *INTERVAL,
+        *(f"difference_{level}" for level in INTERVAL),
+        "chance_higher",
+        "caveat",
+    ]
     chances = [
         (label, name, limit, np.mean((future.watched[name] > limit).any(axis=1)))
         for label, future in futures.items()

@@ -118,3 +118,45 @@ def test_a_faulty_report_is_never_left_out_of_its_days_count():
 def test_completeness_in_calendar_order_is_refused():
     with pytest.raises(InputError, match="the latest first"):
         ReadOptions(completeness="0.95,0.7")
+
+
+def test_a_day_with_nothing_in_yet_comes_to_what_the_others_do(cases):
+    last = nowcast(cases / "seams/zero-so-far.csv").iloc[-1]
+    assert last.reported == 0 and 8 <= last.q50 <= 11 and last["q2.5"] < 7 and last["q97.5"] > 13
+    stated = nowcast(pd.DataFrame({"date": DATES[:20], "new_cases": [9, 11] * 9 + [10, 0]}), completeness=0.1).iloc[-1]
+    assert stated.reported == 0 and 6 <= stated.q50 <= 11
+
+
+def test_small_counts_get_whole_numbers_that_hold_the_truth_and_never_lie_under_what_is_in():
+    found = []
+    for seed in range(100):
+        counts = np.random.default_rng(seed).poisson(10 * np.array([0.1, 0.3, 0.3, 0.2, 0.1]), (60, 5))
+        rows = pd.DataFrame({"date": DATES[:60].repeat(5), "new_cases": counts.ravel()})
+        rows["report_date"] = rows.date + pd.to_timedelta(np.tile(range(5), 60), "D")
+        table = nowcast(rows, as_of=DATES[59])
+        assert (table["q2.5"] >= table.reported).all() and not (table.filter(like="q") % 1).any(axis=None)
+        found.append(table.iloc[-1].to_dict() | {"final": counts[-1].sum()})
+    found = pd.DataFrame(found)
+    held = found.final.between(found["q2.5"], found["q97.5"])
+    assert (found.reported == 0).sum() > 25 and held[found.reported == 0].mean() >= 0.85 and held.mean() >= 0.9
+    assert (found["q97.5"] - found["q2.5"]).mean() < 16
+
+
+def test_a_large_count_stays_above_what_is_in_unless_its_vintages_show_withdrawals():
+    rows = reports()
+    assert nowcast(rows, as_of=NOW).eval("`q2.5` >= reported").all()
+    revised = vintages(rows)
+    revised["cases"] += np.random.default_rng(0).integers(0, 120, len(revised))
+    assert not nowcast(revised, as_of=NOW).eval("`q2.5` >= reported").all()
+
+
+def test_a_last_zero_is_nowcast_where_little_comes_at_first_and_never_shifts_the_stated_shares():
+    counts = np.random.default_rng(0).poisson(60 * np.array([0.02, 0.58, 0.4]), (60, 3))
+    counts[-1, 0] = 0
+    rows = pd.DataFrame({"date": DATES[:60].repeat(3), "new_cases": counts.ravel()})
+    rows["report_date"] = rows.date + pd.to_timedelta(np.tile(range(3), 60), "D")
+    last = nowcast(rows, as_of=DATES[59]).iloc[-1]
+    assert last.date == "2021-03-01" and last["q2.5"] < counts[-1].sum() < last["q97.5"] and 40 < last.q50 < 70
+
+    unreported = pd.DataFrame({"date": DATES[:20], "new_cases": [490, 510] * 9 + [450, 0]})
+    assert nowcast(unreported, completeness="0.5,0.9")[["date", "q50"]].values.tolist() == [["2021-01-19", 500]]

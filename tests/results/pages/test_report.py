@@ -38,7 +38,7 @@ def test_uninformed_and_tied_parameters_are_named():
     model, rng = load_model("sir"), np.random.default_rng(0)
     beta = rng.normal(1.7, 0.05, 2000)
     parameters = {"beta": beta, "gamma": beta / 3 + rng.normal(0, 0.003, 2000), "phi_inv": rng.exponential(0.2, 2000)}
-    found = identification(model, Draws(parameters, {}))
+    found = identification(model.priors, Draws(parameters, {}))
     assert found.uninformed == ("phi_inv",)
     assert [pair[:2] for pair in found.tied] == [("beta", "gamma")]
 
