@@ -21,7 +21,7 @@ test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m "not slow" $(ARGS)
 
 test-slow: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 -m slow $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m slow $(ARGS)
 
 # mypy and import-linter need the five packages under one folder named as they are imported.
 lint: $(READY)
@@ -33,7 +33,7 @@ lint: $(READY)
 	cd .typecheck && $(BIN)/lint-imports ../pyproject.toml --no-cache --no-logo
 
 # Long studies. docs/ holds their results.
-.PHONY: nowcast peaks strata edits early-cuts skill false-alarms calibrate countries scaling timings bench
+.PHONY: generated nowcast peaks strata edits early-cuts skill false-alarms calibrate countries scaling timings bench
 
 skill: $(READY)
 	$(BIN)/python tests/benchmarks/skill.py $(ARGS)
@@ -42,6 +42,10 @@ skill: $(READY)
 bench-network: $(READY)
 	$(BIN)/python -m pip install --quiet 'EoN>=1.1,<3'
 	$(BIN)/python tests/benchmarks/network.py $(ARGS)
+
+MODELS ?= 200
+generated: $(READY)
+	EPIBAND_MODELS=$(MODELS) $(BIN)/python -m pytest --numprocesses 2 tests/fitting/test_generated.py $(ARGS)
 
 early-cuts: $(READY)
 	$(BIN)/python tests/benchmarks/early_cuts.py

@@ -7,14 +7,15 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = ("your-model", "python", "strata", "weekly", "model-building")
 
 
 @pytest.mark.parametrize(
     "name",
     [
-        *("first-fit", "your-model", "python"),
-        pytest.param("what-if", marks=pytest.mark.xdist_group("campus")),
-        *(pytest.param(name, marks=pytest.mark.slow) for name in ("strata", "weekly", "model-building")),
+        "first-fit",
+        pytest.param("what-if", marks=[pytest.mark.slow, pytest.mark.xdist_group("campus")]),
+        *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW_PAGES),
     ],
 )
 def test_a_pages_commands_run_as_written(name, epiband, python, tmp_path):

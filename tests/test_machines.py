@@ -18,6 +18,7 @@ from epiband.results.storage.run_folder import RUN_FOLDER
 from epiband.workflows.cli._options import people
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_progress_figures_and_results(school, tmp_path):
     from jupyter_client.manager import KernelManager
 

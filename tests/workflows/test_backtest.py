@@ -211,6 +211,7 @@ def test_undated_data_is_refused():
         backtest(simulated().assign(date=range(1, 201)).rename(columns={"date": "day"}), "seird-drift")
 
 
+@pytest.mark.slow
 def test_one_bad_region_does_not_stop_the_others(tmp_path):
     table = pd.concat([simulated("=A"), simulated("B").assign(new_cases=0, new_deaths=0), simulated("C", 1)])
     found = fit_regions(table, "seird-drift", regions=["all"], out=tmp_path / "runs", **QUICK).set_index("region")
@@ -239,6 +240,7 @@ def batch(tmp_path_factory, plain):
     return command, (folder / "calm/forecasts.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_killed_batch_resumes_with_the_same_result(batch, tmp_path):
     command, expected = batch
     with subprocess.Popen(command, cwd=tmp_path, start_new_session=True) as process:
@@ -266,6 +268,7 @@ def cluster(folder):
         yield json.loads(file.read_text())["address"], processes
 
 
+@pytest.mark.slow
 def test_on_dask_regions_are_fitted_and_a_backtest_outlives_a_worker_and_resumes_after_the_scheduler(
     batch, epiband, tmp_path
 ):
@@ -294,6 +297,7 @@ def test_on_dask_regions_are_fitted_and_a_backtest_outlives_a_worker_and_resumes
     assert (tmp_path / "b/forecasts.csv").read_text() == expected
 
 
+@pytest.mark.slow
 def test_texas_on_the_data_of_the_day(epiband, mirror, tmp_path):
     options = ["--model", "seird-drift", "--region", "Texas", "--origin", "2020-07-20", "--horizon", 28]
     epiband("backtest", mirror / "jhu/as-of", *options, "--out", tmp_path / "b")

@@ -57,6 +57,7 @@ def test_the_last_two_weeks_are_forecast_and_set_beside_the_baseline(growing):
     assert "the 95% band of cases held 2 of 2 weeks" in str(growing)
 
 
+@pytest.mark.slow
 def test_a_surge_in_those_weeks_does_not_reach_their_forecast_and_is_a_warning(growing):
     table = GROWING.copy()
     table.loc[84:, "new_cases"] = (table.new_cases[84:] * 1.3 ** np.arange(1, 15)).round().astype(int)
@@ -75,12 +76,14 @@ def test_data_too_short_for_that_test_say_so():
     assert "The projection is untested" in str(fit(boarding_school(), "sir"))
 
 
+@pytest.mark.slow
 def test_noise_far_beyond_its_prior_is_a_warning():
     run = fit(counts(1000 * np.where(DAYS // 7 % 2, 3.0, 1.0)), set={"Rt_sd": 0.01}, start="2021-01-03", **PLACE)
     assert any("far more noise in cases" in warning for warning in run.warnings)
 
 
 @pytest.mark.parametrize(("delay", "share"), [(7, 0.15), (24, 0.01)])
+@pytest.mark.slow
 def test_deaths_are_projected_down_a_wave_whether_they_follow_soon_or_late(delay, share):
     def wave(days):
         return 50 + 3000 * np.exp(-0.5 * ((days - 70) / 14) ** 2)
@@ -128,6 +131,7 @@ def test_moving_heavy_tailed_steps_on_their_own_scale_leaves_the_posterior_as_it
     np.testing.assert_allclose(target(x)[1], differences, rtol=1e-4, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_monthly_counts_are_fitted_and_projected_by_calendar_month():
     months = pd.period_range("2022-01", periods=12, freq="M")
     cases = np.random.default_rng(0).poisson(100 * months.days_in_month)

@@ -12,6 +12,8 @@ from epiband.models import parse_model
 from epiband.results import open_run
 from epiband.workflows import backtest, compare, explore, fit, project, simulate
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def case(cases):

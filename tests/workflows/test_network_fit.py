@@ -11,7 +11,7 @@ from epiband.fitting.problem.problem import Draws
 from epiband.results import open_run
 from epiband.workflows import backtest, compare, explore, fit, project, simulate
 
-pytestmark = pytest.mark.xdist_group("network")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("network")]
 PEOPLE, BETA = 600, 0.35
 FIXED = {"gray_mass": 0.001, "t_ei": 3}
 

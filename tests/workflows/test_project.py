@@ -58,17 +58,23 @@ def test_a_bad_scenario_is_explained(school, scenario, message):
 
 
 @pytest.mark.xdist_group("campus")
+@pytest.mark.slow
 def test_on_boston_university_no_change_is_no_difference_and_less_testing_is_more_infections(mirror):
     run = fit("massachusetts-colleges", **BOSTON_UNIVERSITY)
     # No informed parameter enters Reff here, so it does not look measured: it is marked, with no warning.
     assert (run.verdict, run.record.caveats["Reff"]) == ("ok", "rests on the prior of R0")
-    table = project(run, scenarios=["same: ft*=1", "half: ft=ft/2"]).differences.set_index(["scenario", "quantity"])
+    outlook = project(run, scenarios=["same: ft*=1", "half: ft=ft/2", "twice: ft*=2"])
+    table = outlook.differences.set_index(["scenario", "quantity"])
+    (averted,) = (line for line in str(outlook).splitlines() if "infections averted" in line)
+    assert averted.endswith("[rests on the prior of R0]") and "R0" in table.caveat["half", "total infections"]
+    assert not table.caveat["baseline", "total positives"] and not table.caveat["same", "total positives"]
     assert not table.loc["same"].filter(like="difference").to_numpy().any()
     assert table.loc["half", "total infections"]["difference_q2.5"] > 0
     assert table.loc["half", "total positives"]["difference_q50"] < 0
 
 
 @pytest.mark.xdist_group("campus")
+@pytest.mark.slow
 def test_the_campus_figures_are_all_drawn(mirror, tmp_path):
     example("campus-figures", out=tmp_path / "f")
     names = {path.stem.removeprefix("figure-") for path in tmp_path.glob("f/*.png")}

@@ -5,6 +5,8 @@ import pytest
 from epiband.models import amend
 from epiband.workflows import compare, example, fit
 
+pytestmark = pytest.mark.slow
+
 
 def assert_converged(run):
     found = run.record.diagnostics

@@ -59,6 +59,7 @@ def test_groups_are_fitted_with_a_total_that_is_not_counted_twice(run):
     assert np.median(draws["susceptibility[65+]"] / draws["susceptibility[5-14]"]) == pytest.approx(0.6, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_run_with_strata_stands_alone_and_compares(run, counts):
     opened = compare(open_run(run.folder), counts)
     assert opened.model.parameters["N[15-64]"].value == 600_000
@@ -92,6 +93,7 @@ def test_scenarios_change_one_group_or_its_contacts(run):
         project(run, scenarios=["Rt[65+]=0"])
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_each_group_and_the_total(counts, tmp_path):
     options = {"origins": ["2021-02-08"], "horizon": 14, "least_squares": False, "holdout": False, "draws": 150}
     result = backtest(counts, by="age", tables=TABLES, out=tmp_path / "b", **options)

@@ -92,6 +92,7 @@ def test_one_short_series_is_fitted_and_told_what_it_lacks(admissions):
 
 
 @pytest.mark.parametrize("pool", [None, "Rt"])
+@pytest.mark.slow
 def test_no_vintage_after_a_round_reaches_its_forecast(admissions, pool, tmp_path):
     later = admissions.assign(
         admissions=admissions.admissions.where(admissions.as_of <= ROUND, 3 * admissions.admissions + 50)
@@ -162,6 +163,7 @@ def test_what_does_not_fit_the_hub_is_named_and_nothing_is_written(batch, change
     assert message in str(error.value) and not given["out"].exists()
 
 
+@pytest.mark.slow
 def test_hubdata_reads_a_submission_to_flusight_back(mirror, epiband, tmp_path):
     import hubdata
 

@@ -69,6 +69,7 @@ def reference(edges, people, days, p, rng):
     return rows
 
 
+@pytest.mark.slow
 def test_the_simulator_agrees_in_distribution_with_a_plain_one():
     p = {"beta": 0.6, "gray_mass": 0.002, "initial_exposed": 3, "t_ei": 3, "t_rs": 12, "reinfection": 0.5, "p_er": 0.2}
     p |= {"comm_talk_freq": 2, "other_talk_freq": 3, "comm_talk_freq_change": 4, "other_talk_freq_change": 1}
@@ -195,6 +196,7 @@ def test_without_networkit_the_message_names_the_extra(monkeypatch):
 
 
 @pytest.mark.parametrize("population", [2000, 31])
+@pytest.mark.slow
 def test_a_graph_far_from_its_settings_gets_a_warning_whose_cure_works(population):
     changes = {"mean_degree = 5": "mean_degree = 3"}
     if population == 31:

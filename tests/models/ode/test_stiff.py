@@ -53,6 +53,7 @@ def epidemic(t, y):
 @pytest.mark.parametrize(
     ("text", "slopes"), [(ROBERTSON, robertson), (EPIDEMIC, epidemic)], ids=["robertson", "epidemic"]
 )
+@pytest.mark.slow
 def test_a_stiff_model_matches_radau_and_its_gradient_finite_differences(text, slopes):
     course = simulate(parse_model(text), days=60)
     ours = course.frame.drop(columns="day").to_numpy()

@@ -92,6 +92,7 @@ def test_the_reproduction_number_is_the_largest_eigenvalue_of_the_next_generatio
         assert table.Reff[day] == pytest.approx(abs(np.linalg.eigvals(matrix)).max(), rel=3e-4)
 
 
+@pytest.mark.slow
 def test_the_gradient_matches_finite_differences_and_the_likelihood_its_rows():
     model, rng = parse_model(EVERYTHING + "[solver]\ntolerance = 1e-10"), np.random.default_rng(0)
     days, none = np.arange(1, 21), np.zeros(20, bool)
