@@ -1,67 +1,47 @@
-"""Times that are not whole days. The code counts whole steps and calls them days; a clock says what a step is."""
+"""How the data count time. `Timeline` does the arithmetic."""
 
 from __future__ import annotations
 
-import datetime as dt
 import math
-import re
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
-
 # In days.
-UNITS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
+UNITS = {
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1.0,
+    "week": 7.0,
+    "fortnight": 14.0,
+    "month": 365.25 / 12,
+    "year": 365.25,
+}
 # Times that share no coarser step are rounded to one that gives about this many.
 STEPS = 2000
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Step k is at `zero` + k * `step`, in `unit`s; with no unit, in the model's. `midnight` is the date of time 0, if
-    the times were dates with a time of day."""
+    """Step k ends at `zero` + k * `step`, in `unit`s; with no unit, in the model's.
+
+    Attributes:
+        midnight: The date of time 0, if the times were dates with a time of day.
+        only_counts: As in a run of format 1, a model's number n is always the start of its n-th unit: never a year of
+            the calendar, and never an instant.
+    """
 
     step: float = 1.0
     unit: str | None = "day"
     zero: float = 0.0
     midnight: str | None = None
+    only_counts: bool = False
 
     @property
     def daily(self) -> bool:
         return self.step == 1 and self.unit in ("day", None)
-
-    def time(self, day: float | NDArray[np.int64]) -> float | NDArray[np.float64]:
-        return self.zero + self.step * day
-
-    def label(self, day: float) -> str:
-        if self.midnight:
-            return (
-                dt.datetime.fromisoformat(self.midnight) + dt.timedelta(minutes=round(1440 * self.step * day))
-            ).isoformat(" ", "minutes")
-        return f"{self.unit or ('day' if self.step == 1 else 'time')} {self.time(day):.10g}"
-
-    def span(self, days: float) -> str:
-        length, unit = self.step * days, self.unit or "day"
-        length, unit = (24 * length, "hour") if self.unit == "day" and length < 1 else (length, unit)
-        return f"{length:.4g} {unit}{'s' * (f'{length:.4g}' != '1')}"
-
-    def day(self, text: str, option: str, start: bool = False) -> int:
-        """The last step at or before a time, as `label` writes it or as a number; for a `start`, the first at or after."""
-        try:
-            if self.midnight and re.match(r"\d{4}-", text):
-                moment = dt.datetime.fromisoformat(text if len(text) > 10 or start else f"{text} 23:59:59")
-                time = (moment.replace(tzinfo=None) - dt.datetime.fromisoformat(self.midnight)) / dt.timedelta(1)
-            else:
-                time = float(text.rpartition(" ")[2])
-            steps = (time - self.zero) / self.step
-            return math.ceil(steps - 1e-6) if start else math.floor(steps + 1e-6)
-        except (ValueError, OverflowError):
-            raise InputError(
-                f'{option} is "{text}", which is not one of these times. Pass one such as "{self.label(1)}".'
-            ) from None
 
 
 def common_step(times: NDArray[np.float64]) -> float:

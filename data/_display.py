@@ -36,7 +36,7 @@ def to_csv(dataset: Dataset) -> str:
     """`date,series,value,days`. A missing value is blank, a bound is `<5`, and undated data has day numbers."""
     rows = [
         (
-            dataset.label(day) if dataset.dated or dataset.clock.midnight else f"{dataset.clock.time(day):.10g}",
+            dataset.label(day) if dataset.dated or dataset.clock.midnight else f"{dataset.timeline.time(day):.10g}",
             csv_text(name),
             "" if np.isnan(value) else f"{'<' if censored else ''}{value + 0:.15g}",
             days,
@@ -75,7 +75,7 @@ def describe(dataset: Dataset) -> str:
 def _summary(dataset: Dataset, series: Series) -> list[str]:
     totals = (series.before, series.total - series.before, series.total)
     rhythm = {1: "daily", 7: "weekly"}.get(
-        series.period * dataset.clock.daily, f"every {dataset.clock.span(series.period)}"
+        series.period * dataset.clock.daily, f"every {dataset.timeline.span(series.period)}"
     )
     return [
         series.name,

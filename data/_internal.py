@@ -10,8 +10,24 @@ from ._names import some
 from ._options import Kinds, Option, Options, check_known, parse_day
 from ._progress import SILENT, Progress
 from ._read import read_series
-from ._series import DOUBT, HINDSIGHT, IDLE, YEAR, Array, Nowcast, Seasons, day_label
+from ._series import DOUBT, HINDSIGHT, IDLE, YEAR, Array, Nowcast, Seasons
 from ._strata import differing_labels, in_order, in_stratum, merged, split_stratum, stratum_label
+from ._timeline import (
+    EPOCH,
+    FIRST_YEAR,
+    LAST_YEAR,
+    Length,
+    Line,
+    Timeline,
+    date_after,
+    date_from_epoch,
+    date_of,
+    day_label,
+    day_of,
+    days_from_epoch,
+    next_weekday,
+    weekday_name,
+)
 from .cleaning.checks import FEWEST_ROWS, check_fittable
 from .files.catalogue import cache_root
 from .files.download import silence_downloads

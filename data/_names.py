@@ -37,7 +37,7 @@ DATE = (
     *_listed("days, month, year month"),
 )
 # These are the time only in a table that has no date, since they often stand beside one.
-OTHER_TIMES = _listed("hour, hours, minute, minutes, years, year")
+OTHER_TIMES = _listed("hour, hours, minute, minutes, fortnight, fortnights, biweek, months, years, year")
 PLACE = _listed(
     "location name, region, place, name, location, institution, university, college, school, campus, site, area name,"
     "area, entity, jurisdiction, county, district, city, town, state, province, province state, country, country region,"

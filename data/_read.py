@@ -15,8 +15,9 @@ from ._by import read_strata
 from ._errors import InputError, NoRows
 from ._idle import idle_options
 from ._late import is_awaited, nowcasts
-from ._options import Kinds, ReadOptions, parse_day
+from ._options import Kinds, ReadOptions
 from ._series import DOUBT, HINDSIGHT, Dataset, Note, Series, day_label
+from ._timeline import Timeline
 from .cleaning.changes import Changes
 from .cleaning.checks import possible
 from .cleaning.line_list import count_cases
@@ -108,12 +109,9 @@ def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], 
     if not clock.daily:  # Cleaning looks for the rhythms of days and weeks.
         options = replace(options, as_reported=True)
 
-    def day(given: object, flag: str) -> int | None:
-        if given is None:
-            return None
-        return parse_day(str(given), dated, flag) if clock.daily else clock.day(str(given), flag, flag == "--start")
-
-    start, end = day(options.start, "--start"), day(options.end, "--end")
+    timeline = Timeline(clock, dated)
+    start = None if options.start is None else timeline.first_step(str(options.start), "--start")
+    end = None if options.end is None else timeline.last_step(str(options.end), "--end")
     if start is not None and end is not None and start > end:
         raise InputError(f"--start {options.start} is after --end {options.end}. Swap them.")
 
@@ -159,6 +157,7 @@ def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], 
         return found, int(found.index[-1])
 
     filled = {name: int(own.day[~np.isnan(own.value)].max(initial=0)) for name, own in series.items()}
+    began = {name: _first_day(own, reports[name]) for name, own in series.items()}
     awaited = [name for name, own in series.items() if is_awaited(own, history, options, changes)]
     series = cleaned(series, reports, kinds, options, changes, awaited)
     for name, own_rows in series.items():
@@ -179,7 +178,13 @@ def _dataset(opened: list[Opened], options: ReadOptions, wanted: Sequence[str], 
     late = nowcasts(
         {name: own for name, own in series.items() if name not in kinds.verbatim}, history, options, changes, filled
     )
-    return replace(_gathered(series, parts, population, changes, extra), nowcasts=late)
+    return replace(_gathered(series, parts, population, changes, extra), nowcasts=late, began=began)
+
+
+def _first_day(series: Series, reports: Reports) -> int:
+    """The first that the file gives a number for, even a running total that is only counted as earlier."""
+    days = np.r_[series.first_day[~np.isnan(series.value)], reports.day[~np.isnan(reports.value)], series.day[-1]]
+    return int(days.min())
 
 
 def _counted(
@@ -206,7 +211,11 @@ def _counted(
         return list_history(lists, series.day[series.day >= since], now), now
 
     late = nowcasts({name: inside}, history, options, changes, {})
-    return replace(_gathered({name: inside}, parts, options.population, changes, None), nowcasts=late)
+    return replace(
+        _gathered({name: inside}, parts, options.population, changes, None),
+        nowcasts=late,
+        began={name: int(series.first_day[0])},
+    )
 
 
 def _gathered(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -10,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._clock import Clock
+from ._timeline import Timeline
+from ._timeline import day_label as day_label
 
 Array = NDArray[np.float64]
 # The kind of a note that says the data may have been misread. A fit gives it as a warning.
@@ -19,11 +20,6 @@ HINDSIGHT = "hindsight"
 # The kind of a note that says something which the user stated has no effect. A fit gives it as a remark.
 IDLE = "idle"
 YEAR = 365.2425
-
-
-def day_label(day: int, dated: bool = True) -> str:
-    """A day as people write it: an ISO date, or `day 12`."""
-    return dt.date.fromordinal(int(day)).isoformat() if dated else f"day {day}"
 
 
 @dataclass(frozen=True)
@@ -98,6 +94,12 @@ class Series:
         """The usual number of days in a recent report: 1 for daily data, 7 for weekly."""
         recent = self.days[~np.isnan(self.value)][-15:]
         return int(np.bincount(recent).argmax()) if len(recent) else 1
+
+    @property
+    def spacing(self) -> int:
+        """The usual number of days from one recent report to the next. A level's reports cover none of those between."""
+        gaps = np.diff(self.day[~np.isnan(self.value)])[-15:]
+        return int(np.median(gaps)) if self.level and len(gaps) else self.period
 
     def between(self, start: int | None, end: int | None) -> Series:
         """The rows that lie wholly within `start` to `end`; earlier counts move into `before`."""
@@ -184,7 +186,8 @@ class Dataset:
 
     `changed` holds the days that cleaning touched, by series and the kind of its note. A saved run keeps only the notes.
     `nowcasts` has the series that are still being reported; in the data of a fit, their rows hold the expected counts.
-    `seasons` is there only for a model that reads it.
+    `seasons` is there only for a model that reads it. `began` has the first day of each series in its file, before any
+    `--start`; a saved run does not keep it.
     """
 
     series: Mapping[str, Series]
@@ -198,6 +201,7 @@ class Dataset:
     nowcasts: Mapping[str, Nowcast] = field(default_factory=dict, repr=False)
     seasons: Mapping[str, Seasons] = field(default_factory=dict, repr=False)
     clock: Clock = field(default_factory=Clock, repr=False)
+    began: Mapping[str, int] = field(default_factory=dict, repr=False)
 
     @property
     def totalled(self) -> set[str | None]:
@@ -213,8 +217,13 @@ class Dataset:
     def doubts(self) -> list[str]:
         return [note.text for note in self.notes if note.kind == DOUBT]
 
+    @property
+    def timeline(self) -> Timeline:
+        """Its steps are the series' `day`."""
+        return Timeline(self.clock, self.dated)
+
     def label(self, day: int) -> str:
-        return day_label(day, self.dated) if self.clock.daily else self.clock.label(day)
+        return self.timeline.label(day)
 
     def noting(self, *notes: Note) -> Dataset:
         return replace(self, notes=self.notes + notes)

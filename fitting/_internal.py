@@ -7,7 +7,7 @@ from ._scores import BANDS, INTERVAL, LEVELS, MEASURES, log_score, quantiles, sc
 from .approximate.smc import Approximation
 from .checks.baseline import persistence
 from .checks.chains import jump_warnings
-from .checks.holdout import HOLDOUT_DAYS, TOO_SHORT, Earlier, Held, HeldOut, quick
+from .checks.holdout import TOO_SHORT, Earlier, Held, HeldOut, held_ends, quick
 from .checks.identification import LEANING, ONLY_PRIOR, RESTS_ON, Reliance, identification, rank_correlations
 from .checks.impossible import impossible_findings
 from .checks.predictions import prediction_findings
@@ -16,7 +16,7 @@ from .checks.sensitivity import Sensitivity, sensitivities
 from .engines import engine_for
 from .engines.equations import fit_pooled, judged
 from .engines.interface import Fit, WhatIf
-from .engines.simulation import prior_course
+from .engines.simulation import prior_course, simulated_timeline
 from .least_squares.estimate import LeastSquares, least_squares
 from .least_squares.original import ORIGINAL_SERIES, Original, original, original_applies
 from .posterior.convergence import mixing
@@ -25,8 +25,9 @@ from .posterior.pooling import pooled_names
 from .posterior.sampling import Posterior, Sampler, sample
 from .posterior.transforms import walk_tails
 from .problem.coordinates import as_dates, coordinates
+from .problem.counterfactuals import with_added_events
 from .problem.nowcasts import completed, nowcast_draws, nowcast_frame
-from .problem.periods import Periods
+from .problem.periods import WEEK, Periods, block_of
 from .problem.pooled import pooled_steps
 from .problem.prediction import Prediction, add_noise, daily_values, predict, prior_sample, thinning, weekday_effects
 from .problem.problem import Draws, Problem

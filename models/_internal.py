@@ -2,9 +2,9 @@
 
 from ._cache import c_function, digest, is_compiled, specialised
 from ._limits import MAX_DAYS, MAX_UNKNOWNS
-from ._loading import ModelSource, with_setting
+from ._loading import ModelSource, with_drift_every, with_events, with_setting
 from ._tables import known_labels, read_tables, transposed_matrices, with_tables
-from .language.declaration import EPOCH, HIDDEN, POPULATION, RUNNING, SEASONAL, SUMMARIES, Observation, Parameter
+from .language.declaration import HIDDEN, PHASE, POPULATION, RUNNING, SEASONAL, SUMMARIES, Observation, Parameter
 from .language.dependence import parents_first, prior_draws, resolved
 from .language.distributions import Form
 from .language.expressions import Expression, parse_expression, parse_number, suggestion
@@ -13,11 +13,15 @@ from .language.noises import NOISES
 from .language.populations import generation_steps, people_note, populations, reproduction_note
 from .language.priors import Prior, prior_of
 from .language.ratios import adds_up
-from .language.scenarios import Scenario, Starts, parse_scenario
+from .language.scenario_text import parse_scenario
+from .language.scenarios import FROM_START, Intervention, Move, Scenario, Starts, blend, in_order
 from .network.contacts import Contacts
 from .network.model import COURSE
 from .network.outbreaks import check_daily, outbreaks, quarantine_spans
 from .ode.compiled import functions, integrator, kernels, system
-from .ode.growth import early_growth, first_steps
-from .ode.schedule import Schedule, default_input, settings_of, unreached_changes
+from .ode.growth import early_growth, first_steps, rests_anywhere
+from .ode.moments import Moments
+from .ode.rows import Rows
+from .ode.schedule import Schedule, default_input, settings_of
 from .ode.solution import Solution, solve, weekly_mean
+from .ode.timing import never_reached, timed_columns

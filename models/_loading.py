@@ -154,6 +154,26 @@ def with_setting(model: Model, section: str, key: str, value: Any) -> Model:
     return rewritten(model, document | {section: {**document.get(section, {}), key: value}})
 
 
+def with_events(model: Model, events: Mapping[str, Any]) -> Model:
+    """With more tables under [events]."""
+    document = document_of(model)
+    return rewritten(model, document | {"events": {**document.get("events", {}), **events}})
+
+
+@functools.lru_cache(maxsize=256)
+def with_drift_every(model: Model, steps: int) -> Model:
+    """With that many steps for each drift that states no `every`. Its default, 7, is a week only in a model of days."""
+    if model.time.unit == "day" or not model.drifts:
+        return model
+    document = document_of(model)
+    drifts = [table["drift"] for table in document["parameters"].values() if "drift" in table]
+    if all("every" in drift for drift in drifts):
+        return model
+    for drift in drifts:
+        drift.setdefault("every", steps * model.time.step)
+    return rewritten(model, document)
+
+
 def by_label(labels: Sequence[Sequence[str]], values: Sequence[Any]) -> Any:
     """Values in the order of the strata, as a file writes them: a table by label for each dimension."""
     if not labels:

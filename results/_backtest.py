@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..data._internal import day_label, parse_day
 from ..fitting._internal import LEVELS, MEASURES, log_score, score
 from ..models import Model
 from ._record import marker_bytes
@@ -40,7 +41,10 @@ class Backtest:
         quantiles: A row for each method, origin, series, region and week ahead, with a column for each level, the
             `actual` value, and `fallback` where the method failed and the baseline's forecast stands in for it.
         fits: A row for each region and origin, with its verdict and diagnostics.
-        history: `location`, `target`, `date` and `actual` for each week from shortly before the first origin.
+        history: `location`, `target`, `date` and `actual` for each week from shortly before the first origin. Where
+            times are not dates, `date` has their labels and `time` their numbers.
+        period: What one step of `horizon` is, such as a week or a year.
+        unit: That of `time`.
     """
 
     quantiles: pd.DataFrame
@@ -52,6 +56,8 @@ class Backtest:
     simulated: bool = False
     folder: Path | None = None
     history: pd.DataFrame | None = field(default=None, repr=False)
+    period: str = "week"
+    unit: str = "day"
 
     @property
     def title(self) -> str:
@@ -68,8 +74,9 @@ class Backtest:
         """The posterior's forecasts of rounds, dated as hubs date them: by the first target's last day, as horizon 0."""
         rows = self.forecasts()
         horizon = rows.horizon - 1
-        reference = pd.to_datetime(rows.target_end_date) - pd.to_timedelta(7 * horizon, "D")
-        return rows.assign(reference_date=reference.dt.strftime("%Y-%m-%d"), horizon=horizon)
+        ends = {date: parse_day(date, True, "target_end_date") for date in rows.target_end_date.unique()}
+        reference = rows.target_end_date.map(ends) - 7 * horizon
+        return rows.assign(reference_date=reference.map(day_label), horizon=horizon)
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -120,7 +127,7 @@ class Backtest:
         shown |= words | {"scores": self.score_table(), "calibration": files["calibration.png"]}
         mark = " (simulated data)" * self.simulated
         files["report.html"] = backtest_report(
-            self.quantiles, self.history, tables[2], self.model, mark, **shown
+            self.quantiles, self.history, tables[2], self.model, mark, self.period, self.unit, **shown
         ).encode()
         BACKTEST_FOLDER.write(out, files, force)
         return replace(self, folder=Path(out))
@@ -133,7 +140,9 @@ class Backtest:
     def score_table(self, *by: str) -> pd.DataFrame:
         """For people: `summary`, rounded."""
         table = self.summary(*by)
-        shown = table[["target", *by, "method", "n"]].rename(columns={"horizon": "week"})
+        shown = table[["target", *by, "method", "n"]].rename(
+            columns={"horizon": self.period if self.period.isalpha() else "report"}
+        )
         shown["in 50% band"], shown["in 95% band"] = (table[f"coverage_{n}"].map("{:.0%}".format) for n in (50, 95))
         labels = {"absolute_error": "error", "wis": "WIS", "relative_wis": "WIS / baseline"}
         for column, label in (labels | {"relative_log_wis": "on log scale"}).items():

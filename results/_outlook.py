@@ -108,6 +108,8 @@ class Outlook:
                         zip(reversed(INTERVAL), (-row[f"difference_{level}"] for level in INTERVAL), strict=True)
                     )
                     pairs.append(("infections averted", interval(averted) + _mark(row)))
+                elif row.quantity == f"total {INFECTIONS}" and row.difference_q50 > 0:
+                    pairs.append(("infections that the baseline averts", interval(row, "difference_") + _mark(row)))
             for _, row in self.thresholds[self.thresholds.scenario == label].iterrows():
                 pairs.append((f"chance that {row.quantity} passes {row.threshold:,g}", f"{row.chance:.0%}"))
             lines += ["", str(label), *aligned(pairs)]

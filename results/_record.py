@@ -13,7 +13,8 @@ from ..data import Dataset, Note
 from ..data._internal import Clock, Nowcast, Seasons
 from ..fitting._internal import Approximation, HeldOut, Sensitivity, Verdict
 
-FORMAT = 1
+# Of a run, and of the other kinds of folder.
+FORMAT, OTHER_FORMAT = 2, 1
 
 
 class _Frozen(BaseModel):
@@ -112,7 +113,7 @@ def versions() -> dict[str, str]:
 
 def marker_bytes(**fields: Any) -> bytes:
     """The JSON file by which a folder other than a run is known as ours."""
-    return json.dumps({"format": FORMAT, **fields, "versions": versions()}, indent=2).encode()
+    return json.dumps({"format": OTHER_FORMAT, **fields, "versions": versions()}, indent=2).encode()
 
 
 class Record(_Frozen):

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..data import Dataset, InputError, ReadOptions, Series
-from ..data._internal import HINDSIGHT, IDLE, Progress, day_label, parse_day
+from ..data import Dataset, InputError, ReadOptions
+from ..data._internal import HINDSIGHT, IDLE, Progress, parse_day
 from ..fitting._internal import (
     LEVELS,
+    WEEK,
     Earlier,
     Fit,
     Periods,
@@ -37,15 +39,25 @@ from ._options import FitOptions, checked_horizon, taking
 from ._regions import chosen_regions, every_region, setup_for
 from .batches.batch import Batch, Files, fingerprint
 from .batches.forecasts import Forecast, backtest_of
-from .batches.targets import Truth, own_weeks, target_weeks
+from .batches.row_targets import RowTruth, has_weeks
+from .batches.targets import Truth, default_mondays, target_weeks
 from .preparation.command import command_line, plain
 from .preparation.data import Sources
 from .preparation.setup import FitSetup, read_together
 
-DEFAULT_ORIGINS = 8
 # A few quantiles need fewer draws than a run's report does. The checks of convergence are the same.
 CHAINS = 2
 LEAK = "Revisions made after an origin leak into its fit, so the scores flatter what could have been done at the time."
+
+
+@dataclass(frozen=True)
+class _Asked:
+    """What is forecast from one origin. `present` is for a hub's round; a `horizon` of None is the default."""
+
+    origin: int
+    horizon: int | None
+    present: bool
+    least_squares: bool
 
 
 @dataclass(frozen=True)
@@ -82,7 +94,8 @@ def backtest(
     """Forecast whole weeks from each origin, and score them against a baseline and least squares.
 
     A fit sees the reports dated before its origin, in the vintage that was published by then. Weeks run from
-    Sunday to Saturday, unless the series is reported in weeks of its own.
+    Sunday to Saturday, unless the series is reported in weeks of its own. Where reports are a fortnight or more
+    apart, or their times are not dates, the targets are the next reports: four, unless `horizon` says how far.
 
     Args:
         regions: By default every place in the data.
@@ -112,29 +125,24 @@ def backtest(
         BACKTEST_FOLDER.check(out, force)
     if origins and rounds:
         raise InputError("--origin and --round count weeks differently. Pass one kind.")
-    days = sorted({parse_day(origin, True, "--round" if rounds else "--origin") for origin in (*origins, *rounds)})
-    needed = target_weeks(days[-1], horizon)[-1] + 7 if days else None
-    truths = {name: Truth.of(setup.reading_with(region=name), truth, needed) for name in names}
-    actual = {name: found.reported for name, found in truths.items()}
-    faults = {name: found.fault for name, found in truths.items() if found.fault}
-    if not any(found.series for found in actual.values()):
-        source = "The data hold" if truth is None else "--truth holds"
-        raise InputError(
-            next(iter(faults.values()), f"{source} no {' or '.join(setup.model.observations)}. See --column.")
-        )
-    days, setup = days or _default_origins(setup, actual), replace(setup, replay=True)
+    truths = _truths(setup, names, truth, origins, rounds)
+    stated_horizon = None if options.get("horizon") is None else horizon
+    written = _origins(setup, truths, [*origins, *rounds], stated_horizon)
+    setup = replace(setup, replay=True)
 
     entries: list[Forecast] = []
     groups: dict[int, dict[int, _Task]] = {}
-    with shown.stage(f"Reading the data of {len(names) * len(days):,} fits", len(names) * len(days)) as advance:
-        regional = [setup.reading_with(region=name) for name in names]
-        for day in days:
-            date, saturdays = dt.date.fromordinal(day), target_weeks(day, horizon, bool(rounds))
-            setups = [own.reading_with(end=str(date - dt.timedelta(1)), as_of=str(date)) for own in regional]
+    count = len(names) * len(written)
+    with shown.stage(f"Reading the data of {count:,} fits", count) as advance:
+        regional = {name: setup.reading_with(region=name) for name in names}
+        for position, label in enumerate(written):
+            days = {name: truths[name].origin(label) for name in names}
+            setups = [regional[name].reading_with(**truths[name].known_at(days[name])) for name in names]
             for name, own, read in zip(names, setups, read_together(setups), strict=True):
-                empty, task = _known_at(own, read, day, saturdays, truths[name], least_squares)
+                asked = _Asked(days[name], stated_horizon, bool(rounds), least_squares)
+                empty, task = _known_at(own, read, asked, truths[name])
                 if task is not None:
-                    groups.setdefault(day if pool else len(entries), {})[len(entries)] = task
+                    groups.setdefault(position if pool else len(entries), {})[len(entries)] = task
                 entries.append(empty)
                 advance(len(entries))
     tasks = [task for group in groups.values() for task in group.values()]
@@ -151,26 +159,27 @@ def backtest(
             forecasts[index] = _collected(entries[index], results[key], position)
     forecasts = [forecast for index in range(len(names)) for forecast in forecasts[index :: len(names)]]
     located = {_location(name, found.reported): found for name, found in truths.items()}
-    dates = [day_label(day) for day in days]
     given = {
         **setup.recorded,
         "region": [name for name in names if name],
-        "round" if rounds else "origin": dates,
+        "round" if rounds else "origin": written,
         "truth": plain(truth),
     }
     given |= {} if least_squares else {"no_least_squares": True}
     command = command_line("backtest", given | {"out": plain(out) or "backtest"})
     methods = METHODS if least_squares else ("posterior", "baseline")
 
-    def seen(location: str, series: str, end: int) -> float:
-        return located[location].week(series, end) if location in located else np.nan
+    first = next(iter(truths.values()))
+    nothing = type(first)(replace(first.reported, series={}), first.cleaned)
 
     leaks = dict.fromkeys(n.text for task in tasks for n in task.problem.data.notes if n.kind == HINDSIGHT)
     notes = [" ".join([*leaks, LEAK])] * bool(leaks)
     notes += dict.fromkeys(n.text for n in tasks[0].problem.data.notes if n.kind in (IDLE, "table"))
-    notes += [f"{name}: {fault}" if name else fault for name, fault in faults.items()]
-    result = backtest_of(forecasts, methods, seen, setup.model, notes, given, command)
-    result = replace(result, simulated=any(found.simulated for found in actual.values()))
+    notes += [f"{name}: {own.fault}" if name else own.fault for name, own in truths.items() if own.fault]
+    result = backtest_of(
+        forecasts, methods, lambda place: located.get(place, nothing), setup.model, notes, given, command
+    )
+    result = replace(result, simulated=any(own.reported.simulated for own in truths.values()))
     if out is not None:
         result = result.save(out, force=force)
     batch.discard()
@@ -181,51 +190,83 @@ def _location(name: str | None, data: Dataset) -> str:
     return name or data.region or "all"
 
 
-def _default_origins(setup: FitSetup, actual: dict[Any, Dataset]) -> list[int]:
-    series: list[Series] = [s for data in actual.values() for s in data.series.values() if s.exact.any()]
-    if not series:
+def _truths(
+    setup: FitSetup, names: Sequence[Any], source: Sources | None, origins: Sequence[Any], rounds: Sequence[Any]
+) -> dict[Any, Truth]:
+    """Each region's, all of one kind."""
+    dates = [str(origin) for origin in origins if re.fullmatch(r"\d{4}-\d\d-\d\d", str(origin))]
+    days = [parse_day(date, True, "--origin") for date in dates] + [parse_day(own, True, "--round") for own in rounds]
+    needed = target_weeks(max(days), setup.options.horizon)[-1] + WEEK if days else None
+    truths = {name: Truth.of(setup.reading_with(region=name), source, needed) for name in names}
+    read = [truth for truth in truths.values() if truth.reported.series]
+    if not read:
+        faults = (truth.fault for truth in truths.values() if truth.fault)
+        holder = "The data hold" if source is None else "--truth holds"
+        raise InputError(next(faults, f"{holder} no {' or '.join(setup.model.observations)}. See --column."))
+    if rounds and not read[0].reported.dated:
+        sources = ", ".join(read[0].reported.sources)
+        raise InputError(f"{sources} has no dates, and --round is on a hub's calendar. Pass --origin instead.")
+    if rounds or any(map(has_weeks, read)):
+        return truths
+    # A region with no truth still needs the others' way of counting time.
+    blank = replace(read[0].reported, series={})
+    return {
+        name: RowTruth(truth.reported if truth.reported.series else blank, truth.cleaned, truth.fault)
+        for name, truth in truths.items()
+    }
+
+
+def _origins(setup: FitSetup, truths: Mapping[Any, Truth], given: Sequence[Any], horizon: int | None) -> list[str]:
+    """In order, each once, as they are written in the results."""
+    scored = [own for own in truths.values() if any(series.exact.any() for series in own.reported.series.values())]
+    if given:
+        first = (scored or list(truths.values()))[0]
+        return [first.origin_label(day) for day in sorted({first.origin(str(origin)) for origin in given})]
+    if not scored:
         setup.problem()
         raise InputError("There is nothing to score against. Check --truth, or pass --origin.")
-    ends = [max(int(s.day[s.exact][-1]) for s in series if s.name == name) for name in {s.name for s in series}]
-    last = min(*ends, parse_day(setup.reading.end or dt.date.max, True, "--end"))
-    first = max(min(int(s.day[0]) for s in series), parse_day(setup.reading.start or dt.date.min, True, "--start"))
-    mondays = [
-        day for day in range(first + 21, last) if day % 7 == 1 and target_weeks(day, setup.options.horizon)[-1] <= last
-    ]
-    if not mondays:
-        raise InputError(
-            f"The data are too short for three weeks of fitting and {setup.options.horizon} days more. Lower --horizon."
-        )
-    return mondays[-DEFAULT_ORIGINS:]
+    if isinstance(scored[0], RowTruth):
+        return scored[0].default_origins(setup, horizon)
+    return default_mondays(setup, scored)
 
 
 def _known_at(
-    setup: FitSetup, data: Dataset | InputError, origin: int, saturdays: list[int], truth: Truth, least_squares: bool
+    setup: FitSetup, data: Dataset | InputError, asked: _Asked, truth: Truth
 ) -> tuple[Forecast, _Task | None]:
     """The baseline's forecast, marked as failed until a fit fills it in, and that fit if there can be one."""
-    empty, rng = (
-        Forecast(location=setup.reading.region or "all", origin=origin),
-        np.random.default_rng([setup.options.seed, 7]),
-    )
+    empty = Forecast(location=setup.reading.region or "all", origin=asked.origin)
+    rng = np.random.default_rng([setup.options.seed, 7])
     try:
         if isinstance(data, InputError):
             raise data
+        _check_same_times(data, truth)
         reported = setup.as_reported(data)
         weeks, lengths, baseline = {}, {}, {}
         for name, series in data.series.items():
             if name not in setup.model.observations or not series.exact.any():
                 continue
-            ends = np.array(own_weeks(data, name, saturdays))
+            ends = np.array(truth.targets(data, name, asked.origin, asked.horizon, asked.present))
             first, last = np.array([truth.span(name, end) for end in ends.tolist()]).T
             weeks[name], lengths[name] = last.tolist(), (last - first + 1).tolist()
-            drawn = persistence(reported[name], ends, rng)
-            baseline[name] = _levels(drawn * ((last - first + 1) / 7 if series.summed else 1))
+            drawn = persistence(reported[name], ends, rng, truth.block)
+            baseline[name] = _levels(drawn * ((last - first + 1) / truth.block if series.summed else 1))
         known = {"weeks": weeks, "lengths": lengths, "quantiles": {"baseline": baseline}}
         empty = empty.model_copy(update={"location": _location(setup.reading.region, data), **known})
         problem = setup.problem(data)
-        return empty, _Task(problem, setup.earlier(problem), empty, setup.sampler, setup.options.seed, least_squares)
+        return empty, _Task(
+            problem, setup.earlier(problem), empty, setup.sampler, setup.options.seed, asked.least_squares
+        )
     except InputError as error:
         return empty.model_copy(update={"message": str(error)}), None
+
+
+def _check_same_times(data: Dataset, truth: Truth) -> None:
+    ours, theirs = data.timeline, truth.reported.timeline
+    if ours.dated != theirs.dated or replace(ours.clock, unit=ours.clock.unit or theirs.unit) != theirs.clock:
+        raise InputError(
+            f"The truth counts time differently from the data: its first step is {theirs.label(1)}, and theirs is "
+            f"{ours.label(1)}. Give both the same time column, from the same first row."
+        )
 
 
 def _levels(draws: np.ndarray) -> list[list[float]]:

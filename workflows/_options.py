@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from ..data._options import Option, Options, option
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+DEFAULT_HORIZON = 28
 HORIZONS, SEEDS = (0, 3_650), (0, 2**63 - 1)
 _SET = ("Fix a parameter or input.", "NAME=VALUE", dict)
 _TABLE = ("A parameter's value in each stratum, such as N=population.csv.", "NAME=FILE", dict, "table")
@@ -22,7 +23,13 @@ _EDGES = ("A network model's contacts: a table of source, target and type.", "FI
 class FitOptions(Options):
     """What `fit`, `fit_regions` and `backtest` take, besides the data's `ReadOptions`."""
 
-    horizon: int = option("How far to project; 28 by default.", "DAYS", int, default=28, within=HORIZONS)
+    horizon: int = option(
+        "How far to project, in the data's unit of time; 28 by default.",
+        "DAYS",
+        int,
+        default=DEFAULT_HORIZON,
+        within=HORIZONS,
+    )
     set: Mapping[str, float | str] | None = option(*_SET, default={})
     prior: Mapping[str, str] | None = option("Such as 'R0=LogNormal(mu=0, sigma=1)'.", "NAME=PRIOR", dict, default={})
     drift: Collection[str] | bool | None = option(
@@ -40,7 +47,9 @@ class FitOptions(Options):
     chains: int | None = option("How many chains.", "N", int, within=(2, 64))
     target_accept: float | None = option("Nearer 1 takes smaller, safer steps.", "P", float, within=(0.5, 0.999))
     seed: int = option("The same seed gives the same result.", "N", int, default=0, within=SEEDS)
-    holdout: bool = option("Skip the test forecast of the last two weeks.", kind=bool, flag="no_holdout", default=True)
+    holdout: bool = option(
+        "Skip the test forecast of the last two weeks, or reports.", kind=bool, flag="no_holdout", default=True
+    )
     tables: Mapping[str, Any] | None = option(*_TABLE, default={})
     pool: Collection[str] | None = option(
         "Fit the regions jointly, so that this parameter learns from all.", "NAME", list
@@ -59,7 +68,7 @@ class SimulateOptions(Options):
     days: int | None = option("How many days; 100 by default, or a network's num_days.", "N", int, within=(1, 36_500))
     set: Mapping[str, float | str] | None = option(*_SET)
     seed: int | None = option("With a seed, drift wanders and series have noise.", "N", int, within=SEEDS)
-    start: str | dt.date | None = option("The date of day 1, for changes on dates.", "DATE")
+    start: str | dt.date | None = option("The date or year at which it begins.", "DATE")
     population: float | None = option("How many people.", "N", float)
     replicates: int = option("Runs of a network model; several give a mean and bands.", "N", int, default=1)
     edges: Any = option(*_EDGES)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..data import Dataset, InputError, Note, ReadOptions
-from ..data._internal import DOUBT, IDLE, Array, Clock, check_known, parse_day
-from ..fitting._internal import Finding, engine_for, predict, prior_course, prior_sample, reuses, solvable
+from ..data._internal import DOUBT, IDLE, Array, check_known
+from ..fitting._internal import (
+    Finding,
+    engine_for,
+    predict,
+    prior_course,
+    prior_sample,
+    reuses,
+    simulated_timeline,
+    solvable,
+)
 from ..models import Model, load_model
 from ..models._internal import ModelSource, Solution, prior_draws
 from ..results import PriorCheck
@@ -20,7 +28,7 @@ from ..results._internal import PRIOR_FOLDER, PathLike
 from ._options import FitOptions, changed, taking
 from .preparation.data import Sources
 from .preparation.setup import FitSetup
-from .preparation.without_data import stated_model
+from .preparation.without_data import stated_model, stated_start
 from .summaries.beliefs import absurd_draws, implied, prior_findings, unfit_shares
 from .summaries.tables import band_frame
 
@@ -85,12 +93,10 @@ def _without_data(
 ) -> _Course:
     chosen, notes = _amended(model, options)
     drawn = prior_draws(chosen.priors, count, rng)
-    first = parse_day(options["start"], True, "--start") if options.get("start") else None
-    start = dt.date.fromordinal(first) if first else None
-    solution, reports = prior_course(chosen, drawn, count, chosen.time.steps(days), start, rng)
+    timeline = simulated_timeline(chosen, stated_start(options.get("start")), chosen.time.steps(days))
+    solution, reports = prior_course(chosen, drawn, count, timeline, rng)
 
-    data = Dataset({}, True) if first else Dataset({}, False, clock=Clock(chosen.time.step, chosen.time.unit))
-    origin = first - 1 if first else 0
+    data, origin = Dataset({}, timeline.dated, clock=timeline.clock), timeline.origin
     frames = [band_frame(data, origin, name, np.arange(1, own.shape[1] + 1), own) for name, own in reports.items()]
     return _Course(solution, drawn, reports, {}, pd.concat(frames, ignore_index=True), data, _said(notes))
 

@@ -4,12 +4,22 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ..data import InputError
-from ..data._internal import parse_day
-from ..models._internal import Scenario, parse_number, parse_scenario, suggestion
+from ..data._internal import FIRST_YEAR, LAST_YEAR
+from ..fitting._internal import Finding, Problem, with_added_events
+from ..models._internal import (
+    FROM_START,
+    Moments,
+    Scenario,
+    Starts,
+    never_reached,
+    parse_number,
+    parse_scenario,
+    suggestion,
+)
 from ..results import Outlook, Run, open_run
 from ..results._internal import (
     BASELINE,
@@ -19,7 +29,7 @@ from ..results._internal import (
 from ._options import checked_horizon
 from .preparation.command import command_line, plain
 from .preparation.data import steps_ahead
-from .summaries.scenarios import future_of, outlook_of
+from .summaries.scenarios import Future, future_of, outlook_of
 
 
 def project(
@@ -34,9 +44,9 @@ def project(
     """Project a run again, as it is and under each scenario.
 
     Args:
-        horizon: Days past the data; by default the run's.
+        horizon: How far past the data, in their unit of time; by default the run's.
         scenarios: Such as `"weekly testing: ft=1/7"` or `"later: R0*=0.8 from 2021-01-04"`. Without a date, a change
-            starts the day after the data end.
+            starts the day after the data end. `"sooner: lockdown-=7"` moves a date.
         thresholds: Such as `"Q=200"` or `{"Q": 200}`, for the chance that a compartment, series or derived quantity passes it.
     """
     run = open_run(run)
@@ -52,17 +62,22 @@ def project(
     if len({BASELINE, *(scenario.label for scenario in parsed)}) <= len(parsed):
         raise InputError(f"--scenario: each needs a label of its own, and {BASELINE!r} is taken. Rename one.")
     limits = [_threshold(text, [*model.compartments, *model.observations, *model.derived]) for text in thresholds]
-    first_days = _first_days(parsed, run, problem.origin, horizon)
-    days = slice(min(first_days.values()), problem.days + horizon + 1)
+    starts = _starts(parsed, problem, horizon)
+    first = _first_compared(parsed, starts, problem)
+    last = problem.days + horizon
 
-    what_ifs = {BASELINE: None} | {scenario.label: (scenario, first_days) for scenario in parsed}
-    futures = {}
-    for label, what_if in what_ifs.items():
-        future = future_of(run.predict(horizon, what_if), horizon, days, limits, run.record.seed)
-        futures[label] = replace(future, changed=[step.name for step in what_if[0].interventions] if what_if else [])
+    futures = {BASELINE: future_of(run.predict(horizon), horizon, first, limits, run.record.seed)}
+    for scenario in parsed:
+        future = future_of(run.predict(horizon, (scenario, starts)), horizon, first, limits, run.record.seed)
+        findings = [*future.findings, *_idle_findings(scenario, future, futures[BASELINE], problem)]
+        parameters = futures[BASELINE].parameters
+        futures[scenario.label] = replace(future, findings=findings, parameters=parameters, changed=scenario.changed)
     options = {"data": run.folder or "run", "horizon": asked or kept, "scenario": scenarios, "threshold": thresholds}
     command = command_line("project", plain(options | {"out": out or "projection"}))
-    outlook = outlook_of(run, futures, limits, (problem.label(days.start), problem.label(days.stop - 1)), command)
+    began = problem.timeline.label_from(problem.schedule(last).rows.edges[int(model.time.equilibrium)])
+    span = (began if first is None else problem.label(first), problem.label(last))
+    outlook = outlook_of(run, futures, limits, span, command)
+    outlook = replace(outlook, findings=(*outlook.findings, *_year_findings(run, last)))
     return outlook if out is None else outlook.save(out, force=force)
 
 
@@ -73,14 +88,57 @@ def _threshold(text: str, known: Sequence[str]) -> tuple[str, float]:
     return name, parse_number(value[0], f"--threshold {name}")
 
 
-def _first_days(scenarios: Sequence[Scenario], run: Run, origin: int, horizon: int) -> dict[str | None, int]:
-    days: dict[str | None, int] = {None: run.record.last_day + 1}
+def _starts(scenarios: Sequence[Scenario], problem: Problem, horizon: int) -> dict[str | None, float]:
+    """The instant of each `from`."""
+    timeline, last = problem.timeline, problem.days + horizon
+    earliest = problem.schedule(last).rows.edges[int(problem.model.time.equilibrium)]
+    starts: dict[str | None, float] = {None: problem.days, FROM_START: -math.inf}
     for scenario in scenarios:
-        for start in filter(None, (step.start for step in scenario.interventions)):
-            clock, key = run.data.clock, f"--scenario {scenario.label!r}"
-            days[start] = (parse_day(start, run.data.dated, key) if clock.daily else clock.day(start, key) + 1) - origin
-            # The starting values read day 1's parameters, and a scenario must not change them.
-            if not 2 <= days[start] <= run.record.last_day + horizon:
-                span = " to ".join(run.data.label(origin + day) for day in (2, run.record.last_day + horizon))
-                raise InputError(f"--scenario {scenario.label!r}: {start} is outside {span}. Change it or --horizon.")
-    return days
+        for start in scenario.starts - starts.keys():
+            assert start is not None
+            starts[start] = instant = timeline.at(start, scenario.key)
+            # The starting values read the first row's parameters, and only `from start` may change them.
+            if not earliest + 1 <= instant < last:
+                span = f"{timeline.label_from(earliest + 1)} to {timeline.label(last)}"
+                remedy = "Change it or --horizon" if instant >= last else f"Change it, or write `from {FROM_START}`"
+                raise InputError(f"{scenario.key}: {start} is outside {span}. {remedy}.")
+    return starts
+
+
+def _first_compared(scenarios: Sequence[Scenario], starts: Starts, problem: Problem) -> int | None:
+    """The first step in which any scenario acts, or None to compare all from the model's start."""
+    instants = [float(problem.days)]
+    for scenario in scenarios:
+        instants += [starts[start] for start in scenario.starts]
+        moments = Moments(with_added_events(problem, scenario).model, problem.timeline)
+        instants += map(moments.of_event, scenario.events)
+    return None if min(instants) < 0 else math.floor(min(instants) + 1e-7) + 1
+
+
+def _idle_findings(scenario: Scenario, future: Future, baseline: Future, problem: Problem) -> Iterator[Finding]:
+    if future.projection.equals(baseline.projection):
+        text = "Nothing changes up to the horizon."
+        if None in scenario.starts:
+            text += f" It acts only after {problem.label(problem.days)}: for the past, add `from DATE` or `from start`."
+        yield Finding("warning", text)
+    elif scenario.events:
+        schedule = with_added_events(problem, scenario).schedule(int(future.projection.day.max()))
+        for text in never_reached(schedule.moments, schedule.rows):
+            if any(text.startswith(f"The event {name} ") for name in scenario.events):
+                yield Finding("warning", text)
+
+
+def _year_findings(run: Run, last: int) -> Iterator[Finding]:
+    """A run of format 1 was fitted with a year such as 2004 taken for a count, and it is projected as it was fitted."""
+    if not run.data.clock.only_counts or run.problem.timeline.calendar is None:
+        return
+    schedule = run.problem.schedule(last)
+    for name, changes in schedule.moments.changes.items():
+        for change, place in changes:
+            number = run.model.parameters[place.parameter.name].typical if place.parameter else change.on
+            if isinstance(number, int | float) and FIRST_YEAR <= number <= LAST_YEAR and place.typical >= last:
+                yield Finding(
+                    "warning",
+                    f"In this run the change of {name} on {change.on} never happens: it was read as a count of "
+                    f"{run.model.time.unit}s. If it is a year of the calendar, fit again.",
+                )

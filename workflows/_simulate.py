@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
 from ..data import InputError
-from ..data._internal import DOUBT, check_known, parse_day, read_edges, split_stratum
+from ..data._internal import DOUBT, check_known, read_edges, split_stratum
 from ..fitting._internal import engine_for
 from ..models import Model, load_model
 from ..models._internal import POPULATION, ModelSource, parse_number, suggestion
 from ..results import NetworkSimulation, Simulation
 from ..results._internal import SIMULATION_FOLDER, PathLike
 from ._options import SimulateOptions, changed, taking
-from .preparation.without_data import stated_model
+from .preparation.without_data import stated_model, stated_start
 
 # The daily trials of binomial noise, unless `set` gives them.
 TRIALS = 100
@@ -42,7 +41,7 @@ def simulate(model: ModelSource, *, out: PathLike | None = None, force: bool = F
         chosen, values=amended, population=given.population, tables=given.tables, table_columns=given.table_columns
     )
     trials = _trials(chosen, values)
-    start = None if given.start is None else dt.date.fromordinal(parse_day(given.start, True, "--start"))
+    start = stated_start(given.start)
     course = engine_for(chosen).simulate(given.days, given.seed, start, given.replicates, edges, trials)
     shared = (
         chosen.name,

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._clock import Clock
 from .._names import some
-from .._series import Note, day_label
+from .._series import Note
+from .._timeline import Timeline
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Changes:
         return found
 
     def label(self, day: int) -> str:
-        return day_label(day, self.dated) if self.clock.daily else self.clock.label(day)
+        return Timeline(self.clock, self.dated).label(day)
 
     def listed(self, days: Iterable[int]) -> str:
         """`2020-03-01, 2020-03-07 to 2020-03-09 and 2 more`."""

@@ -100,7 +100,8 @@ def _on_clock(times: NDArray[np.float64], clock: Clock) -> Times:
 
 def _numbered(texts: Cells, header: str) -> Times | None:
     """Times that have fractions, or a unit other than days. None for whole days, and for anything that is not a time."""
-    unit = next((unit for unit in UNITS if unit in names.plain(header).replace("s ", " ").rstrip("s").split()), None)
+    words = [word.removesuffix("s") for word in names.plain(header).replace("biweek", "fortnight").split()]
+    unit = next((unit for unit in UNITS if unit in words), None)
     if unit is None and names.plain(header) not in ("time", "t"):
         return None
     codes, written = pd.factorize(texts)

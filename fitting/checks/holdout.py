@@ -1,4 +1,7 @@
-"""A test of the projection: forecast the last two weeks from the days before them, and score that."""
+"""A test of the projection: forecast the last two weeks from the days before them, and score that.
+
+Where reports are a fortnight or more apart, or times are not days, the last two reports stand for those weeks.
+"""
 
 from __future__ import annotations
 
@@ -12,12 +15,11 @@ from ...data._internal import Array, Progress
 from .._findings import Finding
 from .._scores import LEVELS, quantiles, weighted_interval_score
 from ..posterior.sampling import Posterior, Sampler
-from ..problem.periods import Periods
+from ..problem.periods import WEEK, Periods
 from ..problem.prediction import Prediction, predict, thinning
 from ..problem.problem import Problem
 from .baseline import persistence
 
-HOLDOUT_DAYS = 14
 TOO_SHORT = "too little before them can be fitted."
 # Only a few quantiles are wanted, so short chains do. Each draw is continued into several futures.
 CHAINS, TUNE, DRAWS, STARTS, FUTURES = 2, 50, 75, 2, 8
@@ -66,6 +68,21 @@ Held = list[HeldOut] | str
 Fitter = Callable[[list[Problem]], list[Posterior]]
 
 
+def held_ends(problem: Problem) -> list[int]:
+    """The data's last step before those that are held out, and the last of each held-out week."""
+    last, block = problem.last_report, problem.block
+    if not (block == WEEK and problem.data.clock.daily):
+        series = min(problem.observed.values(), key=lambda own: own.spacing)
+        reports = series.day[~np.isnan(series.value)]
+        if len(reports) >= 3:
+            return reports[-3:].tolist()
+    return [last - 2 * block, last - block, last]
+
+
+def _held_span(problem: Problem) -> str:
+    return problem.timeline.periods(2, problem.block)
+
+
 def quick(sampler: Sampler) -> Sampler:
     return replace(sampler, chains=CHAINS, tune=TUNE, draws=DRAWS, starts=STARTS, retry=False)
 
@@ -79,10 +96,12 @@ def held_out(
     """
     results: list[Held] = [TOO_SHORT if isinstance(own, Earlier) else own or [] for own in earlier]
     fitted = {
-        index: own for index, own in enumerate(earlier) if isinstance(own, Earlier) and own.problem.days >= HOLDOUT_DAYS
+        index: own
+        for index, own in enumerate(earlier)
+        if isinstance(own, Earlier) and own.problem.days >= 2 * problems[index].block
     }
     if fitted:
-        with progress.stage("Forecasting the last two weeks from the days before them"):
+        with progress.stage(f"Forecasting the last {_held_span(problems[0])} from the data before them"):
             try:
                 posteriors = fit([own.problem for own in fitted.values()])
                 for (index, own), posterior in zip(fitted.items(), posteriors, strict=True):
@@ -105,10 +124,12 @@ def _scored(problem: Problem, posterior: Posterior, reported: Mapping[str, Serie
 def _weeks(problem: Problem, before: Series, prediction: Prediction, rng: np.random.Generator) -> Iterator[HeldOut]:
     """`before` is one series up to the held-out weeks, for the baseline."""
     series = problem.observed[before.name]
-    earlier, cut = prediction.problem, problem.last_report - HOLDOUT_DAYS
-    unseen = series.usable & series.exact & (series.first_day > cut)
+    earlier, ends = prediction.problem, held_ends(problem)
+    unseen = series.usable & series.exact & (series.first_day > ends[0])
     for week in (1, 2):
-        rows = np.flatnonzero(unseen & ((series.day - cut + 6) // 7 == week))[0 if series.summed else -1 :]
+        rows = np.flatnonzero(unseen & (series.day > ends[week - 1]) & (series.day <= ends[week]))
+        if not series.summed:
+            rows = rows[-1:]
         if not len(rows):
             continue
         periods = Periods(series.first_day[rows] - earlier.origin, series.day[rows] - earlier.origin)
@@ -116,10 +137,10 @@ def _weeks(problem: Problem, before: Series, prediction: Prediction, rng: np.ran
         if not len(drawn := drawn[np.isfinite(drawn)]):
             continue
         end, days, actual = int(series.day[rows[-1]]), int(periods.days.sum()), float(series.value[rows].sum())
-        baseline = persistence(before, np.array([cut + 7 * week]), rng)[:, 0]
+        baseline = persistence(before, np.array([ends[week]]), rng, problem.block)[:, 0]
         lower, median, upper = np.quantile(drawn, [0.025, 0.5, 0.975]).tolist()
         chance = float(min((drawn <= actual).mean(), (drawn >= actual).mean()))
-        scores = _wis(drawn, actual), _wis(baseline * (days / 7 if series.summed else 1), actual)
+        scores = _wis(drawn, actual), _wis(baseline * (days / problem.block if series.summed else 1), actual)
         yield HeldOut(series.name, week, end - problem.origin, days, actual, lower, median, upper, chance, *scores)
 
 
@@ -129,23 +150,26 @@ def _wis(draws: Array, actual: float) -> float:
 
 def holdout_findings(problem: Problem, held: Sequence[HeldOut] | str) -> Iterator[Finding]:
     """For each series, how the forecast went. A clear miss is a warning."""
+    two, period = _held_span(problem), problem.timeline.period_name(problem.block)
+    same = f'"the same as {"last" if period.isalpha() else "the last"} {period}"'
     if isinstance(held, str):
-        yield Finding("ok", f"The projection is untested, as the last two weeks cannot be forecast: {held}")
+        yield Finding("ok", f"The projection is untested, as the last {two} cannot be forecast: {held}")
         return
     for name in dict.fromkeys(week.series for week in held):
         weeks = [week for week in held if week.series == name]
         own, baseline = sum(week.wis for week in weeks), sum(week.baseline_wis for week in weeks)
+        against = f"{same} was exactly right"
         if baseline:
-            against = f'its error (WIS) was {own / baseline:.2f} times that of "the same as last week"'
-        else:
-            against = '"the same as last week" was exactly right'
+            against = f"its error (WIS) was {own / baseline:.2f} times that of {same}"
         if missed := [week for week in weeks if week.missed(len({week.series for week in held}))]:
             latest = missed[-1]
             forecast = "{:,.4g} ({:,.4g} to {:,.4g})" if abs(latest.median) < 1000 else "{:,.0f} ({:,.0f} to {:,.0f})"
-            span = "on" if latest.days == 1 else f"in the {latest.days} days to"
+            span = f"in the {problem.timeline.span(latest.days)} to"
+            if latest.days == 1 and (problem.data.clock.daily or problem.observed[name].level):
+                span = "on" if problem.data.clock.daily else "at"
             yield Finding(
                 "warning",
-                f"Two weeks ago this model would have missed {name}: it forecast "
+                f"{two.capitalize()} ago this model would have missed {name}: it forecast "
                 f"{forecast.format(latest.median, latest.lower, latest.upper)} {span} {problem.label(latest.day)}, and "
                 f"{latest.actual:,.9g} were reported; {against}. Something has changed that it did not expect, so "
                 "its bands may be too narrow now. Check the latest reports, and run `epiband backtest`.",
@@ -154,6 +178,6 @@ def holdout_findings(problem: Problem, held: Sequence[HeldOut] | str) -> Iterato
             inside = sum(week.lower <= week.actual <= week.upper for week in weeks)
             yield Finding(
                 "ok",
-                f"Forecast from two weeks before, the 95% band of {name} held {inside} of {len(weeks)} "
-                f"week{'s' * (len(weeks) > 1)}, and {against}.",
+                f"Forecast from {two} before, the 95% band of {name} held {inside} of {len(weeks)} "
+                f"{period if period.isalpha() else 'report'}{'s' * (len(weeks) > 1)}, and {against}.",
             )

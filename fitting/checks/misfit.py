@@ -10,6 +10,8 @@ import numpy as np
 from ...data._internal import Array
 from .._findings import Finding, graded
 from ..problem.problem import Problem
+from .advice import misfit_remedy
+from .holdout import held_ends
 
 # A check of misfit speaks when a correct model would look this bad less than once in this many fits.
 RARE = 1e-3
@@ -24,8 +26,7 @@ def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.
     seen, drawn, days = series.value[rows], reports[:, rows], series.day[rows]
     if len(seen) < 4:
         return
-    remedy = "Try a later --start" + ("." if problem.model.drifts else ", or let transmission drift (--drift NAME).")
-    remedy = "Try a later --start, or free more parameters with --prior." if problem.model.chance else remedy
+    remedy = misfit_remedy(problem)
 
     lower, upper = np.nanquantile(drawn, [0.025, 0.975], axis=0)
     inside = int(((lower <= seen) & (seen <= upper)).sum())
@@ -55,7 +56,8 @@ def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.
         )
 
     if series.summed:
-        recent: Any = days > days[-1] - 14
+        ends = held_ends(problem)
+        recent: Any = days > days[-1] - (ends[-1] - ends[0])
         total, totals = seen[recent].sum(), drawn[:, recent].sum(axis=1)
         expected = float(np.nanmedian(totals))
         factor = max((total + 1) / (expected + 1), (expected + 1) / (total + 1))
@@ -63,5 +65,5 @@ def misfit_findings(problem: Problem, name: str, reports: Array, rng: np.random.
             yield graded(
                 factor > 4,
                 f"The projection of {name} starts from the wrong level: the model expects {expected:,.0f} over the "
-                f"last two weeks, and {total:,.0f} were reported. {remedy}",
+                f"last {problem.timeline.periods(2, problem.block)}, and {total:,.0f} were reported. {remedy}",
             )

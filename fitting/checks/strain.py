@@ -15,6 +15,7 @@ import numpy as np
 
 from .._findings import Finding
 from ..problem.problem import Draws, Problem
+from .advice import later_start_helps
 
 FAR = 0.01
 
@@ -33,11 +34,12 @@ def _walks(problem: Problem, draws: Draws) -> Iterator[Finding]:
             step = int(abs(z.mean(axis=0)).argmax())
             day = max(1, problem.days - (z.shape[1] - step) * drift.every + 1)
             size = min(drift.sd.names & problem.fixed.keys(), default=None)
+            later = "a later --start, or " if later_start_helps(problem) else ""
             yield Finding(
                 "warning",
                 f"The data move {name} further than its drift allows, most of all around {problem.label(day)}. The "
-                "projection assumes calmer steps, so it may follow changes late and be too confident. Try a later "
-                f"--start, or larger steps{f' (--set {size}=VALUE)' if size else ''}.",
+                "projection assumes calmer steps, so it may follow changes late and be too confident. "
+                f"Try {later}larger steps{f' (--set {size}=VALUE)' if size else ''}.",
             )
 
 
@@ -46,6 +48,7 @@ def _noise(problem: Problem, draws: Draws) -> Iterator[Finding]:
     model = problem.model
     terms = {f"noise in {name}": model.observations[name].scale for name in problem.fitted}
     terms |= {f"movement in {name}": drift.sd for name, drift in model.drifts.items()}
+    then = "try a later --start" if later_start_helps(problem) else "the model's start and dates"
     expected = problem.draws(problem.prior_points(4000, np.random.default_rng(0))).parameters
     for what, formula in terms.items():
         formula = formula.substitute(model.equations.definitions)
@@ -57,6 +60,6 @@ def _noise(problem: Problem, draws: Draws) -> Iterator[Finding]:
                 "warning",
                 f"The fit needs far more {what} than the model expects: {formula} is {np.median(posterior):.3g}, "
                 f"where its prior is near {np.median(prior):.3g}. That often hides a trend that the model cannot "
-                "follow, or faulty reports. Check the data and try a later --start; if the data are that rough, "
+                f"follow, or faulty reports. Check the data and {then}; if the data are that rough, "
                 f"widen --prior {names[0]}.",
             )

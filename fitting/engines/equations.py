@@ -10,24 +10,26 @@ import numpy as np
 import pandas as pd
 
 from ...data import InputError
-from ...data._internal import Array, Clock, EdgeList, Progress
+from ...data._internal import Array, Clock, EdgeList, Progress, Timeline
 from ...models import Model
-from ...models._internal import MAX_DAYS, people_note, reproduction_note, unreached_changes
+from ...models._internal import MAX_DAYS, never_reached, people_note, reproduction_note
 from .._findings import Finding, verdict_of
 from ..checks.chains import sampling_findings
 from ..checks.holdout import Earlier, Held, held_out, holdout_findings, quick
 from ..checks.identification import Reliance
 from ..checks.impossible import impossible_findings
 from ..checks.predictions import input_findings, prediction_findings
+from ..checks.resting import resting_findings
 from ..checks.strain import strain_findings
 from ..posterior.pooling import sample_pooled
 from ..posterior.sampling import Posterior, Sampler, sample
-from ..problem.prediction import Prediction, daily_values
+from ..problem.counterfactuals import World
+from ..problem.prediction import Prediction
 from ..problem.problem import Draws, Problem
 from ..problem.quantities import trajectories
 from ..problem.stiffness import STIFF
 from .interface import Course, Fit, WhatIf
-from .simulation import default_inputs, has_dates, schedule_from, simulated_series, solved
+from .simulation import default_inputs, has_dates, schedule_from, simulated_series, simulated_timeline, solved
 
 DEFAULT_DAYS = 100
 # One solve is cheap, so a simulation does not settle for the accuracy that is enough for a fit.
@@ -54,7 +56,7 @@ class EquationEngine:
         self,
         days: int | None,
         seed: int | None,
-        start: dt.date | None,
+        start: dt.date | float | None,
         replicates: int,
         edges: EdgeList | None,
         trials: Mapping[str, float],
@@ -64,31 +66,36 @@ class EquationEngine:
             raise InputError(
                 f"--days: that is {days:,} steps, and {MAX_DAYS:,} is the limit. Lower it, or raise time.step."
             )
-        schedule = schedule_from(model, days, start, model.typical_values())
+        timeline = simulated_timeline(model, start, days)
+        schedule = schedule_from(model, timeline, model.typical_values())
         still = [name for name, drift in model.drifts.items() if not drift.simulated]
         steps = {
             name: np.zeros((1, count)) if rng is None or name in still else rng.standard_normal((1, count))
             for name, count in schedule.knots.items()
         }
-        inputs = default_inputs(model)
-        solution = solved(
-            model, schedule.values(model.typical_values(), inputs, steps), min(model.tolerance, TOLERANCE)
-        )
+        values = schedule.values(model.typical_values(), default_inputs(model), steps)
+        solution = solved(model, values, min(model.tolerance, TOLERANCE), schedule.rows.lead)
         if solution.outcomes[0]:
             raise InputError(f"{model.origin}: {solution.explain()}")
 
-        times = np.arange(days + 1) if model.time.step == 1 else np.arange(days + 1) * model.time.step
-        frame = pd.DataFrame({model.time.unit: times} | {name: solution[name][0] for name in model.compartments})
+        on_calendar = has_dates(model) and timeline.calendar is not None
+        frame = pd.DataFrame(
+            _times(model, timeline, on_calendar) | {name: solution[name][0] for name in model.compartments}
+        )
         hidden = {*frame, *(name for name in still if not model.parameters[name].changes)}
         derived = {name: path[0] for name, path in trajectories(solution).items() if name not in hidden}
         extras = pd.DataFrame(simulated_series(solution, trials, rng) | derived, index=frame.index)
         followed = (
             "infectious" if "infectious" in extras else next(iter(model.passed_through or model.written.compartments))
         )
-        label = Clock(model.time.step, model.time.unit).label
-        warnings = tuple(finding.text for finding in impossible_findings(solution, label))
+        label = (timeline if on_calendar else Timeline(Clock(model.time.step, model.time.unit))).label
+        warnings = tuple(
+            finding.text for finding in [*impossible_findings(solution, label), *resting_findings(solution)]
+        )
+        if on_calendar and timeline.calendar != "years" and "date" not in extras:
+            extras["date"] = [timeline.label(step) for step in range(days + 1)]
         notes = [
-            *unreached_changes(schedule, label(days)),
+            *never_reached(schedule.moments, schedule.rows),
             people_note(model.written),
             reproduction_note(model.written),
         ]
@@ -107,12 +114,17 @@ class EquationEngine:
         return judged(posterior, held, seed)
 
     def predict(self, problem: Problem, draws: Draws, days: int, seed: int, what_if: WhatIf = None) -> Prediction:
-        values = daily_values(problem, draws, days, seed)
-        columns = {name: values[:, :, index] for index, name in enumerate(self.model.equations.columns)}
-        for name, changed in what_if[0].apply(columns, what_if[1]).items() if what_if else ():
-            columns[name][:] = changed
-        matrices = what_if[0].matrices(problem.model, what_if[1]) if what_if else None
-        return Prediction(problem, draws, solved(problem.model, values, None, matrices))
+        world = World.of(problem, draws, days, seed, what_if)
+        solution = solved(world.problem.model, world.values, None, world.lead, world.matrices)
+        return Prediction(world.problem, world.draws, solution)
+
+
+def _times(model: Model, timeline: Timeline, on_calendar: bool) -> dict[str, np.ndarray]:
+    """A simulation's first column: the time since it began, or the year of the calendar."""
+    steps = np.arange(timeline.last + 1)
+    if on_calendar and model.time.unit == "year":
+        return {"year": timeline.year_at(steps)}
+    return {model.time.unit: steps if model.time.step == 1 else steps * model.time.step}
 
 
 def fit_pooled(
@@ -139,6 +151,7 @@ def judged(posterior: Posterior, held: Held, seed: int) -> Fit:
         else:
             found += [*prediction_findings(prediction, reports, seed), *strain_findings(problem, posterior.draws)]
             found += [*Reliance.of(prediction).findings(), *holdout_findings(problem, held)]
+            found += resting_findings(prediction.solution)
         text = f"The first attempt mixed badly ({posterior.first_attempt}), so it was sampled again with more care."
         return found + [Finding("ok", text)] * bool(posterior.first_attempt)
 

@@ -10,15 +10,12 @@ from typing import Any, Protocol
 import pandas as pd
 
 from ...data._internal import Array, EdgeList, Progress
-from ...models._internal import Scenario, Starts
 from .._findings import Finding
 from ..checks.holdout import Earlier
 from ..posterior.sampling import Posterior, Sampler
+from ..problem.counterfactuals import WhatIf as WhatIf
 from ..problem.prediction import Prediction
 from ..problem.problem import Draws, Problem
-
-# A scenario, with the day on which each of its changes begins.
-WhatIf = tuple[Scenario, Starts] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +62,12 @@ class Engine(Protocol):
         self,
         days: int | None,
         seed: int | None,
-        start: dt.date | None,
+        start: dt.date | float | None,
         replicates: int,
         edges: EdgeList | None,
         trials: Mapping[str, float],
     ) -> Course:
-        """From day 0, at the parameters' stated values. `start` is the date of day 1."""
+        """From day 0, at the parameters' stated values. `start` is the date or the year at which day 1 begins."""
 
     def fit(
         self, problem: Problem, earlier: Earlier | str | None, sampler: Sampler, seed: int, progress: Progress

@@ -12,7 +12,7 @@ import pandas as pd
 from ...data import InputError, Note
 from ...data._internal import DOUBT, Array, EdgeList, Progress
 from ...models import NetworkModel
-from ...models._internal import check_daily, outbreaks, quarantine_spans
+from ...models._internal import Rows, check_daily, outbreaks, quarantine_spans
 from .._cores import available_cores
 from .._findings import Finding
 from .._scores import BANDS, quantiles
@@ -57,7 +57,7 @@ class NetworkEngine:
         self,
         days: int | None,
         seed: int | None,
-        start: dt.date | None,
+        start: dt.date | float | None,
         replicates: int,
         edges: EdgeList | None,
         trials: Mapping[str, float],
@@ -108,7 +108,8 @@ class NetworkEngine:
         def change(values: Mapping[str, Array]) -> Mapping[str, Array]:
             assert what_if
             scenario, starts = what_if
-            check_daily(changed := scenario.apply(values, starts), values, f"--scenario {scenario.label!r}")
+            changed = scenario.apply(values, starts, Rows(np.arange(days + 1.0), 0).shares_after)
+            check_daily(changed, values, f"--scenario {scenario.label!r}")
             return changed
 
         return predict_outbreaks(problem, draws, days, seed, change if what_if else None, available_cores())

@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ...data import InputError
-from ...data._internal import UNITS, Array
+from ...data._internal import FIRST_YEAR, LAST_YEAR, Array, Timeline, date_from_epoch
 from ...models import Model
-from ...models._internal import Schedule, Solution, default_input, settings_of, solve
+from ...models._internal import PHASE, Expression, Rows, Schedule, Solution, default_input, settings_of, solve
 from ..problem.prediction import MOST_NUMBERS, add_noise
 from ..problem.quantities import CUMULATIVE
 from ..problem.stiffness import implicit
 
 
 def solved(
-    model: Model, values: Array, tolerance: float | None, matrices: Mapping[str, Array] | None = None
+    model: Model, values: Array, tolerance: float | None, lead: int, matrices: Mapping[str, Array] | None = None
 ) -> Solution:
-    solution = solve(model, values, tolerance, matrices)
+    solution = solve(model, values, tolerance, matrices, lead)
     given_up = solution.stalled & (solution.outcomes != 0)
-    return solve(implicit(model), values, tolerance, matrices) if given_up.mean() > 0.025 else solution
+    return solve(implicit(model), values, tolerance, matrices, lead) if given_up.mean() > 0.025 else solution
 
 
 def default_inputs(model: Model) -> dict[str, float]:
@@ -30,36 +31,62 @@ def default_inputs(model: Model) -> dict[str, float]:
 
 
 def has_dates(model: Model) -> bool:
+    """Whether anything in it is on the calendar."""
     parameters = model.parameters.values()
-    fixed = (isinstance(change.on, dt.date) for parameter in parameters for change in parameter.changes)
-    return any(fixed) or any(parameter.date == "calendar" for parameter in parameters)
+    moments = [model.time.start, model.time.zero, *(event.on for event in model.events.values())]
+    moments += [change.on for parameter in parameters for change in parameter.changes]
+    moments += [parameter.typical for parameter in parameters if parameter.date]
+    years = [own for own in moments if isinstance(own, int | float) and FIRST_YEAR <= own <= LAST_YEAR]
+    dates = [own for own in moments if isinstance(own, dt.date)]
+    dated = [parameter for parameter in parameters if parameter.date == "calendar"]
+    return bool(dates or dated or (years and model.time.unit == "year")) or PHASE in model.equations.columns
 
 
-def schedule_from(model: Model, days: int, start: dt.date | None, values: Mapping[str, Any]) -> Schedule:
-    """With no data. `start` dates day 1, and `values` are those that will be solved."""
-    if start and abs(model.time.step * UNITS[model.time.unit] - 1) > 1e-6:
-        raise InputError(f"--start needs steps of one day. Set step = {1 / UNITS[model.time.unit]:.9g} under [time].")
-    schedule = Schedule(model, days, origin=start - dt.timedelta(1) if start else None)
-    if (early := -np.quantile(schedule.beginnings(values), 0.01) * model.time.step) > 1e-9:
-        raise InputError(
-            f"{model.origin}, time.begins: {model.time.begins} lies up to {early:.3g} {model.time.unit}s before the first, "
-            f"and nothing is solved before that. {'Pass an earlier --start' if start else 'Make it later'}."
-        )
+def simulated_timeline(model: Model, start: dt.date | float | None, days: int) -> Timeline:
+    """With no data. The first step begins at `start`, or else at the model's own, if that is on the calendar."""
+    if start is None and model.time.start is not None:
+        start = _own_start(model)
+    timeline = Timeline.beginning(start, model.time.unit, model.time.step)
+    return timeline.from_step(timeline.origin, days)
+
+
+def _own_start(model: Model) -> dt.date | float | None:
+    start = model.time.start
+    if isinstance(start, Expression):
+        parameter = model.parameters[start.name]
+        start = date_from_epoch(math.floor(parameter.typical)) if parameter.date == "calendar" else parameter.typical
+    if isinstance(start, int | float) and FIRST_YEAR <= start <= LAST_YEAR:
+        return start
+    return start if isinstance(start, dt.date) else None
+
+
+def schedule_from(model: Model, timeline: Timeline, values: Mapping[str, Any]) -> Schedule:
+    """With no data. `values` are those that will be solved."""
+    schedule = Schedule(model, timeline.last, timeline=timeline)
+    if name := model.time.begins:
+        first = np.quantile(schedule.moments.of_parameter(name).line(values[name]), 0.01)
+        if (early := -first * model.time.step) > 1e-9:
+            remedy = "Pass an earlier --start" if timeline.calendar else "Make it later"
+            raise InputError(
+                f"{model.origin}, time.begins: {name} lies up to {early:.3g} {model.time.unit}s before the first, "
+                f"and nothing is solved before that. {remedy}."
+            )
     return schedule
 
 
 def prior_course(
-    model: Model, drawn: Mapping[str, Array], count: int, days: int, start: dt.date | None, rng: np.random.Generator
+    model: Model, drawn: Mapping[str, Array], count: int, timeline: Timeline, rng: np.random.Generator
 ) -> tuple[Solution, dict[str, Array]]:
     """With no data: the course of each draw of the parameters, and its daily reports, or its compartments if it has none."""
-    if not 1 <= days * count * len(model.equations.outputs) <= 5 * MOST_NUMBERS:
+    values = {name: np.full(count, value) for name, value in model.typical_values().items()} | dict(drawn)
+    schedule = schedule_from(model, timeline, values)
+    rows = schedule.steps + Rows.of(schedule.moments, 0).lead
+    if not 1 <= rows * count * len(model.equations.outputs) <= 5 * MOST_NUMBERS:
         raise InputError(
             "--days: that is too few, or too many for the draws to fit in memory. Change it, or lower --draws."
         )
-    values = {name: np.full(count, value) for name, value in model.typical_values().items()} | dict(drawn)
-    schedule = schedule_from(model, days, start, values)
     steps = {name: rng.standard_normal((count, knots)) for name, knots in schedule.knots.items()}
-    solution = solved(model, schedule.values(values, default_inputs(model), steps), None)
+    solution = solved(model, schedule.values(values, default_inputs(model), steps), None, schedule.rows.lead)
     settings, reports = settings_of(model, values), {}
     for name, noise in model.observations.items():
         scale, share = (settings[:, [model.equations.setting(formula)]] for formula in (noise.scale, noise.outliers))

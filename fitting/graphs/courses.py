@@ -37,10 +37,12 @@ class Course:
 
     @cached_property
     def _columns(self) -> dict[str, Any]:
-        """Each parameter's and input's value on each day from day 1."""
+        """Each parameter's and input's value in each of the solver's rows."""
         problem, equations = self.problem, self.problem.model.equations
-        schedule, days = problem.schedule(problem.days), np.arange(problem.days)
-        columns = {name: pt.as_tensor(np.array(daily.past)) for name, daily in problem.inputs.items()}
+        schedule = problem.schedule(problem.days)
+        days = np.arange(len(schedule.rows))
+        given = {name: schedule.rows.of_steps(daily.past) for name, daily in problem.inputs.items()} | schedule.timed
+        columns = {name: pt.as_tensor(np.array(values)) for name, values in given.items()}
         for column, setting, start, factor, date in schedule.spans.tolist():
             name, value = equations.columns[int(column)], self.setting(equations.settings[int(setting)])
             if name not in columns:
@@ -49,7 +51,8 @@ class Course:
             begins = start + (factor * self.setting(equations.settings[int(date)]) if factor else 0)
             columns[name] += pt.clip(days + 1.0 - begins, 0, 1) * (value - columns[name])
         for name, drift in problem.model.drifts.items():
-            level, base = self._walk(name)[(days + -problem.days % drift.every) // drift.every], columns[name]
+            knots = (days - problem.lead + -problem.days % drift.every) // drift.every
+            level, base = self._walk(name)[np.maximum(knots, 0)], columns[name]
             scaled = base * pt.exp(level)
             columns[name] = {"log": scaled, "logit": scaled / (1 - base + scaled), "linear": base + level}[drift.scale]
         return columns
@@ -72,21 +75,24 @@ class Course:
     def _out(self) -> Any:
         equations = self.problem.model.equations
         columns = [self._columns[name] for name in equations.columns]
-        return SolveOp(self.problem.model)(pt.stack(columns, axis=1) if columns else pt.zeros((self.problem.days, 0)))[
-            0
-        ]
+        rows = self.problem.lead + self.problem.days
+        out, _ = SolveOp(self.problem.model)(pt.stack(columns, axis=1) if columns else pt.zeros((rows, 0)))
+        return out
 
     def daily(self, formula: Expression) -> Any:
         """Its value on each day from day 1."""
-        days = np.arange(1.0, self.problem.days + 1)
+        lead = self.problem.lead
+        days = lead + np.arange(1.0, self.problem.days + 1)
 
         def weekly(x: Any) -> Any:
             return (x * np.ones(len(days))) @ weekly_mean(np.eye(len(days), len(days) + 1, 1))[:, 1:]
 
-        return self._evaluate(formula, days, (slice(None), slice(1, None)), weekly, self._kept) * pt.ones(len(days))
+        return self._evaluate(formula, days, (slice(lead, None), slice(lead + 1, None)), weekly, self._kept) * pt.ones(
+            len(days)
+        )
 
     def first(self, formula: Expression) -> Any:
-        """Its value at day 0."""
+        """Its value at the start."""
         return pt.as_tensor(self._evaluate(formula, 0.0, (0, 0), lambda x: x, None))
 
     def _evaluate(

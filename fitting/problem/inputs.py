@@ -10,51 +10,78 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data import Dataset, InputError, Note, Series
-from ...data._internal import YEAR, Array, Seasons
+from ...data._internal import YEAR, Array, Seasons, Timeline
 from ...models import Model
 from ...models._internal import SEASONAL, SUMMARIES, Expression, default_input
 
 PATTERN_WEEKS, LATELY_WEEKS = 3, 24
 _CURVES = ("usual", "bumps")
-WALK_WEEKS, LEAST_WALK_SD, UNKNOWN_WALK_SD = 12, 0.1, 0.3
+WALK_BLOCKS, LEAST_WALK_SD, UNKNOWN_WALK_SD = 12, 0.1, 0.3
+
+
+@dataclass(frozen=True)
+class InputSteps:
+    """The steps that inputs are needed for: the timeline's, and `back` more before them. `block` is a week's worth."""
+
+    timeline: Timeline
+    back: int
+    block: int
+
+    @property
+    def days(self) -> NDArray[np.int64]:
+        """As the data number them."""
+        return self.timeline.origin + np.arange(1 - self.back, self.timeline.last + 1)
 
 
 @dataclass(frozen=True, eq=False)
 class DailyInput:
-    """`past` has a value for each fitted day; `future` is how it goes on, unless it repeats the `year` that follows."""
+    """`past` has a value for each of `steps`; `future` is how it goes on, unless it repeats the `year` that follows."""
 
     past: Array
-    future: str
+    steps: InputSteps
+    future: str = "hold"
     notes: tuple[Note, ...] = ()
     year: Array | None = None
 
     @property
-    def weekly_sd(self) -> float:
+    def block_sd(self) -> float:
         """The root mean square of recent week-to-week changes in the logarithm, so that a trend widens it too."""
-        recent = self.past[-7 * WALK_WEEKS :]
-        if len(recent) < 21 or recent.max() <= 0:
+        block = self.steps.block
+        recent = self.past[-block * WALK_BLOCKS :]
+        if len(recent) < 3 * block or recent.max() <= 0:
             return UNKNOWN_WALK_SD
         logarithm = np.log(np.maximum(recent, 0.05 * recent.mean()))
-        return max(LEAST_WALK_SD, float(np.sqrt(np.mean((logarithm[7:] - logarithm[:-7]) ** 2))))
+        changes = logarithm[block:] - logarithm[:-block]
+        return max(LEAST_WALK_SD, float(np.sqrt(np.mean(changes**2))))
 
     def continued(self, days: int, draws: int, rng: np.random.Generator | None) -> Array:
-        """(draws, days), or (days,) when all draws agree. Without `rng` a walk stays where it is."""
-        extra = days - len(self.past)
+        """Up to step `days`: (draws, steps), or (steps,) when all draws agree. Without `rng` a walk stays where it is."""
+        extra = days - self.steps.timeline.last
         if extra <= 0:
-            return self.past[:days]
+            return self.past[: self.steps.back + days]
         if self.year is not None:
             return np.concatenate([self.past, np.resize(self.year, extra)])
         ahead = np.full(extra, self.past[-1])
         if self.future == "weekly-pattern" and (weeks := min(PATTERN_WEEKS, len(self.past) // 7)):
             ahead = np.resize(np.median(self.past[-7 * weeks :].reshape(weeks, 7), axis=0), extra)
         if self.future == "walk" and rng is not None:
-            walk = rng.normal(0, self.weekly_sd / np.sqrt(7), (extra, draws)).cumsum(axis=0).T
+            walk = rng.normal(0, self.block_sd / np.sqrt(self.steps.block), (extra, draws)).cumsum(axis=0).T
             return np.hstack([np.tile(self.past, (draws, 1)), ahead * np.exp(walk)])
         return np.concatenate([self.past, ahead])
 
+    def assumption(self) -> str:
+        """What it does beyond the data."""
+        if self.future == "walk":
+            period = self.steps.timeline.period_name(self.steps.block)
+            each = f"a {period}" if period.isalpha() and period != "hour" else f"every {period}"
+            return f"is uncertain: it wanders from its last value by about {self.block_sd:.0%} {each}, as it has lately"
+        if self.future == "weekly-pattern":
+            return f"repeats its weekly pattern of the last {PATTERN_WEEKS} weeks"
+        return "stays at its last value"
 
-def daily_input(model: Model, name: str, data: Dataset, origin: int, days: int) -> DailyInput:
-    declared = model.inputs[name]
+
+def daily_input(model: Model, name: str, data: Dataset, steps: InputSteps) -> DailyInput:
+    declared, days = model.inputs[name], steps.days
     about = f"{name} ({declared.about})" if declared.about else name
     source = declared.source
     read = sorted(source.names - set(model.parameters)) if source else []
@@ -63,41 +90,47 @@ def daily_input(model: Model, name: str, data: Dataset, origin: int, days: int) 
     if source is None or not set(read) <= set(data.series) or not all(_answerable(call, data) for call in calls):
         value = default_input(model, name)
         said = Note("assumption", f"With no {' or '.join(read)} data, {about} is held at {value:.3g}.")
-        return DailyInput(np.full(days, value), "hold", (said,) if read and not summary else ())
+        return DailyInput(np.full(len(days), value), steps, notes=(said,) if read and not summary else ())
 
     known: dict[str, Any] = {key: model.parameters[key].typical for key in source.names - set(read)}
     notes = []
     for key in read:
-        raw = _by_day(data.series[key], origin, days) / (model.time.step if data.series[key].summed else 1)
-        if np.isnan(raw).all():
-            raise InputError(f"{key} has no values on the fitted days, and {name} needs it. Check --start and --end.")
-        known[key] = _filled(raw, declared.future == "weekly-pattern")
-        if not summary and (gaps := _gaps(raw, data.series[key].level and declared.future != "weekly-pattern")):
-            how = "the same weekday in nearby weeks" if declared.future == "weekly-pattern" else "the nearest reports"
-            kind = "input-gap" if gaps > max(14, days // 4) else "assumption"
-            notes.append(Note(kind, f"{key} is unknown on {gaps} of {days} fitted days; {name} follows {how}.", key))
-    formula = _summarised(source, data, known, origin)
+        known[key], gap_notes = _series_by_day(model, name, data.series[key], steps)
+        notes += [] if summary else gap_notes
+    formula = _summarised(source, data, known, steps)
     curves = [call for call in calls if call.head in _CURVES]
-    past = np.broadcast_to(formula.evaluate(known | _curves(curves, data, origin + 1 + np.arange(days))), days)
+    past = np.broadcast_to(formula.evaluate(known | _curves(curves, data, days)), len(days))
     if not np.isfinite(past).all():
-        day = data.label(origin + 1 + int(np.isfinite(past).argmin()))
+        day = data.label(days[np.isfinite(past).argmin()])
         raise InputError(f"{model.origin}, inputs.{name}: {source} is not a number on {day}. Guard it with max().")
     if curves:
         if not formula.names.isdisjoint(read):
             raise InputError(
                 f"{model.origin}, inputs.{name}: mixes a yearly curve with daily data. Give each its own input."
             )
-        year = formula.evaluate(known | _curves(curves, data, origin + days + 1 + np.arange(365)))
-        return DailyInput(past, "hold", year=year)
-    result = DailyInput(_smoothed(past, declared.smooth), declared.future)
-    ahead = {
-        "hold": "stays at its last value",
-        "weekly-pattern": f"repeats its weekly pattern of the last {PATTERN_WEEKS} weeks",
-        "walk": f"is uncertain: it wanders from its last value by about {result.weekly_sd:.0%} a week, as it has lately",
-    }[declared.future]
+        year = formula.evaluate(known | _curves(curves, data, days[-1] + 1 + np.arange(365)))
+        return DailyInput(past, steps, year=year)
+    result = DailyInput(_smoothed(past, declared.smooth), steps, declared.future)
     if not summary:
-        notes.append(Note("assumption", f"Beyond the data, {about} {ahead}."))
-    return DailyInput(result.past, result.future, tuple(notes))
+        notes.append(Note("assumption", f"Beyond the data, {about} {result.assumption()}."))
+    return replace(result, notes=tuple(notes))
+
+
+def _series_by_day(model: Model, name: str, series: Series, steps: InputSteps) -> tuple[Array, list[Note]]:
+    """A series that the input `name` reads, with its gaps filled, and a note if it had any."""
+    key, by_weekday = series.name, model.inputs[name].future == "weekly-pattern"
+    raw = _by_day(series, steps.days) / (model.time.step if series.summed else 1)
+    if np.isnan(raw).all():
+        raise InputError(f"{key} has no values on the fitted days, and {name} needs it. Check --start and --end.")
+    notes = []
+    if gaps := _gaps(raw, series.level and not by_weekday):
+        how = "the same weekday in nearby weeks" if by_weekday else "the nearest reports"
+        kind = "input-gap" if gaps > max(2 * steps.block, len(raw) // 4) else "assumption"
+        unknown = f"on {gaps} of {len(raw)} {'solved' if steps.back else 'fitted'} days"
+        if not steps.timeline.clock.daily:
+            unknown = f"for {steps.timeline.span(gaps)} of {steps.timeline.span(len(raw))}"
+        notes.append(Note(kind, f"{key} is unknown {unknown}; {name} follows {how}.", key))
+    return _filled(raw, by_weekday), notes
 
 
 def _answerable(call: Expression, data: Dataset) -> bool:
@@ -111,30 +144,32 @@ def _curves(calls: list[Expression], data: Dataset, days: NDArray[np.int64]) -> 
     return {str(call): Seasons.on(getattr(data.seasons[call.arguments[0].name], call.head), days) for call in calls}
 
 
-def _summarised(expression: Expression, data: Dataset, daily: dict[str, Any], origin: int) -> Expression:
+def _summarised(expression: Expression, data: Dataset, daily: dict[str, Any], steps: InputSteps) -> Expression:
     """`expression` with each question about a series answered. A yearly curve becomes a name, for `_curves` to fill."""
     if expression.head not in (*SUMMARIES, *SEASONAL):
         return replace(
-            expression, arguments=tuple(_summarised(part, data, daily, origin) for part in expression.arguments)
+            expression, arguments=tuple(_summarised(part, data, daily, steps) for part in expression.arguments)
         )
     name = expression.arguments[0].name
     if expression.head in _CURVES:
         return Expression.variable(str(expression))
     if expression.head in ("first", "last"):
-        return Expression.constant((daily[name][:7] if expression.head == "first" else daily[name][-7:]).mean())
+        fitted = daily[name][steps.back :]
+        block = fitted[: steps.block] if expression.head == "first" else fitted[-steps.block :]
+        return Expression.constant(block.mean())
     if expression.head == "before" or name not in data.seasons:
         return Expression.constant(data.series[name].before)
     seasons = data.seasons[name]
     if expression.head == "yearly":
         return Expression.constant(float(np.mean(seasons.usual)) * YEAR)
     weeks = pd.Series(seasons.weeks, dtype=float).interpolate(limit_area="inside").to_numpy()
-    return Expression.constant(float(np.nansum(weeks[seasons.week_ends <= origin][-LATELY_WEEKS:])))
+    return Expression.constant(float(np.nansum(weeks[seasons.week_ends <= steps.timeline.origin][-LATELY_WEEKS:])))
 
 
-def _by_day(series: Series, origin: int, days: int) -> Array:
+def _by_day(series: Series, days: NDArray[np.int64]) -> Array:
     rate = np.where(series.usable & ~series.censored, series.per_day, np.nan)
     daily = pd.Series(np.repeat(rate, series.days), index=np.arange(series.first_day[0], series.day[-1] + 1))
-    return daily.reindex(np.arange(origin + 1, origin + days + 1)).to_numpy(float)
+    return daily.reindex(days).to_numpy(float)
 
 
 def _gaps(daily: Array, interpolated: bool) -> int:

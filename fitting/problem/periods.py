@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ...data import Dataset
+
+WEEK = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,3 +34,9 @@ class Periods:
 
     def __getitem__(self, rows: NDArray[np.bool_] | slice) -> Periods:
         return Periods(self.first[rows], self.last[rows])
+
+
+def block_of(data: Dataset, names: Iterable[str]) -> int:
+    """The steps over which these series are best compared: a week of days, or else the time between two reports."""
+    spacing = min(data.series[name].spacing for name in names)
+    return WEEK if data.clock.daily and spacing < 2 * WEEK else spacing

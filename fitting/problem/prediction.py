@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...data._internal import Array
-from ...models._internal import NOISES, Observation, Solution, settings_of, solve
+from ...models._internal import NOISES, Observation, Schedule, Solution, settings_of, solve
 from ..likelihood.compiled import noise_kernels
 from .periods import Periods
 from .problem import WEEKDAY_SD, Draws, Problem
@@ -111,7 +111,7 @@ def add_noise(
 def thinning(problem: Problem, draws: int, days: int) -> int:
     """One draw in how many to solve for `days`, so that the trajectories fit in memory."""
     equations = problem.model.equations
-    return max(1, -(-draws * days * (len(equations.outputs) + len(equations.columns)) // MOST_NUMBERS))
+    return max(1, -(-draws * (problem.lead + days) * (len(equations.outputs) + len(equations.columns)) // MOST_NUMBERS))
 
 
 def prior_sample(problem: Problem, count: int, rng: np.random.Generator) -> Draws:
@@ -119,12 +119,12 @@ def prior_sample(problem: Problem, count: int, rng: np.random.Generator) -> Draw
     return problem.draws(problem.prior_points(count // thinning(problem, count, problem.days), rng))
 
 
-def daily_values(problem: Problem, draws: Draws, days: int, seed: int | None = None) -> Array:
-    """The solver's table for `days`. Past the data, walks take fresh steps if there is a seed and none otherwise.
+def daily_values(problem: Problem, draws: Draws, schedule: Schedule, seed: int | None = None) -> Array:
+    """The solver's table. Past the data, walks take fresh steps if there is a seed and none otherwise.
 
     Each walk has its own stream, drawn in order of time, so a longer horizon continues the same futures.
     """
-    schedule, count = problem.schedule(days), len(draws)
+    days, count = schedule.steps, len(draws)
 
     def stream(name: str) -> np.random.Generator | None:
         return None if seed is None else np.random.default_rng([seed, *name.encode()])
@@ -143,4 +143,5 @@ def predict(
     problem: Problem, draws: Draws, days: int, seed: int | None = None, tolerance: float | None = None
 ) -> Prediction:
     """Solve each draw to `days`. With a seed, drift and uncertain inputs go on wandering past the data."""
-    return Prediction(problem, draws, solve(problem.model, daily_values(problem, draws, days, seed), tolerance))
+    values = daily_values(problem, draws, problem.schedule(days), seed)
+    return Prediction(problem, draws, solve(problem.model, values, tolerance, lead=problem.lead))

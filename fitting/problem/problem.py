@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...data import Dataset, InputError, Note, Series
-from ...data._internal import Array, split_stratum
+from ...data._internal import Array, Timeline, split_stratum
 from ...models import Model
-from ...models._internal import EPOCH, MAX_UNKNOWNS, NOISES, Prior, Schedule, prior_draws, reproduction_note
+from ...models._internal import MAX_UNKNOWNS, NOISES, Moments, Prior, Schedule, prior_draws, reproduction_note
 from ..likelihood.compiled import packed
-from .inputs import DailyInput, daily_input
-from .periods import Periods
+from .inputs import DailyInput, InputSteps, daily_input
+from .periods import WEEK, Periods, block_of
 from .pooled import place_priors
-from .trials import RECENT_WEEKS, Trials, row_trials
+from .trials import RECENT_BLOCKS, Trials, row_trials
 
 # The prior sd of a weekday's log effect: reporting that halves on one day is plausible, a tenfold change is not.
 WEEKDAY_SD = 0.35
@@ -123,19 +122,28 @@ class Problem:
             return first
         # The model's days must reach back to any beginning that the prior allows.
         begins, key = self.model.parameters[name], f"{self.model.origin}, parameters.{name}"
-        earliest = float(begins.prior.distribution.ppf(1e-4)) if begins.prior else begins.typical
-        if begins.date == "calendar" and self.data.dated:
-            if first - (earliest := EPOCH.toordinal() + math.floor(earliest) - 1) > MOST_LEAD:
-                raise InputError(f"{key}: it may lie over {MOST_LEAD:,} days before the data. Narrow its prior.")
-            return min(first, int(earliest))
-        if begins.date == "day" and earliest < 1:
-            remedy = (
-                "Write its prior with dates, as in Normal(mu=2020-02-01, sigma=7)"
-                if self.data.dated
-                else "Number the days from earlier"
-            )
-            raise InputError(f"{key}: its prior allows a beginning before day 1. {remedy}.")
-        return first
+        timeline = self.data.timeline.from_step(first)
+        earliest = math.floor(Moments(self.model, timeline).of_parameter(name).earliest)
+        if earliest >= 0:
+            return first
+        if begins.date == "day" and not timeline.may_be_year(begins.typical):
+            remedy = "Number the days from earlier, or write it as time.start"
+            if self.data.dated:
+                remedy = "Write its prior with dates, as in Normal(mu=2020-02-01, sigma=7)"
+            raise InputError(f"{key}: its prior allows a beginning before {self.model.time.unit} 1. {remedy}.")
+        if -earliest > MOST_LEAD:
+            raise InputError(f"{key}: it may lie over {timeline.span(MOST_LEAD)} before the data. Narrow its prior.")
+        return first + earliest
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """Its steps are the model's days."""
+        return self.data.timeline.from_step(self.origin, self.days)
+
+    @cached_property
+    def block(self) -> int:
+        """The steps over which these data are best compared: a week of days, or else the time between two reports."""
+        return block_of(self.data, self.observed)
 
     @cached_property
     def days(self) -> int:
@@ -156,7 +164,12 @@ class Problem:
         return series.value[np.searchsorted(series.day, days + self.origin)]
 
     def schedule(self, days: int) -> Schedule:
-        return Schedule(self.model, days, self.days, dt.date.fromordinal(self.origin) if self.data.dated else None)
+        return Schedule(self.model, days, self.days, self.timeline)
+
+    @cached_property
+    def lead(self) -> int:
+        """The rows that the solver crosses before step 1."""
+        return self.schedule(self.days).rows.lead
 
     def periods(self, name: str, horizon: int | None = None) -> Periods:
         """A series' rows. With a horizon: up to its last report, then rows of its usual length that reach that far."""
@@ -167,20 +180,12 @@ class Problem:
         rows = rows[: int(np.flatnonzero(~np.isnan(series.value))[-1]) + 1]
         first = np.arange(rows.last[-1] + 1, self.days + horizon + 1, series.period)
         last = first + series.period - 1
-        if (
-            self.data.dated
-            and series.period >= 28
-            and all(self._starts_month(day) for day in (*rows.first[-3:], rows.last[-1] + 1))
-        ):
-            starts = np.array(list(filter(self._starts_month, range(rows.last[-1] + 1, self.days + horizon + 32))))
-            first, last = (
-                starts[:-1][starts[:-1] <= self.days + horizon],
-                starts[1:][starts[:-1] <= self.days + horizon] - 1,
-            )
+        starts_month = self.timeline.starts_month
+        if series.period >= 28 and all(map(starts_month, (*rows.first[-3:], rows.last[-1] + 1))):
+            starts = np.array(list(filter(starts_month, range(rows.last[-1] + 1, self.days + horizon + 32))))
+            needed = starts[:-1] <= self.days + horizon
+            first, last = starts[:-1][needed], starts[1:][needed] - 1
         return Periods(np.r_[rows.first, first], np.r_[rows.last, last])
-
-    def _starts_month(self, day: int) -> bool:
-        return dt.date.fromordinal(self.origin + int(day)).day == 1
 
     def rows(self, horizon: int) -> dict[str, Periods]:
         return {name: self.periods(name, horizon) for name in self.observed}
@@ -192,13 +197,20 @@ class Problem:
     @cached_property
     def inputs(self) -> dict[str, DailyInput]:
         used = [name for name in self.model.inputs if name in self.model.equations.columns]
-        return {name: daily_input(self.model, name, self.data, self.origin, self.days) for name in used}
+        schedule = self.schedule(self.days)
+        steps = InputSteps(self.timeline, schedule.rows.steps_back, self._recent_block)
+        return {name: daily_input(self.model, name, self.data, steps) for name in used if name not in schedule.timed}
+
+    @property
+    def _recent_block(self) -> int:
+        """For inputs and trials. A run of format 1 took 7 steps for a week, whatever their length."""
+        return WEEK if self.data.clock.only_counts else self.block
 
     @cached_property
     def trials(self) -> dict[str, Trials]:
         """How many were tested in each row, for each series with binomial noise."""
         return {
-            name: Trials.of(series, row_trials(self.model, self.data, name), self.origin)
+            name: Trials.of(series, row_trials(self.model, self.data, name), self.origin, self._recent_block)
             for name, series in self.observed.items()
             if self.model.observations[name].trials
         }
@@ -209,8 +221,9 @@ class Problem:
 
     @property
     def assumptions(self) -> tuple[Note, ...]:
+        recent = self.timeline.periods(RECENT_BLOCKS, self._recent_block)
         trials = (
-            Note("assumption", f"Beyond the data, {source} are as in one of the last {RECENT_WEEKS} weeks.", name)
+            Note("assumption", f"Beyond the data, {source} are as in one of the last {recent}.", name)
             for name, source in self.model.trial_series.items()
             if name in self.observed
         )
@@ -331,7 +344,7 @@ class Problem:
         equations = self.model.equations
         sized = (equations.settings, equations.starts, equations.outputs, equations.addends)
         tables = [
-            np.array([[self.model.tolerance, WEEKDAY_SD, len(estimated), *map(len, sized)]]),
+            np.array([[self.model.tolerance, WEEKDAY_SD, len(estimated), *map(len, sized), self.lead]]),
             np.array(parameters, float).reshape(-1, 2),
             schedule.given({name: daily.past for name, daily in self.inputs.items()}),
             schedule.spans,

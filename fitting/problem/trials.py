@@ -11,7 +11,7 @@ from ...data._internal import Array
 from ...models import Model
 from .periods import Periods
 
-RECENT_WEEKS = 4
+RECENT_BLOCKS = 4
 # The chance of a count below a bound is summed term by term.
 LARGEST_BOUND = 1000
 
@@ -66,20 +66,23 @@ class Trials:
     """`past` holds the trials on each of the model's days from day 0, to the last on which they are known."""
 
     past: Array
+    block: int
 
     @staticmethod
-    def of(series: Series, by_row: Array, origin: int) -> Trials:
+    def of(series: Series, by_row: Array, origin: int, block: int) -> Trials:
         days = np.arange(series.first_day[0], series.day[-1] + 1) - origin
         daily = np.repeat(by_row / series.days, series.days)
         known = np.isfinite(daily)
-        return Trials(np.interp(np.arange(days[known][-1] + 1), days[known], daily[known]))
+        return Trials(np.interp(np.arange(days[known][-1] + 1), days[known], daily[known]), block)
 
     def over(self, periods: Periods, draws: int, rng: np.random.Generator | None) -> Array:
-        """(draws, periods). Beyond the data each draw repeats one of the last few weeks; without `rng`, their mean."""
-        width = min(7, len(self.past))
-        weeks = self.past[-width * min(RECENT_WEEKS, len(self.past) // width) :].reshape(-1, width)
-        weeks = weeks if rng else weeks.mean(axis=0, keepdims=True)
+        """(draws, periods). Beyond the data each draw repeats one of the last few blocks; without `rng`, their mean."""
+        width = min(self.block, len(self.past))
+        count = min(RECENT_BLOCKS, len(self.past) // width)
+        blocks = self.past[-width * count :].reshape(count, width)
+        if rng is None:
+            blocks = blocks.mean(axis=0, keepdims=True)
         extra = max(0, int(periods.last.max(initial=0)) + 1 - len(self.past))
-        running = np.array([np.r_[0, self.past, np.resize(week, extra)].cumsum() for week in weeks])
+        running = np.array([np.r_[0, self.past, np.resize(block, extra)].cumsum() for block in blocks])
         totals = np.round(running[:, periods.last + 1] - running[:, periods.first])
-        return totals[rng.integers(len(weeks), size=draws) if rng else np.zeros(draws, int)]
+        return totals[rng.integers(len(blocks), size=draws) if rng else np.zeros(draws, int)]

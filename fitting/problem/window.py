@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from ...data import Dataset, InputError, Note, Series
-from ...data._internal import Clock, check_fittable, split_stratum
+from ...data._internal import Timeline, check_fittable, split_stratum
 from ...models import Model
-from ...models._internal import MAX_DAYS
+from ...models._internal import MAX_DAYS, Moments
 from .meanings import meaning_notes
 from .nowcasts import completed
 from .trials import with_trials_checked
@@ -47,16 +48,23 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
     start = min(int(series.first_day[known][0]) for series, known in reported)
     end = max(int(series.day[known][-1]) for series, known in reported)
     if not start_given:
-        start, reason = _default_start(model, present[observed[0]], start, end, data.clock)
+        start, reason = _default_start(model, present[observed[0]], start, end, data.timeline)
         if reason:
             notes.append(Note("start", f"Fitted from {data.label(start)}, {reason}. Pass --start to choose."))
     if not data.dated:
         start = max(start, 0)
+    begins = None if model.time.start is None else Moments(model, data.timeline).start
+    if begins and not begins.parameter and begins.typical > start - 1:
+        start, note = _after_start(model, data, [present[name] for name in observed], begins.typical)
+        notes += note
     if end - (start if data.dated else 0) > MAX_DAYS:
         raise InputError(f"The data span more than {MAX_DAYS:,} days. Check the dates, or pass --start and --end.")
     # A little of each series may run past the last report, so that a horizon counts from the day the data end.
     end = min(end + 6, max(int(present[name].day[-1]) for name in observed))
     kept = {name: s.between(start if data.dated or s.level else max(start, 1), end) for name, s in present.items()}
+    if begins:  # Inputs act from the model's start, whichever rows are fitted.
+        earliest = min(start, math.floor(begins.earliest) + 1)
+        kept |= {name: present[name].between(earliest, end) for name in model.input_series if name in present}
     kept = {name: series for name, series in kept.items() if series.usable.any()}
     fitted = [name for name in observed if name in kept] or observed
     check_fittable(replace(data, series=kept), fitted, model.window.least_reports)
@@ -65,9 +73,19 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
     for name, series in list(kept.items()):
         if name in model.amounts and series.period < period <= series.days.sum() / least:
             kept[name] = _coarsened(series, period)
-            notes.append(Note("period", f"{name}: fitted as totals over {data.clock.span(period)}.", name))
+            notes.append(Note("period", f"{name}: fitted as totals over {data.timeline.span(period)}.", name))
     late = {name: nowcast for name, nowcast in data.nowcasts.items() if name in kept}
     return replace(data, series=kept, nowcasts=late).noting(*notes)
+
+
+def _after_start(model: Model, data: Dataset, observed: list[Series], instant: float) -> tuple[int, list[Note]]:
+    """The first step that begins at or after the model's start, and a note if reports lie before it."""
+    first, when = math.ceil(instant) + 1, data.timeline.label_from(instant)
+    if all(series.day[-1] < first for series in observed):
+        raise InputError(f"{model.origin}, time.start: {when} is after the last report. Make it earlier.")
+    early = sum(int((series.usable & (series.first_day < first)).sum()) for series in observed)
+    text = f"{early:,} reports are not fitted, as they begin before time.start, {when}."
+    return first, [Note("start", text)] if early else []
 
 
 def _stands_for(absent: str, present: Collection[str]) -> bool:
@@ -76,12 +94,12 @@ def _stands_for(absent: str, present: Collection[str]) -> bool:
     return bool(labels) != any(split_stratum(name)[0] == bare != name for name in present)
 
 
-def _default_start(model: Model, series: Series, start: int, end: int, clock: Clock) -> tuple[int, str]:
+def _default_start(model: Model, series: Series, start: int, end: int, timeline: Timeline) -> tuple[int, str]:
     reason, share = "", model.window.takeoff
     if share and (takeoff := min(_takeoff(series, share), end - LEAST_TAKEOFF_DAYS + 1)) > start:
         start, reason = takeoff, f"when {series.name} first stayed above {100 * share:g}% of their highest level"
     if model.window.recent and end - model.window.recent >= start:
-        start, reason = end - model.window.recent + 1, f"the last {clock.span(model.window.recent)}"
+        start, reason = end - model.window.recent + 1, f"the last {timeline.span(model.window.recent)}"
     latest = series.first_day[series.usable][-model.window.least_reports :]
     if reason and start > latest[0]:
         start, reason = int(latest[0]), f"the last {len(latest)} reports of {series.name}"

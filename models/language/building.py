@@ -6,17 +6,18 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ...data import InputError
-from ...data._internal import split_stratum
+from ...data._internal import Length, split_stratum
 from .._limits import MAX_COMPARTMENTS
 from . import schema
 from .checks import check_declared, check_fixed_settings, check_series
-from .dates import date_names, time_of
+from .dates import date_names, hidden_inputs, hidden_parameters, time_of
 from .declaration import (
     CLOCK,
     REPRODUCTION,
     SEASONAL,
     SUMMARIES,
     Compartment,
+    Event,
     Flow,
     Input,
     Observation,
@@ -36,7 +37,7 @@ from .stratified import stratified
 
 # `chain` and `draw` are ArviZ's dimensions.
 _RESERVED = {*CLOCK, "pi", "chain", "draw"}
-_SECTIONS = ("compartments", "parameters", "inputs", "flows", "derived", "observations")
+_SECTIONS = ("compartments", "parameters", "inputs", "flows", "events", "derived", "observations")
 
 
 def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> Model:
@@ -44,7 +45,13 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
     if sum(table.stages for table in file.compartments.values()) > MAX_COMPARTMENTS:
         raise InputError(f"compartments: more than {MAX_COMPARTMENTS}, stages included. Use fewer.")
     strata = _strata(file)
-    selections, (time, hidden), dates = Selections(strata), time_of(file.time), date_names(file)
+    selections = Selections(strata)
+    time = time_of(file.time)
+    dates = date_names(file)
+    if isinstance(file.time.start, str) and strata.by[file.time.start]:
+        raise InputError(
+            f"time.start: {file.time.start} is by stratum, and all strata start together. Remove its `by`."
+        )
 
     def formula(text: str | float, key: str, functions: Collection[str] = ()) -> Expression:
         if not file.strata:
@@ -57,8 +64,10 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         if name not in strata.matrices
     }
     flows = {name: _flow(table, f"flows.{name}", file, formula) for name, table in file.flows.items()}
+    flows |= {name: _event(table, f"events.{name}", file, formula) for name, table in file.events.items()}
     if file.strata:
-        flows = {name: selections.flow(name, flow, file.flows[name].move) for name, flow in flows.items()}
+        moves = {name: table.move for name, table in [*file.flows.items(), *file.events.items()]}  # type: ignore[attr-defined]
+        flows = {name: selections.flow(name, flow, moves[name]) for name, flow in flows.items()}
     versions = {name: Input(None, Expression.constant(0), 1, "hold", "") for name in file.parameters.keys() - cells}
     derived = {name: formula(text, f"derived.{name}", ["weekly"]) for name, text in file.derived.items()}
     reproduction = _reproduction(file)
@@ -73,7 +82,8 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         },
         parameters={},
         inputs={name: _input(table, f"inputs.{name}", file, formula) for name, table in file.inputs.items()}
-        | dict(sorted(versions.items())),
+        | dict(sorted(versions.items()))
+        | hidden_inputs(file, time),
         flows=flows,
         observations={
             name: _observation(table, f"observations.{name}", formula) for name, table in file.observations.items()
@@ -90,7 +100,7 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         origin=origin,
     )
     cells |= {name: [Parameter(None, value) for value in values.tolist()] for name, values in selections.tables.items()}
-    cells |= hidden
+    cells |= hidden_parameters(file, time)
     first = {name: own[0] for name, own in cells.items()}
     model = replace(model, parameters=first if file.strata else resolved(first))
     check_declared(model)
@@ -167,7 +177,8 @@ def _input(table: schema.InputTable, key: str, file: schema.ModelFile, formula: 
     return Input(source, value, table.smooth, table.future, table.about)
 
 
-def _flow(table: schema.FlowTable, key: str, file: schema.ModelFile, formula: Parser) -> Flow:
+def _source(table: schema.FlowTable | schema.EventTable, key: str, file: schema.ModelFile) -> str | None:
+    """The compartment that people leave, once both ends are checked."""
     source, target = (end and (split_stratum(end)[0] if file.strata else end) for end in (table.source, table.target))
     for end, name in (("from", source), ("to", target)):
         if name is not None and name not in file.compartments:
@@ -176,6 +187,32 @@ def _flow(table: schema.FlowTable, key: str, file: schema.ModelFile, formula: Pa
         raise InputError(f"{key}.move: the file has no [strata] to move between. Leave it out.")
     if table.source == table.target and table.move is None:
         raise InputError(f"{key}: needs `from`, `to` or both, and they must differ.")
+    return source
+
+
+def _event(table: schema.EventTable, key: str, file: schema.ModelFile, formula: Parser) -> Flow:
+    source = _source(table, key, file)
+    if (table.share is None) == (table.count is None):
+        raise InputError(f"{key}: needs either `share` or `count`.")
+    if source and file.compartments[source].stages > 1:
+        raise InputError(f"{key}: {source!r} has stages, so its delay is the only way out. Give it one stage.")
+    if table.until is not None and table.every is None:
+        raise InputError(f"{key}.until: it ends the repeats of `every`. Add that, or leave it out.")
+
+    if table.count is not None:
+        amount = formula(table.count, f"{key}.count")
+        if source:
+            amount = amount.apply("min", Expression.variable(source))
+    elif source and table.share is not None:
+        amount = formula(table.share, f"{key}.share").apply("*", Expression.variable(source))
+    else:
+        raise InputError(f"{key}: a `share` needs `from`, the compartment that it is a share of.")
+    every = None if table.every is None else Length.of(table.every, file.time.unit, f"{key}.every")
+    return Flow(table.source, table.target, amount, None, about=table.about, event=Event(table.on, every, table.until))
+
+
+def _flow(table: schema.FlowTable, key: str, file: schema.ModelFile, formula: Parser) -> Flow:
+    source = _source(table, key, file)
     if (table.rate is None) == (table.delay is None):
         raise InputError(f"{key}: needs either `rate` or `delay`.")
     if table.delay is not None and table.source is None:

@@ -50,6 +50,11 @@ def check_fixed_settings(model: Model) -> None:
     for name, flow in model.flows.items():
         if flow.delay:
             check(f"flows.{name}.delay", flow.delay, 1e-300, 1e300, "a delay must be above 0")
+        elif flow.event and flow.rate and flow.rate.head == "*" and flow.source:
+            check(f"events.{name}.share", flow.rate.arguments[0], 0, 1, "a share lies from 0 to 1")
+        elif flow.event and flow.rate:
+            count = flow.rate.arguments[0] if flow.source else flow.rate
+            check(f"events.{name}.count", count, 0, 1e300, "it cannot be negative")
     for name, observation in model.observations.items():
         least = 0 if observation.counts else 1e-300
         check(f"observations.{name}", observation.scale, least, 1e300, "its dispersion or sigma must be above 0")

@@ -5,8 +5,10 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, Literal
 
+from ...data._internal import Length
 from .expressions import Expression
 from .noises import NOISES
 from .priors import Prior
@@ -19,11 +21,30 @@ CLOCK = ("t", "day")
 SUMMARIES, SEASONAL = ("before", "first", "last"), ("lately", "yearly", "usual", "bumps")
 POPULATION = "N"
 REPRODUCTION = "Reff"
-EPOCH = dt.date(1970, 1, 1)
-# The start of a name that the file did not declare. Two such parameters multiply every rate: the length of the solver's
-# step, and a switch that is 0 until the epidemic begins.
+TIME_OF_YEAR = "time_of_year"
+# The start of a name that the file did not declare. Two such names multiply every flow's rate: the length of the solver's
+# row, and a switch that is 0 until the start.
 HIDDEN = "#"
 STEP, RUNNING = "#step", "#running"
+# Where the model has a start of its own, t is ELAPSED + STEP * the solver's time, less PACE * a start that is a parameter.
+ELAPSED, PACE = "#elapsed", "#pace"
+# Likewise, the time of year is PHASE + YEARS * the solver's time.
+PHASE, YEARS = "#phase", "#years"
+
+
+class Landmark(Enum):
+    BEFORE_ALL = auto()
+    AT_START = auto()
+
+
+BEFORE_ALL, AT_START = Landmark
+# A date, a number in the model's unit or a year of the calendar, or a parameter that holds one of those.
+Moment = dt.date | float | Expression | Landmark
+
+
+def event_columns(name: str) -> list[str]:
+    """An event's switch; and how far into a row it first falls, and from there to the next time."""
+    return [f"{HIDDEN}{name} {part}" for part in ("switch", "when", "gap")]
 
 
 @dataclass(frozen=True)
@@ -60,9 +81,9 @@ class Drift:
 
 @dataclass(frozen=True)
 class Change:
-    """From `on` (a date, a day number, or a parameter that holds either) the parameter takes the value `to`."""
+    """From `on` the parameter takes the value `to`."""
 
-    on: dt.date | float | Expression
+    on: Moment
     to: Expression
 
 
@@ -75,7 +96,7 @@ class Parameter:
     sampled: Literal["log", "linear"] | None = None
     drift: Drift | None = None
     changes: tuple[Change, ...] = ()
-    # For one that is a date: whether it counts the model's days, or days since `EPOCH`.
+    # For one that is a date: whether it is a number as a change's `on` is, or counts the days since 1970.
     date: Literal["day", "calendar"] | None = None
 
     @property
@@ -106,12 +127,22 @@ class Input:
 
 
 @dataclass(frozen=True)
+class Event:
+    """When people move at an instant: at `on`, and then `every` so often, up to but not at `until`."""
+
+    on: dt.date | float
+    every: Length | None
+    until: dt.date | float | None
+
+
+@dataclass(frozen=True)
 class Flow:
     """Movement from `source` to `target` (None is outside), at a `rate` or after a mean `delay`.
 
     Attributes:
         share: A factor on the rate that says which strata people leave.
         arrival: The matrix that takes them to other strata, if they do not stay in their own.
+        event: If it has one, `rate` is the number that move each time.
     """
 
     source: str | None
@@ -121,6 +152,7 @@ class Flow:
     share: Expression | None = None
     arrival: str | None = None
     about: str = ""
+    event: Event | None = None
 
 
 @dataclass(frozen=True)
@@ -168,14 +200,29 @@ class Window:
 
 @dataclass(frozen=True)
 class Time:
-    """Formulas count time in `unit`s. What the rest of the code calls a day is a `step` of that many of them.
+    """Formulas count time in `unit`s, and the solver in steps of `step` units.
 
-    `begins` names the date before which nothing moves.
+    Attributes:
+        begins: The parameter for the date before which nothing moves. It leaves `t` as it is.
+        start: When the starting values hold, and where `t` is 0 unless that is at `zero`.
+        equilibrium: The starting values are first taken to their steady state.
     """
 
     unit: str
     step: float
     begins: str | None
+    start: Moment | None = None
+    zero: dt.date | None = None
+    equilibrium: bool = False
+
+    @property
+    def placed(self) -> bool:
+        """Whether `t` or the solver's rows may begin elsewhere than at step 0."""
+        return self.start is not None or self.zero is not None or self.equilibrium
+
+    @property
+    def estimated_start(self) -> bool:
+        return isinstance(self.start, Expression)
 
     def steps(self, length: float) -> int:
         return max(1, round(length / self.step))

@@ -4,12 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 
 from ...data import InputError
 from .._limits import MAX_EXPANDED_SIZE, MAX_EXPRESSION_DEPTH
-from .declaration import CLOCK, REPRODUCTION, RUNNING, STEP, Declaration, Meaning
+from .declaration import (
+    CLOCK,
+    ELAPSED,
+    HIDDEN,
+    PACE,
+    PHASE,
+    REPRODUCTION,
+    RUNNING,
+    STEP,
+    TIME_OF_YEAR,
+    YEARS,
+    Declaration,
+    Meaning,
+    event_columns,
+)
 from .expressions import Expression, check_finite, suggestion
 from .ratios import Ratio, as_ratio, proportional
 
@@ -84,7 +98,7 @@ class Equations:
         }
         definitions = _definitions(model, stages)
         daily = {*model.parameters, *model.inputs}
-        dynamic = {*daily, *CLOCK, *(state for states in stages.values() for state in states)}
+        dynamic = {*daily, *CLOCK, TIME_OF_YEAR, *(state for states in stages.values() for state in states)}
 
         def expand(expression: Expression, key: str, allowed: Collection[str]) -> Expression:
             expanded = _expand(expression, key, model, definitions)
@@ -107,7 +121,8 @@ class Equations:
         for name, flow in model.flows.items():
             target = stages[flow.target][0] if flow.target else None
             if flow.rate:
-                transitions[name] = Transition(flow.source, target, expand(flow.rate, f"flows.{name}.rate", dynamic))
+                key = f"events.{name}" if flow.event else f"flows.{name}.rate"
+                transitions[name] = Transition(flow.source, target, expand(flow.rate, key, dynamic))
             elif flow.delay and flow.source:
                 states = stages[flow.source]
                 speed = _count(states).apply("/", expand(flow.delay, f"flows.{name}.delay", dynamic))
@@ -125,20 +140,20 @@ class Equations:
         meanings = {name: model.declared.get(name) or _implied(model, name, mean) for name, mean in means.items()}
         ratios = {name: _ratio(model, name, mean, meanings[name]) for name, mean in means.items()}
         extras = [expand(expression, key, model.parameters) for key, expression in _settings(model)]
-        for pace in (Expression.variable(name) for name in (STEP, RUNNING) if name in model.parameters):
-            transitions = {name: replace(t, rate=pace.apply("*", t.rate)) for name, t in transitions.items()}
-        if STEP in model.parameters:
-            transitions = {name: replace(t, rate=_timed(model, t.rate)) for name, t in transitions.items()}
-            definitions = {name: _timed(model, formula) for name, formula in definitions.items()}
-            ratios = {name: r and Ratio(_timed(model, r.top), _timed(model, r.bottom)) for name, r in ratios.items()}
-            for name, mean in means.items():
-                amount = meanings[name] == "total" and not model.observations[name].trials
-                means[name] = (
-                    _timed(model, mean).apply("*", Expression.variable(STEP)) if amount else _timed(model, mean)
-                )
+
+        on_clock = partial(_on_clock, model)
+        transitions = {name: replace(t, rate=on_clock(_paced(model, name, t.rate))) for name, t in transitions.items()}
+        definitions = {name: on_clock(formula) for name, formula in definitions.items()}
+        ratios = {name: ratio and Ratio(on_clock(ratio.top), on_clock(ratio.bottom)) for name, ratio in ratios.items()}
+        for name, mean in means.items():
+            means[name] = on_clock(mean)
+            if STEP in daily and meanings[name] == "total" and not model.observations[name].trials:
+                means[name] = means[name].apply("*", Expression.variable(STEP))
 
         solved = _names([*starts.values(), *(t.rate for t in transitions.values()), *means.values()])
-        read_daily = solved | _names(definitions.values())
+        # The solver itself reads when events fall.
+        events = [column for name, flow in model.flows.items() if flow.event for column in event_columns(name)]
+        read_daily = solved | _names(definitions.values()) | set(events)
         changing = (p for name, p in model.parameters.items() if name in solved)
         changed = [formula.substitute(definitions) for p in changing for formula in p.change_formulas]
         return Equations(
@@ -156,12 +171,39 @@ class Equations:
         )
 
 
-def _timed(model: Declaration, formula: Expression) -> Expression:
-    """A formula in the model's unit of time, for a solver that counts time, and what flows have moved, by the step."""
+def _paced(model: Declaration, name: str, rate: Expression) -> Expression:
+    """A flow's rate for each of the solver's rows, while the model runs; an event's amount, while its switch is on."""
+    if name in model.flows and model.flows[name].event:
+        return Expression.variable(event_columns(name)[0]).apply("*", rate)
+    for factor in (STEP, RUNNING):
+        if factor in model.parameters or factor in model.inputs:
+            rate = Expression.variable(factor).apply("*", rate)
+    return rate
+
+
+def _on_clock(model: Declaration, formula: Expression) -> Expression:
+    """A formula in the model's unit of time, for a solver that counts time, and what flows have moved, by its rows."""
     step, t, day = map(Expression.variable, (STEP, *CLOCK))
-    whole = day.apply("*", step).apply("-", Expression.constant(1e-9)).apply("ceil")
-    rates = {name: Expression.variable(name).apply("/", step) for name in model.flows}
-    return formula.substitute({"t": t.apply("*", step), "day": whole, **rates})
+    meanings = {}
+    if STEP in model.parameters or STEP in model.inputs:
+        meanings = {name: Expression.variable(name).apply("/", step) for name in model.flows}
+        meanings["t"] = _since_start(model, t.apply("*", step))
+        meanings["day"] = _since_start(model, day.apply("*", step)).apply("-", Expression.constant(1e-9)).apply("ceil")
+    # The name is the file's own if it declares it.
+    if not any(
+        TIME_OF_YEAR in section for section in (model.compartments, model.parameters, model.inputs, model.flows)
+    ):
+        meanings[TIME_OF_YEAR] = Expression.variable(PHASE).apply("+", t.apply("*", Expression.variable(YEARS)))
+    return formula.substitute(meanings)
+
+
+def _since_start(model: Declaration, time: Expression) -> Expression:
+    if not model.time.placed:
+        return time
+    time = Expression.variable(ELAPSED).apply("+", time)
+    if isinstance(model.time.start, Expression):
+        return time.apply("-", Expression.variable(PACE).apply("*", model.time.start))
+    return time
 
 
 def _implied(model: Declaration, name: str, mean: Expression) -> Meaning:
@@ -179,7 +221,7 @@ def _ratio(model: Declaration, name: str, mean: Expression, meaning: Meaning) ->
     """A share or probability as one total over another. None if its value over a period is the mean of its days."""
     if meaning == "level" or not (meaning == "share" or model.observations[name].trials):
         return None
-    varying = mean.names - {*model.parameters, *CLOCK}
+    varying = mean.names - {*model.parameters, *CLOCK, TIME_OF_YEAR}
     ratio = as_ratio(mean, model.flows, model.flows) or as_ratio(mean, model.flows, varying)
     if ratio is None and meaning == "share" and not mean.names.isdisjoint(model.flows):
         raise InputError(
@@ -200,7 +242,7 @@ def _count(states: list[str]) -> Expression:
 def _hint(key: str) -> str:
     if key.startswith("compartments"):
         return "A starting value may use parameters and inputs."
-    if key.endswith((".rate", ".delay")):
+    if key.endswith((".rate", ".delay")) or key.startswith("events"):
         return "A rate may use compartments, parameters, inputs and time; share a formula through [derived]."
     return "It may use parameters only."
 
@@ -236,6 +278,7 @@ def _total(states: list[str]) -> Expression:
 
 def _expand(expression: Expression, key: str, model: Declaration, definitions: Mapping[str, Expression]) -> Expression:
     known = [*model.compartments, *model.parameters, *model.inputs, *model.flows, *model.derived, *CLOCK]
+    known = [name for name in (*known, TIME_OF_YEAR) if not name.startswith(HIDDEN) or name in expression.names]
     for name in sorted(expression.names.difference(known)):
         raise InputError(f"{key}: unknown name {name!r}. {suggestion(name, known)}")
     expanded = expression.substitute(definitions)

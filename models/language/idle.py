@@ -22,7 +22,8 @@ def unused_names(model: Model) -> list[str]:
         read = read.union(*(formula.names for formula in (own.source, own.value) if formula))
     read = read.union(*(own.trials.names for own in written.observations.values() if own.trials))
     # A matrix that people move by is folded into their flow.
-    read |= {flow.get("move") for flow in tomllib.loads(model.text).get("flows", {}).values()}
+    document = tomllib.loads(model.text)
+    read |= {flow.get("move") for section in ("flows", "events") for flow in document.get(section, {}).values()}
     read |= {name.partition("[")[0] for name in model.used}
     return [name for name in (*written.parameters, *written.inputs) if name not in read and not name.startswith(HIDDEN)]
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import ClassVar
 
 from ...data._internal import split_stratum
-from .declaration import HIDDEN, SEASONAL, Declaration, Drift, Meaning
+from .declaration import CLOCK, HIDDEN, SEASONAL, Declaration, Drift, Event, Meaning
 from .equations import Equations
 from .expressions import Expression, parse_number
 from .populations import people
@@ -86,6 +86,25 @@ class Model(Declaration):
     def drifts(self) -> dict[str, Drift]:
         return {name: p.drift for name, p in self.parameters.items() if p.drift and name in self.equations.columns}
 
+    @cached_property
+    def events(self) -> dict[str, Event]:
+        """By the names that the file gives them."""
+        return {name: flow.event for name, flow in self.written.flows.items() if flow.event}
+
+    @cached_property
+    def starts_from_data(self) -> bool:
+        """Whether a starting value is made from the data, and so can hold only where they begin."""
+        read = frozenset().union(*(start.names for start in self.equations.starts.values()))
+        return any(self.inputs[name].source for name in read & self.inputs.keys())
+
+    @cached_property
+    def seasonal_in_t(self) -> bool:
+        """Whether something swings with `t` or `day`, so that it matters where they are 0."""
+        formulas = [flow.rate or flow.delay for flow in self.written.flows.values()]
+        formulas += [*self.written.derived.values(), *(own.of for own in self.written.observations.values())]
+        nodes = (node for formula in formulas if formula for node in formula.walk())
+        return any(node.head in ("sin", "cos") and not node.names.isdisjoint(CLOCK) for node in nodes)
+
     @property
     def passed_through(self) -> tuple[str, ...]:
         """The compartments that people both enter and leave, which are those with a peak."""
@@ -133,6 +152,11 @@ class Model(Declaration):
         """Every series that the model can use: observed, counting trials, or read by an input."""
         read = [name for i in self.inputs.values() if i.source for name in sorted(i.source.names - {*self.parameters})]
         return tuple(dict.fromkeys([*self.observations, *self.trial_series.values(), *read]))
+
+    @property
+    def input_series(self) -> tuple[str, ...]:
+        """The series that only inputs read."""
+        return tuple(name for name in self.series if name not in (*self.observations, *self.trial_series.values()))
 
     @cached_property
     def seasonal(self) -> tuple[str, ...]:

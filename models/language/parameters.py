@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...data import InputError
-from ...data._internal import split_stratum
+from ...data._internal import Length, split_stratum
 from . import schema
-from .dates import ISO_DATE, as_numbers
+from .dates import ISO_DATE, as_numbers, moment_of
 from .declaration import (
     Change,
     Drift,
@@ -31,7 +31,8 @@ def parameters_of(
 ) -> list[Parameter]:
     """One for each of its strata. A table of priors may leave out those that are fixed."""
     key, by = f"parameters.{name}", strata.by[name]
-    if {type(change.on) is dt.date for change in table.changes if not isinstance(change.on, str)} == {True, False}:
+    fixed = [change.on for change in table.changes if not isinstance(change.on, str)]
+    if len({isinstance(on, dt.date) for on in fixed}) > 1:
         raise InputError(f"{key}.changes: mixes dates and day numbers. Use one kind.")
     # Where a date is estimated, the changes are taken in the order that they are written.
     ordered = (
@@ -39,10 +40,7 @@ def parameters_of(
         if any(isinstance(c.on, str) for c in table.changes)
         else sorted(table.changes, key=lambda c: c.on)
     )
-    changes = (
-        Change(Expression.variable(c.on) if isinstance(c.on, str) else c.on, formula(c.to, f"{key}.changes"))
-        for c in ordered
-    )
+    changes = (Change(moment_of(c.on), formula(c.to, f"{key}.changes")) for c in ordered)
     calendar = dated and bool(ISO_DATE.search(f"{table.prior} {table.value}"))
     if calendar:
         table = table.model_copy(update={part: as_numbers(getattr(table, part), key) for part in ("prior", "value")})
@@ -83,8 +81,9 @@ def _drift(table: schema.DriftTable, key: str, formula: Parser, time: Time) -> D
         start_sd = Expression.constant(0)
     else:
         start_sd = parse_expression("sd / sqrt(1 - rho * rho)").substitute({"sd": sd, "rho": persistence})
+    every = Length.of(table.every, time.unit, f"{key}.every").counted_in(time.unit)
     momentum, tails = (formula(getattr(table, name), f"{key}.{name}") for name in ("momentum", "tails"))
-    return Drift(sd, start_sd, persistence, momentum, tails, time.steps(table.every), table.scale, table.simulated)
+    return Drift(sd, start_sd, persistence, momentum, tails, time.steps(every), table.scale, table.simulated)
 
 
 def matrix_of(table: schema.ParameterTable, key: str, strata: Strata) -> Matrix:

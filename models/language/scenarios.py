@@ -1,31 +1,28 @@
-"""Scenarios: changes to parameters and inputs from a date onward, such as `fewer tests: ft*=0.5 from 2020-12-14`."""
+"""Scenarios: what is set from a date onward, which dates move, and which events are added."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+import datetime as dt
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...data import InputError
-from ...data._internal import Array, split_stratum
-from .expressions import LABELLED, Expression, parse_expression, suggestion
+from ...data._internal import Array, Length
+from .expressions import Expression
 from .model import Model
 
-# The model's day for each start, as it was written.
-Starts = Mapping[str | None, int]
-_CHANGE = re.compile(
-    rf"\s*(?P<name>{LABELLED.pattern})\s*(?P<operator>[-+*/]?)=(?P<value>.+?)(?:\sfrom\s+(?P<start>\S+))?\s*"
-)
-_COMMA_OUTSIDE_BRACKETS = re.compile(rf",(?=\s*{LABELLED.pattern}\s*[-+*/]?=)")
-_LABEL = re.compile(r"(?:(.*):(?![^\[\]]*\]))?(.*)", re.S)
+# The instant of each start, by how it was written. None is the end of the data.
+Starts = Mapping[str | None, float]
+FROM_START = "start"
 
 
 @dataclass(frozen=True)
 class Intervention:
-    """`value` is a formula of the values that would otherwise apply. `start` is a date or day, as it was written.
+    """`value` is a formula of the values that would otherwise apply. `start` is a date or time, as it was written.
 
     For a matrix, `entries` marks those that change.
     """
@@ -37,81 +34,84 @@ class Intervention:
 
 
 @dataclass(frozen=True)
-class Scenario:
-    label: str
-    interventions: tuple[Intervention, ...]
+class Move:
+    """A parameter that is a date, an event, or a parameter's fixed changes, taken `to` a moment or later by a length.
 
-    def apply(self, values: Mapping[str, Array], first_days: Starts) -> dict[str, Array]:
-        """The changed entries of `values`, each (draws, days) from day 1. `first_days` gives each start's day."""
+    With None, it never happens.
+    """
+
+    name: str
+    to: dt.date | float | Length | None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """
+    Attributes:
+        interventions: On the columns that the equations read.
+        revisions: On parameters from which changes, drift, inputs or noise are computed.
+        events: Tables to add under [events].
+    """
+
+    label: str
+    interventions: tuple[Intervention, ...] = ()
+    revisions: tuple[Intervention, ...] = ()
+    moves: tuple[Move, ...] = ()
+    events: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def key(self) -> str:
+        """How errors name it."""
+        return f"--scenario {self.label!r}"
+
+    @property
+    def starts(self) -> set[str | None]:
+        """From when its parts act. What moves a date may act at any time."""
+        starts = {step.start for step in (*self.interventions, *self.revisions)}
+        return starts | {FROM_START} if self.moves else starts
+
+    @property
+    def changed(self) -> list[str]:
+        return [*(step.name for step in (*self.interventions, *self.revisions)), *(move.name for move in self.moves)]
+
+    def apply(
+        self, values: Mapping[str, Array], starts: Starts, shares_after: Callable[[float], Array]
+    ) -> dict[str, Array]:
+        """The changed entries of `values`, each (draws, rows). `shares_after` says how much of each row follows an instant."""
         changed: dict[str, Array] = {}
-        for step in self._in_order(first_days):
-            usual, index = values[step.name], first_days[step.start] - 1
+        for step in in_order(self.interventions, starts):
+            usual, shares = values[step.name], shares_after(starts[step.start])
             own = changed.setdefault(step.name, usual.copy())
-            if step.entries is None:
-                own[:, index:] = self._checked(
-                    step, np.broadcast_to(step.value.evaluate(values), usual.shape)[:, index:], usual
-                )
-            else:
-                own[:, index:] += 1  # The next of `matrices`.
+            if step.entries is not None:
+                own[:, shares >= 0.5] += 1  # The next of `matrices`.
+                continue
+            new = np.broadcast_to(step.value.evaluate(values), usual.shape)
+            self.check(step, new[:, shares > 0], usual)
+            blend(own, new, shares)
         return changed
 
-    def matrices(self, model: Model, first_days: Starts) -> dict[str, Array]:
+    def matrices(self, model: Model, starts: Starts) -> dict[str, Array]:
         """Each matrix that changes: as it was, and then after each change."""
         versions: dict[str, list[Array]] = {}
-        for step in self._in_order(first_days):
+        for step in in_order(self.interventions, starts):
             if step.entries is not None:
                 own = versions.setdefault(step.name, [model.strata.matrices[step.name].values])
                 new = np.where(step.entries, step.value.evaluate({step.name: own[0]}), own[-1])
-                own.append(self._checked(step, new, own[0]))
+                self.check(step, new, own[0])
+                own.append(new)
         return {name: np.array(own) for name, own in versions.items()}
 
-    def _in_order(self, first_days: Starts) -> list[Intervention]:
-        return sorted(self.interventions, key=lambda step: first_days[step.start])
-
-    def _checked(self, step: Intervention, new: Array, usual: Array) -> Array:
+    def check(self, step: Intervention, new: Array, usual: Array) -> None:
         if not np.isfinite(new).all() or new.min(initial=0) < 0 <= usual.min():
-            raise InputError(
-                f"--scenario {self.label!r}: {step.name} = {step.value} is negative or undefined. Correct it."
-            )
-        return new
+            raise InputError(f"{self.key}: {step.name} = {step.value} is negative or undefined. Correct it.")
 
 
-def parse_scenario(text: str, model: Model) -> Scenario:
-    """`LABEL: NAME=VALUE, NAME*=FACTOR from DATE, ...`. Without a label, the text is its own."""
-    label, body = _LABEL.fullmatch(text[:20_000]).groups("")  # type: ignore[union-attr]
-    label = label.strip() or body.strip()
-    key, interventions = f"--scenario {label!r}", list[Intervention]()
-    for part in _COMMA_OUTSIDE_BRACKETS.split(body):
-        match = _CHANGE.fullmatch(part[:1000])
-        if match is None or len(part) > 1000:
-            raise InputError(f"{key}: cannot read {part.strip()!r}. Write 'LABEL: NAME=VALUE, NAME*=FACTOR from DATE'.")
-        (name, labels), value = split_stratum(match["name"]), parse_expression(match["value"].strip(), key)
-        if match["operator"]:
-            value = Expression.variable(name).apply(match["operator"], value)
-        interventions += _in_strata(model, Intervention(name, value, match["start"]), labels, key)
-    return Scenario(label, tuple(interventions))
+def in_order(steps: Iterable[Intervention], starts: Starts) -> list[Intervention]:
+    return sorted(steps, key=lambda step: starts[step.start])
 
 
-def _in_strata(model: Model, step: Intervention, labels: str, key: str) -> Iterator[Intervention]:
-    """The change in each stratum that `labels` names, or in all. For a matrix, in those strata's rows and columns."""
-    strata, acting = model.strata, model.acting
-    known = list(dict.fromkeys([*(split_stratum(name)[0] for name in acting), *acting]))
-    for name in sorted({step.name, *step.value.names}.difference(known)):
-        raise InputError(f"{key}: {name!r} is not a parameter or input that acts over time. {suggestion(name, known)}")
-    if matrix := strata.matrices.get(step.name):
-        if step.value.names - {step.name}:
-            raise InputError(f"{key}: a matrix can only be scaled or set. Write {step.name}*=FACTOR.")
-        chosen = np.full(len(matrix.values), not labels)
-        chosen[list(strata.located(labels, (matrix.dimension,), key).values()) if labels else []] = True
-        yield replace(step, entries=chosen[:, None] | chosen)
-        return
-    by = strata.by.get(step.name, ())
-    if labels and not by:
-        raise InputError(f"{key}: {step.name} is the same in every stratum. Change all of it, or one that has strata.")
-    for name in step.value.names:
-        if name in strata.matrices or not set(strata.by.get(name, ())) <= set(by):
-            raise InputError(f"{key}: {name} has strata that {step.name} lacks. Name one, as in {name}[LABEL].")
-    wanted = strata.located(labels, by, key) if labels else {}
-    for cell in (cell for cell in strata.cells(by) if wanted.items() <= cell.items()):
-        named = {name: Expression.variable(strata.name(name, cell)) for name in step.value.names}
-        yield replace(step, name=strata.name(step.name, cell), value=step.value.substitute(named))
+def blend(own: Array, new: Array, shares: Array) -> None:
+    """Give each row of `own`, (draws, rows), its share of `new`."""
+    whole, part = shares == 1, (shares > 0) & (shares < 1)
+    own[:, whole] = new[:, whole]
+    own[:, part] += shares[part] * (new[:, part] - own[:, part])

@@ -26,8 +26,17 @@ def _moment(value: Any) -> dt.date | float | str:
     if isinstance(value, str):
         return value if value.isidentifier() else dt.date.fromisoformat(value)
     if type(value) not in (dt.date, int, float) or (type(value) is float and not math.isfinite(value)):
-        raise ValueError("should be a date such as 2020-03-15, a day number, or the name of a parameter")
+        raise ValueError("should be a date such as 2020-03-15, a year, a day number, or the name of a parameter")
     return value
+
+
+def _fixed_moment(value: Any) -> dt.date | float:
+    moment = _moment(value)
+    if isinstance(moment, str):
+        raise ValueError(
+            "should be a date such as 2020-03-15, a year or a day number; only an event's size is estimated"
+        )
+    return moment
 
 
 def _by_label(value: Any, depth: int = 2) -> Any:
@@ -44,6 +53,8 @@ def _listed(value: Any) -> Any:
 
 
 Formula = Annotated[str | float, PlainValidator(_formula)]
+Moment = Annotated[dt.date | float | str, PlainValidator(_moment)]
+FixedMoment = Annotated[dt.date | float, PlainValidator(_fixed_moment)]
 Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
@@ -65,14 +76,14 @@ class DriftTable(_Table):
     persistence: Formula = 1
     momentum: Formula = 0
     tails: Formula = 0
-    every: float = Field(default=7, gt=0, le=MAX_DAYS)
+    every: float | str = 7
     scale: Scale = "log"
     enabled: bool = True
     simulated: bool = True
 
 
 class ChangeTable(_Table):
-    on: Annotated[dt.date | float | str, PlainValidator(_moment)]
+    on: Moment
     to: Formula
 
 
@@ -101,6 +112,18 @@ class FlowTable(_Table):
     target: str | None = Field(default=None, alias="to")
     rate: Formula | None = None
     delay: Formula | None = None
+    move: str | None = None
+    about: str = ""
+
+
+class EventTable(_Table):
+    on: FixedMoment
+    every: float | str | None = None
+    until: FixedMoment | None = None
+    source: str | None = Field(default=None, alias="from")
+    target: str | None = Field(default=None, alias="to")
+    share: Formula | None = None
+    count: Formula | None = None
     move: str | None = None
     about: str = ""
 
@@ -140,6 +163,9 @@ class TimeTable(_Table):
     unit: Literal[tuple(UNITS)] = "day"  # type: ignore[valid-type]
     step: Formula = 1
     begins: str | None = None
+    start: Moment | None = None
+    zero: dt.date | None = None
+    equilibrium: bool = False
 
 
 class SamplerTable(_Table):
@@ -169,6 +195,7 @@ class ModelFile(_Table):
     )
     inputs: dict[str, InputTable] = Field({}, max_length=MAX_PARAMETERS)
     flows: dict[str, FlowTable] = Field(min_length=1, max_length=MAX_FLOWS)
+    events: dict[str, EventTable] = Field({}, max_length=MAX_FLOWS)
     observations: dict[str, ObservationTable] = Field({}, max_length=MAX_COMPARTMENTS)
     derived: dict[str, Formula] = Field({}, max_length=MAX_PARAMETERS)
     series: dict[str, Meaning] = {}

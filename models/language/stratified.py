@@ -87,7 +87,8 @@ def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Paramete
 
     def flow(own: Flow, cell: Cell) -> Flow:
         source, target = (end and strata.name(end, cell) for end in (own.source, own.target))
-        return Flow(source, target, own.rate and flat(own.rate, cell), own.delay and flat(own.delay, cell))
+        rate, delay = (formula and flat(formula, cell) for formula in (own.rate, own.delay))
+        return Flow(source, target, rate, delay, event=own.event)
 
     def observation(own: Observation, cell: Cell) -> Observation:
         noise: dict[str, Any] = {"scale": setting(own.scale, cell), "outliers": setting(own.outliers, cell)}

@@ -127,7 +127,7 @@ def build_network(document: dict[str, Any], text: str, origin: str) -> NetworkMo
     document = dict(document)
     if document.pop("kind") != "network":
         raise InputError('kind: should be "network". Leave it out for differential equations.')
-    for key in sorted({*_WELL_MIXED, "inputs", "strata", "time", "reproduction"} & set(document)):
+    for key in sorted({*_WELL_MIXED, "inputs", "events", "strata", "time", "reproduction"} & set(document)):
         raise InputError(f"{key}: a network model has its own. Delete [{key}].")
     try:
         graph = GraphSettings.model_validate(document.pop("graph", {}))

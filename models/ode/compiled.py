@@ -11,6 +11,7 @@ import numpy as np
 
 from ...data._internal import Array
 from .._cache import c_function, compiled_module, digest, specialised
+from ..language.declaration import RUNNING, event_columns
 from ..language.equations import Equations
 from ..language.model import Model
 
@@ -28,7 +29,7 @@ def kernels(name: str) -> ModuleType:
 
 
 def _loops_only(model: Model) -> bool:
-    return bool(model.strata.declared) or model.stiff
+    return bool(model.strata.declared or model.events) or model.stiff or model.time.equilibrium
 
 
 @functools.lru_cache(maxsize=64)
@@ -68,9 +69,19 @@ def _key(equations: Equations, generator: str) -> str:
 
 
 def functions(model: Model) -> list[Function]:
-    """All that the model's likelihood calls, in the order of its `system`."""
+    """All that the model's likelihood calls."""
     solver = [(integrator(model), name) for name in kernels("layout").SOLVER_SIGNATURES]
-    return solver + (_looped_functions(model) if _loops_only(model) else [])
+    if not _loops_only(model):
+        return solver
+    return solver + _looped_functions(model) + [function for function in _optional_functions(model) if function]
+
+
+def _optional_functions(model: Model) -> list[Function | None]:
+    """Those that find the steady state and that make events happen, in the order of `system`."""
+    found: list[Function | None] = []
+    for needed, file, name in ((model.time.equilibrium, "steady", "steady"), (model.events, "events", "jump")):
+        found += [(kernels(file), name + back) if needed else None for back in ("", "_back")]
+    return found
 
 
 def _looped_functions(model: Model) -> list[Function]:
@@ -87,17 +98,28 @@ def system(
         only: The functions to compile, if not all are needed.
         looped: Include the model's loops even if its solver does without them.
     """
-    listed = functions(model) + (_looped_functions(model) if looped and not _loops_only(model) else [])
-    addresses = [c_function(module, name).address if name in only or not only else 0 for module, name in listed]
-    if len(listed) == len(kernels("layout").SOLVER_SIGNATURES):
+    layout = kernels("layout")
+
+    def address(function: Function | None) -> int:
+        wanted = function is not None and (not only or function[1] in only)
+        return c_function(*function).address if function and wanted else 0
+
+    addresses = [address((integrator(model), name)) for name in layout.SOLVER_SIGNATURES]
+    if not (looped or _loops_only(model)):
         return np.array(addresses, float)
+    addresses += map(address, _looped_functions(model))
+
     strata, equations = model.strata, model.equations
     counts = [*(len(strata.labels(dimension)) for dimension in strata.declared), 1, 1][:2]
     sized = (equations.starts, equations.transitions, equations.columns, equations.addends)
-    tables = [_banded((matrices or {}).get(name, matrix.values[None])) for name, matrix in strata.matrices.items()]
-    starts = kernels("layout").MATRICES + len(tables) + np.cumsum([0, *map(len, tables)])[:-1]
     sizes = [*map(len, sized), *_loops(model).sizes(*counts), *counts]
-    return np.concatenate([addresses, sizes, starts, *tables], dtype=float)
+    first_event = [event_columns(name)[0] for name in model.events][:1]
+    columns = [equations.columns.index(name) if name in equations.columns else 0 for name in (*first_event, RUNNING)]
+    optional = [*map(address, _optional_functions(model)), len(model.events), columns[0], columns[-1]]
+
+    tables = [_banded((matrices or {}).get(name, matrix.values[None])) for name, matrix in strata.matrices.items()]
+    starts = layout.MATRICES + len(tables) + np.cumsum([0, *map(len, tables)])[:-1]
+    return np.concatenate([addresses, sizes, optional, starts, *tables], dtype=float)
 
 
 def _banded(versions: Array) -> Array:

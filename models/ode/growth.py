@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data._internal import Array, split_stratum
-from ..language.declaration import RUNNING
+from ..language.declaration import HIDDEN, RUNNING
 from ..language.model import Model
 from .compiled import kernels, system
 from .solution import Solution
@@ -59,20 +59,21 @@ class _Slopes:
 
 def first_steps(solution: Solution) -> np.ndarray:
     """For each draw, the first whole step in which anything moves, counted from 0."""
-    if solution.model.time.begins is None:
+    if RUNNING not in solution.model.equations.columns:
         return np.zeros(len(solution.out), int)
     return (solution[RUNNING][:, 1:] < 1).sum(axis=1).clip(max=solution.values.shape[1] - 1)
 
 
 def early_growth(solution: Solution) -> Array | None:
     """Rates per unit of time, for the draws that were solved. None if nothing in the model spreads."""
+    solution = solution.from_start
     model = solution.model
     solved = np.flatnonzero(solution.outcomes == 0)
     if not len(solved):
         return None
     slopes = _Slopes(model, dict(solution.matrices))
     steps = first_steps(solution)
-    inputs = [name in model.inputs for name in model.equations.columns]
+    inputs = [name in model.inputs and not name.startswith(HIDDEN) for name in model.equations.columns]
 
     def move_to(draw: int, least: float = 0.0) -> None:
         # Inputs such as tests have a weekly rhythm, which the first day alone would not show.
@@ -91,8 +92,28 @@ def early_growth(solution: Solution) -> Array | None:
     for draw in solved[: max(FEWEST_DRAWS, int(WORK / len(infected) ** 3))]:
         move_to(draw)
         jacobian = np.array([slopes.of_state(index)[infected] for index in infected])
-        rates.append(np.linalg.eigvals(jacobian).real.max() if np.isfinite(jacobian).all() else np.nan)
-    return np.array(rates) / model.time.step
+        leading = np.linalg.eigvals(jacobian).real.max() if np.isfinite(jacobian).all() else np.nan
+        rates.append(leading / solution.lengths[steps[draw]])
+    return np.array(rates)
+
+
+def rests_anywhere(solution: Solution) -> bool:
+    """Whether the first draw's steady state is one of a continuum, as the end of an epidemic without births is.
+
+    Whatever the flows conserve leaves the Jacobian singular everywhere. On a continuum it is more so.
+    """
+    solution = solution.from_start
+    slopes = _Slopes(solution.model, dict(solution.matrices))
+    state = solution.out[0, 0, : len(solution.model.equations.starts)]
+    values = solution.values[0, 0].copy()
+    values[solution.model.equations.columns.index(RUNNING)] = 1
+
+    def rank(at: Array) -> int:
+        slopes.move_to(0, values, at)
+        jacobian = np.array([slopes.of_state(index) for index in range(len(at))])
+        return int(np.linalg.matrix_rank(jacobian, tol=1e-10 * abs(jacobian).max()))
+
+    return rank(state) < rank(state + state.mean() * np.linspace(0.1, 0.2, len(state)))
 
 
 def _compartment(state: str) -> str:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data._internal import Array, split_stratum
+from ...data._internal import Array, some, split_stratum
 from .._cache import c_function
+from ..language.declaration import CLOCK, STEP
 from ..language.expressions import Expression
 from ..language.model import Model
 from .compiled import integrator, kernels, system
@@ -41,6 +42,7 @@ class Solution:
         outcomes: (draws,), an `Outcome` each.
         matrices: Every version of those that a scenario changed.
         steps: (draws,), how many the solver took.
+        whole: If the model starts before step 0, the solution over all the solver's rows. The rest begin at step 0.
     """
 
     model: Model
@@ -49,7 +51,25 @@ class Solution:
     outcomes: NDArray[np.int64]
     matrices: Mapping[str, Array] = field(default_factory=dict)
     steps: NDArray[np.int64] | None = None
+    whole: Solution | None = None
     _kept: dict[int, Any] = field(default_factory=dict, repr=False, init=False)
+
+    @property
+    def lead(self) -> int:
+        """The rows that the solver crossed before step 0."""
+        return self.whole.values.shape[1] - self.values.shape[1] if self.whole else 0
+
+    @property
+    def from_start(self) -> Solution:
+        return self.whole or self
+
+    @property
+    def lengths(self) -> Array:
+        """Of each row, in the model's unit. Only those of a lead differ."""
+        columns = self.model.equations.columns
+        if STEP in self.model.inputs:
+            return self.values[0, :, columns.index(STEP)]
+        return np.full(self.values.shape[1], self.model.time.step)
 
     def __getitem__(self, name: str) -> Array:
         """(draws, days + 1) of a compartment, flow, parameter, input or derived quantity."""
@@ -59,7 +79,7 @@ class Solution:
         equations = self.model.equations
         expression = expression.substitute(equations.definitions)
         day = np.arange(self.out.shape[1])
-        known: dict[str, Any] = {"t": day.astype(float), "day": day.astype(float)}
+        known: dict[str, Any] = dict.fromkeys(CLOCK, (day + self.lead).astype(float))
         for name in expression.names - known.keys():
             if name in equations.columns:
                 known[name] = self.values[:, np.maximum(day - 1, 0), equations.columns.index(name)]
@@ -77,7 +97,7 @@ class Solution:
     def moving(self) -> frozenset[str]:
         """The derived quantities that change with time in some draw."""
         equations = self.model.equations
-        same = (self.values == self.values[:, :1]).all(axis=(0, 1))
+        same = (self.values == self.from_start.values[:, :1]).all(axis=(0, 1))
         steady = {name for name, still in zip(equations.columns, same, strict=True) if still}
         few = replace(self, values=self.values[:4], out=self.out[:4], outcomes=self.outcomes[:4])
 
@@ -93,8 +113,9 @@ class Solution:
 
     @cached_property
     def opening(self) -> Solution:
-        """Its first day alone, on which a formula is far cheaper."""
-        return replace(self, values=self.values[:, :1].copy(), out=self.out[:, :2].copy())
+        """Its first row alone, on which a formula is far cheaper."""
+        first = self.from_start
+        return replace(first, values=first.values[:, :1].copy(), out=first.out[:, :2].copy())
 
     @cached_property
     def _reproduction(self) -> Array:
@@ -114,13 +135,13 @@ class Solution:
         functions, result = system(model, self.matrices, needed, looped=True), np.empty(self.out.shape[:2])
         kernel = c_function(kernels("generations"), "reproduction").ctypes
         for values, out, into in _rows(self.values, self.out, result):
-            kernel(values, self.values.shape[1], out, roles.ctypes.data, into, functions.ctypes.data)
+            kernel(values, self.values.shape[1], self.lead, out, roles.ctypes.data, into, functions.ctypes.data)
         return result
 
     @property
     def stalled(self) -> NDArray[np.bool_]:
         """The draws for which the explicit method gave up or crawled, if the model lets another be chosen."""
-        slow = self.steps is not None and self.steps > CRAWL * self.values.shape[1] + 500
+        slow = self.steps is not None and self.steps > CRAWL * self.from_start.values.shape[1] + 500
         failed = self.outcomes == Outcome.TOO_MANY_STEPS
         return (failed | slow) & (self.model.method == "auto")
 
@@ -138,20 +159,28 @@ class Solution:
 
     def explain(self, draw: int = 0) -> str:
         """Why that draw's solve failed, and what to do."""
-        states = self.out[draw, :, : len(self.model.equations.starts)]
+        states = self.from_start.out[draw, :, : len(self.model.equations.starts)]
+        if self.model.time.equilibrium and np.isnan(states[0]).any():
+            names = zip(self.model.equations.starts, np.isnan(states[0]), strict=True)
+            moving = list(dict.fromkeys(state.partition("#")[0] for state, moves in names if moves))
+            return (
+                f"there is no steady state for time.equilibrium, as {some(moving)} never stops changing. Every gain needs "
+                "a loss: balance births with deaths, and leave out `to` where a compartment only counts."
+            )
         if self.outcomes[draw] == Outcome.NEGATIVE_START:
             index = int(np.argmin(states[0] >= 0))
             name = list(self.model.equations.starts)[index].partition("#")[0]
             return f"compartments.{name} starts at {states[0, index]:g}. Check the population and its starting value."
-        day = int(np.isnan(states[:, 0]).argmax())
+        step = int(np.isnan(states[:, 0]).argmax()) - self.lead
+        when = f"on {self.model.time.unit} {step * self.model.time.step:g}" if step > 0 else "before the first row"
         if self.outcomes[draw] == Outcome.NOT_FINITE:
             return (
-                f"the solution explodes or is undefined on day {day}. Look for a flow that feeds itself, "
+                f"the solution explodes or is undefined {when}. Look for a flow that feeds itself, "
                 "a division by zero, or a missing division by the population."
             )
         remedy = "" if self.model.stiff else ' If it is meant, set method = "implicit" under [solver].'
         return (
-            f"the equations {'change too fast' if self.model.stiff else 'are too stiff'}, or explode, on day {day}: some rate "
+            f"the equations {'change too fast' if self.model.stiff else 'are too stiff'}, or explode, {when}: some rate "
             f"is hundreds a day or more. Check its units, and for a missing division by the population.{remedy}"
         )
 
@@ -170,16 +199,31 @@ def _rows(*arrays: Array) -> Iterator[tuple[int, ...]]:
 
 
 def solve(
-    model: Model, values: Array, tolerance: float | None = None, matrices: Mapping[str, Array] | None = None
+    model: Model,
+    values: Array,
+    tolerance: float | None = None,
+    matrices: Mapping[str, Array] | None = None,
+    lead: int = 0,
 ) -> Solution:
-    """Solve for each draw of `values`, the (draws, days, columns) table that a `Schedule` makes."""
+    """Solve for each draw of `values`, the table that a `Schedule` makes, of which `lead` rows come before step 1."""
     values = np.ascontiguousarray(values, dtype=float)
     if values.ndim != 3 or values.shape[1] < 1 or values.shape[2] != len(model.equations.columns):
         raise ValueError(f"values must be (draws, days, {len(model.equations.columns)}), not {values.shape}")
     days, tolerance = values.shape[1], tolerance or model.tolerance
     out = np.empty((len(values), days + 1, len(model.equations.outputs)))
-    needed = ("forward", "start", "coefficients", "rates", "advance", "mix", *["rates_back"] * model.stiff)
-    functions = system(model, matrices, needed)
+    needed = ["forward", "start", "coefficients", "rates", "advance", "mix", "jump", "steady"]
+    if model.stiff or model.time.equilibrium:
+        needed.append("rates_back")
+    if model.time.equilibrium:
+        needed += ["advance_back", "coefficients_back"]
+    functions = system(model, matrices, tuple(needed))
     forward, at = c_function(integrator(model), "forward").ctypes, functions.ctypes.data
-    steps = [forward(given, days, tolerance, into, 0, 0, 0, 0, at) for given, into in _rows(values, out)]
-    return Solution(model, values, out, np.maximum(-np.array(steps, np.int64), 0), matrices or {}, np.array(steps))
+    steps = np.array(
+        [forward(given, days, tolerance, into, 0, 0, 0, 0, at) for given, into in _rows(values, out)], np.int64
+    )
+    whole = Solution(model, values, out, np.maximum(-steps, 0), matrices or {}, steps)
+    if not lead:
+        return whole
+    since = out[:, lead:].copy()
+    since[:, 0, len(model.equations.starts) :] = 0
+    return replace(whole, values=values[:, lead:].copy(), out=since, whole=whole)

@@ -12,8 +12,8 @@ COLUMNS = 4
 
 
 @style.styled
-def places_figure(title: str, unit: str, seen: pd.DataFrame, forecasts: pd.DataFrame) -> Figure:
-    """A panel for each `location`. Both frames have `date` and `day`.
+def places_figure(title: str, unit: str, seen: pd.DataFrame, forecasts: pd.DataFrame, axis: str) -> Figure:
+    """A panel for each `location`. Both frames have `date`, or else a `day` in the unit `axis`.
 
     `seen` has `actual`. `forecasts` has the bands, a `start` that tells one forecast from the next, and `test` where
     it is only the check on the last two weeks.
@@ -26,12 +26,14 @@ def places_figure(title: str, unit: str, seen: pd.DataFrame, forecasts: pd.DataF
             style.draw_bands(ax, rows, style.METHOD_COLOURS["posterior"])
         if len(tests := own[own.test]):
             spread = [tests.q50 - tests["q2.5"], tests["q97.5"] - tests.q50]
-            label = "forecast two weeks earlier (95%)"
+            label = "test forecast (95%)"
             ax.errorbar(style.times(tests), tests.q50, spread, fmt="_", color=style.PALETTE[3], lw=1.4, label=label)
         ax.plot(style.times(points), points.actual, "o", color=style.INK, ms=2.8, mew=0, label="reported")
         style.limit_height(ax, own, points=points.actual)
         ax.set_title(place if len(place) <= 28 else f"{place[:27]}…")
         style.time_axis(ax, bool(own.date.notna().all()), ticks=4)
+        if own.date.isna().any():
+            ax.set_xlabel(axis)
     for ax in axes[::COLUMNS]:
         ax.set_ylabel(unit)
     style.legend(figure)
@@ -39,13 +41,14 @@ def places_figure(title: str, unit: str, seen: pd.DataFrame, forecasts: pd.DataF
 
 
 @style.styled
-def skill_figure(summary: pd.DataFrame) -> Figure:
+def skill_figure(summary: pd.DataFrame, period: str) -> Figure:
     """`summary` has a row for each `target`, `horizon` and `method`, with `relative_wis` and `coverage_95`."""
     measures = {
         "relative_wis": ("error", "WIS over the baseline's", 1.0),
         "relative_log_wis": ("error on the log scale", "WIS over the baseline's", 1.0),
         "coverage_95": ("in the 95% band", "share of forecasts", 0.95),
     }
+    ahead = f"{period}s ahead" if period.isalpha() else "reports ahead"
     shown = [(target, name) for target in summary.target.unique() for name in measures if name in summary]
     figure, axes = style.panels(len(shown), len({name for _, name in shown}), size=(3.7, 2.6))
     for ax, (target, name) in zip(axes, shown, strict=True):
@@ -56,7 +59,7 @@ def skill_figure(summary: pd.DataFrame) -> Figure:
             ax.plot(rows.horizon, rows[name], "o-", ms=4, color=style.METHOD_COLOURS[str(method)], label=method, **look)
         ax.axhline(mark, color="#aaaaaa", lw=1, ls="--", zorder=0)
         top = 1.1 * max(1.0, own[name][np.isfinite(own[name])].max(skipna=True))
-        ax.set(title=f"{target}: {title}", xlabel="weeks ahead", ylabel=label, ylim=(0, top))
+        ax.set(title=f"{target}: {title}", xlabel=ahead, ylabel=label, ylim=(0, top))
         ax.locator_params(axis="x", integer=True)
     style.legend(figure)
     return figure

@@ -31,7 +31,7 @@ def calibration_figure(rows: pd.DataFrame, quantiles: Array, title: str) -> Figu
         ax.set(
             title=f"{target}, {count:,} forecasts",
             xlabel="band (%)",
-            ylabel="weeks that it held (%)",
+            ylabel="forecasts that it held (%)",
             xlim=(0, 102),
             ylim=(0, 102),
         )

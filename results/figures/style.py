@@ -16,7 +16,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...data._internal import Clock
+from ...data._internal import Clock, Timeline
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933")
@@ -132,13 +132,14 @@ def time_axis(ax: Axes, dated: bool, ticks: int = 7) -> None:
 
 def retime(figure: Figure, clock: Clock) -> Figure:
     """Label the axes that count steps with the clock's times, and restate their rates."""
+    timeline = Timeline(clock)
     for ax in (ax for ax in figure.axes if ax.get_xlabel() == "day" and not clock.daily):
-        low, high = (float(clock.time(x)) for x in ax.get_xlim())
+        low, high = (float(timeline.time(x)) for x in ax.get_xlim())
         marks = [time for time in ticker.MaxNLocator(6).tick_values(low, high) if low <= time <= high]
-        ax.set_xticks([(time - clock.zero) / clock.step for time in marks], [f"{time:.6g}" for time in marks])
+        ax.set_xticks([timeline.step_at(time) for time in marks], [f"{time:.6g}" for time in marks])
         ax.set_xlabel(f"days from {clock.midnight}" if clock.midnight else clock.unit or "time")
         if rate := re.fullmatch(r"(new per|over the) (day|week|(\d+) days)", ax.get_ylabel()):
-            ax.set_ylabel(f"{rate[1]} {clock.span(int(rate[3] or (7 if rate[2] == 'week' else 1)))}")
+            ax.set_ylabel(f"{rate[1]} {timeline.period_name(int(rate[3] or (7 if rate[2] == 'week' else 1)))}")
         elif ax.get_ylabel() == "number on the day":
             ax.set_ylabel("number")
     return figure

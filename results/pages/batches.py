@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -19,7 +20,9 @@ from .text import headline_series
 PLACES_A_FIGURE = 24
 
 
-def _figures(seen: pd.DataFrame, forecasts: pd.DataFrame, units: Mapping[str, str], mark: str) -> dict[str, bytes]:
+def _figures(
+    seen: pd.DataFrame, forecasts: pd.DataFrame, units: Mapping[str, str], mark: str, axis: str
+) -> dict[str, bytes]:
     from ..figures.batches import places_figure
     from ..figures.style import png
 
@@ -28,20 +31,20 @@ def _figures(seen: pd.DataFrame, forecasts: pd.DataFrame, units: Mapping[str, st
         places = own.location.unique()
         for first in range(0, len(places), PLACES_A_FIGURE):
             rows = own[own.location.isin(places[first : first + PLACES_A_FIGURE])]
-            figure = places_figure(f"{target}{mark}", units[str(target)], seen[seen.target == target], rows)
+            figure = places_figure(f"{target}{mark}", units[str(target)], seen[seen.target == target], rows, axis)
             images[f"{target}, from {places[first]}"] = png(figure)
     return images
 
 
-def _unit(summed: bool) -> str:
-    return "new per week" if summed else "as reported"
+def _unit(summed: bool, period: str) -> str:
+    return f"new per {period}" if summed else "as reported"
 
 
-def _skill(summary: pd.DataFrame) -> dict[str, bytes]:
+def _skill(summary: pd.DataFrame, period: str) -> dict[str, bytes]:
     from ..figures.batches import skill_figure
     from ..figures.style import png
 
-    return {"skill": png(skill_figure(summary))} if len(summary) else {}
+    return {"skill": png(skill_figure(summary, period))} if len(summary) else {}
 
 
 def _pooling(estimates: pd.DataFrame, mark: str) -> dict[str, bytes]:
@@ -66,6 +69,16 @@ def _apart(forecasts: pd.DataFrame) -> list[str]:
     return chosen
 
 
+def _apart_in_time(forecasts: pd.DataFrame) -> list[str]:
+    """The same, where `day` has the targets' times."""
+    chosen, reached = [], -math.inf
+    for origin, ends in forecasts.groupby("reference_date", sort=False).day:
+        if ends.min() > reached:
+            chosen.append(str(origin))
+            reached = ends.max()
+    return chosen
+
+
 def _panelled(rows: pd.DataFrame) -> pd.DataFrame:
     """With a series' strata as places, so that they share a figure with their total."""
     bare, labels = ([split_stratum(name)[part] for name in rows.target] for part in (0, 1))
@@ -80,6 +93,8 @@ def backtest_report(
     by_horizon: pd.DataFrame,
     model: Model,
     mark: str,
+    period: str,
+    unit: str,
     calibration: bytes,
     **shown: Any,
 ) -> str:
@@ -87,29 +102,38 @@ def backtest_report(
     from ..figures.projection import spaced
 
     rows = quantiles[quantiles.method == "posterior"]
-    rows = rows[rows.reference_date.isin(_apart(rows))]
+    if history is not None and "time" in history:
+        rows = rows.assign(day=rows.target_end_date.map(dict(zip(history.date, history.time, strict=True))))
+        rows = rows[rows.reference_date.isin(_apart_in_time(rows))].assign(target_end_date=None)
+        history = history.assign(day=history.time, date=None)
+    else:
+        rows = rows[rows.reference_date.isin(_apart(rows))]
     names = {f"q{level:g}": band for band, level in BANDS.items()} | {"target_end_date": "date"}
     forecasts = rows.rename(columns=names).assign(start=rows.reference_date, test=False)
-    units = {split_stratum(name)[0]: _unit(model.meanings[name] == "total") for name in rows.target}
-    places = {} if history is None else _figures(_panelled(history.assign(day=0)), _panelled(forecasts), units, mark)
+    units = {split_stratum(name)[0]: _unit(model.meanings[name] == "total", period) for name in rows.target}
+    places = {} if history is None else _figures(_panelled(history), _panelled(forecasts), units, mark, unit)
     by_horizon = by_horizon[by_horizon.target.isin(spaced(list(by_horizon.target.unique()), 8))]
-    images = {**places, **_skill(by_horizon), "calibration": calibration}
-    return render("backtest.html", images=images, places=list(places), **shown)
+    images = {**places, **_skill(by_horizon, period), "calibration": calibration}
+    return render("backtest.html", images=images, places=list(places), period=period, **shown)
 
 
-def _rows(region: str, run: RunContents) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-    """Each fitted series' reports and forecasts, with counts as rates per week so that regions share a unit."""
+def _rows(region: str, run: RunContents, block: int) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """Each fitted series' reports and forecasts, with counts as rates per `block` steps so that regions share a unit."""
     from ..figures.projection import per_period
 
     for name in headline_series(run):
         series, rows = run.data.series[name], run.projection[run.projection.series == name]
-        week = 7 / series.period if series.summed else 1
-        scale = per_period(series, rows) * week
+        scale = per_period(series, rows) * (block / series.period if series.summed else 1)
         rows = rows.assign(**{column: rows[column] * scale for column in [*BANDS, "observed"]})
         rows = rows.assign(location=region, target=name, start=0, test=False)
+        if "time" in rows:
+            rows = rows.assign(day=rows.time)
         tests = [
-            {"day": held.day, "date": run.problem.label(held.day) if run.data.dated else None}
-            | {band: value * (7 / held.days if series.summed else 1) for band, value in bands.items()}
+            {
+                "day": run.problem.timeline.time(held.day),
+                "date": run.problem.label(held.day) if run.data.dated else None,
+            }
+            | {band: value * (block / held.days if series.summed else 1) for band, value in bands.items()}
             for held in run.record.diagnostics.holdout
             if held.series == name
             for bands in [{"q2.5": held.lower, "q50": held.median, "q97.5": held.upper}]
@@ -133,22 +157,28 @@ def regions_report(
 ) -> str:
     """`table` is `regions.csv`, `pooled` is `pooled.csv`, and `fitted` yields the run of each region that has one."""
     seen, forecasts, units, runs, ahead = [], [], dict[str, str](), {}, {}
+    block, period, held, axis = 0, "week", "two weeks", "day"
     for region, run in fitted:
-        for reports, bands in _rows(region, run):
+        if not block:
+            block, timeline = run.problem.block, run.problem.timeline
+            period, held, axis = timeline.period_name(block), timeline.periods(2, block), timeline.unit
+        for reports, bands in _rows(region, run, block):
             seen.append(reports)
             forecasts.append(bands)
-        units |= {n: _unit(s.summed) for n, s in run.data.series.items()}
+        units |= {n: _unit(s.summed, period) for n, s in run.data.series.items()}
         last = {span.series: span for span in run.record.ahead if span.series in headline_series(run)}.values()
         ahead[region] = [f"{s.series} {number(s.median)} ({number(s.lower)} to {number(s.upper)})" for s in last]
         runs[region] = replace(run, groups=None)  # The draws of hundreds of regions would fill the memory.
     mark = " (simulated data)" if any(run.data.simulated for run in runs.values()) else ""
-    places = _figures(pd.concat(seen), pd.concat(forecasts), units, mark) if runs else {}
+    places = _figures(pd.concat(seen), pd.concat(forecasts), units, mark, axis) if runs else {}
     return render(
         "regions.html",
         title=f"{model} in {len(table):,} regions{mark}",
         regions=table.astype(object).fillna("").to_dict("records"),
         ahead=ahead,
-        images=places | _skill(_holdout_summary(runs)) | _pooling(pooled, mark),
+        images=places | _skill(_holdout_summary(runs), period) | _pooling(pooled, mark),
         shared=[f"{r.parameter} {number(r.median)} ({number(r.lower)} to {number(r.upper)})" for r in _shared(pooled)],
         places=list(places),
+        period=period,
+        held=held,
     )

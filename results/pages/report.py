@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...data._internal import Length
 from ...fitting._internal import Draws, identification
 from ...models import Model
 from ...models._internal import HIDDEN, digest
@@ -131,18 +132,30 @@ def _equations(model: Model) -> str:
         terms = [
             f"{'+' if f.target == name else '-'} {key}"
             for key, f in model.flows.items()
-            if name in (f.source, f.target)
+            if name in (f.source, f.target) and not f.event
         ]
         lines.append(f"d{name}/dt = {' '.join(terms).removeprefix('+ ') or 0},   {name}(0) = {compartment.start}")
     lines.append("")
     for name, flow in model.flows.items():
-        delay = f"leaves {flow.source} after {flow.delay} days on average"
+        delay = f"leaves {flow.source} after {flow.delay} {model.time.unit}s on average"
         line = f"{name} = {flow.rate}" if flow.rate else f"{name}: {delay}"
+        if event := flow.event:
+            when = f"on {event.on}" + (f" and then every {event.every}" if event.every else "")
+            when += f" until {event.until}" if event.until is not None else ""
+            line = f"{name}: {flow.rate} move from {flow.source or 'outside'} to {flow.target or 'outside'} {when}"
         lines.append(f"{line}   ({flow.about})" if flow.about else line)
     lines += ["", *(f"{name} = {formula}" for name, formula in model.derived.items()), ""]
+    if model.time.start is not None:
+        lines.append(f"The starting values hold at {model.time.start}")
+    if model.time.equilibrium:
+        lines.append("The model starts from the steady state that those values lead to")
+    for name, parameter in model.parameters.items():
+        if not name.startswith(HIDDEN):
+            lines += [f"{name} changes to {change.to} on {change.on}" for change in parameter.changes]
     for name, drift in model.drifts.items():
         tails = f" and heavy tails ({drift.tails})" if drift.tails.names or drift.tails.number else ""
-        lines.append(f"{name} drifts every {drift.every} days on the {drift.scale} scale, with sd {drift.sd}{tails}")
+        every = Length(drift.every * model.time.step, model.time.unit)
+        lines.append(f"{name} drifts every {every} on the {drift.scale} scale, with sd {drift.sd}{tails}")
     lines += [
         f"{name} ~ {o.noise} " + (f"of {o.trials} with probability {o.of}" if o.trials else f"around {o.of}")
         for name, o in model.observations.items()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...data._internal import Clock, merged, split_stratum
 from ...fitting._internal import CUMULATIVE, INTERVAL, ONLY_PRIOR
-from ...models._internal import EPOCH, generation_steps
+from ...models._internal import Moments, generation_steps
 from .._contents import RunContents
 from .._record import Span
 from .._wording import MARKS, aligned, bullets, interval, number
@@ -23,13 +23,12 @@ VERDICTS = {
 
 def _period(run: RunContents, span: Span) -> str:
     label = run.problem.label(span.day)
-    if not (clock := run.data.clock).daily:
-        return (
-            f"at {label}"
-            if run.data.series[span.series].level and span.days == 1
-            else f"in the {clock.span(span.days)} to {label}"
-        )
-    return f"on {label}" if span.days == 1 else f"in the {'week' if span.days == 7 else f'{span.days} days'} to {label}"
+    timeline = run.data.timeline
+    if span.days == 1 and timeline.clock.daily:
+        return f"on {label}"
+    if span.days == 1 and run.data.series[span.series].level:
+        return f"at {label}"
+    return f"in the {timeline.period_name(span.days)} to {label}"
 
 
 def _growth(span: Span, clock: Clock) -> str:
@@ -56,10 +55,14 @@ def estimate(run: RunContents, row: Any) -> str:
     parameter = run.model.parameters.get(row.parameter)
     if parameter is None or parameter.date is None:
         return interval(row)
+    timeline = run.problem.timeline
+    if parameter.date == "day" and timeline.may_be_year(parameter.typical) and not run.data.dated:
+        return "{1:.1f} ({0:.1f} to {2:.1f})".format(*(row[level] for level in INTERVAL))
     if parameter.date == "day" and not run.data.dated:
         return f"{run.model.time.unit} {interval(row)}"
-    first = EPOCH.toordinal() if parameter.date == "calendar" else run.problem.origin
-    return "{1} ({0} to {2})".format(*(run.data.label(first + round(row[level])) for level in INTERVAL))
+    line = Moments(run.model, timeline).of_parameter(row.parameter).line
+    nearest = (line(row[level]) + 0.5 / timeline.step_days for level in INTERVAL)
+    return "{1} ({0} to {2})".format(*map(timeline.date_at, nearest))
 
 
 def headline_series(run: RunContents) -> list[str]:
@@ -130,7 +133,7 @@ def key_quantities(run: RunContents) -> list[tuple[str, str]]:
                 if peak.series in run.problem.trials
                 else " per day"
                 if run.data.clock.daily
-                else f" per {run.data.clock.span(1)}"
+                else f" per {run.data.timeline.period_name(1)}"
             )
         if peak.still_rising > 0.5:
             found.append((label, f"still rising at the horizon ({peak.still_rising:.0%} of draws)"))

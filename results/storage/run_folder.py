@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -68,7 +69,7 @@ def read_run(folder: Path, kind: type[Contents]) -> Contents:
         return kind(
             record=record,
             model_text=(folder / "model.toml").read_text(encoding="utf-8"),
-            data=_dataset(read_table(folder / "data.csv"), record.data),
+            data=_dataset(read_table(folder / "data.csv"), record.data, record.format),
             **{name: read_table(folder / f"{name}.csv") for name in _TABLES},
             groups=(folder / "posterior.nc").read_bytes() if "posterior.nc" in record.checksums else None,
             totals=_read_totals(folder / _TOTALS, record.data.dated) if _TOTALS in record.checksums else None,
@@ -132,11 +133,11 @@ def _read_comparison(folder: Path) -> Comparison | None:
         ) from None
 
 
-def _dataset(frame: pd.DataFrame, record: DataRecord) -> Dataset:
+def _dataset(frame: pd.DataFrame, record: DataRecord, written_in: int) -> Dataset:
     series = {}
     for name, details in record.series.items():
         rows = frame[frame.series == name]
-        day = [pd.Timestamp(text).toordinal() for text in rows.date] if record.dated else rows.day
+        day = [parse_day(text, True, "data.csv") for text in rows.date] if record.dated else rows.day
         series[name] = Series(
             name,
             np.array(day, np.int64),
@@ -149,4 +150,6 @@ def _dataset(frame: pd.DataFrame, record: DataRecord) -> Dataset:
             details.average,
         )
     about = (record.dated, record.region, record.population, record.changes, record.sources, record.simulated)
-    return Dataset(series, *about, nowcasts=record.nowcasts, seasons=record.seasons, clock=record.clock)
+    # The posterior holds only for the reading of the model's times that it was fitted with.
+    clock = replace(record.clock, only_counts=written_in == 1)
+    return Dataset(series, *about, nowcasts=record.nowcasts, seasons=record.seasons, clock=clock)

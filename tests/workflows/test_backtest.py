@@ -206,9 +206,14 @@ def test_cases_alone_get_the_default_model_on_a_stated_recent_window():
     assert spread.iloc[-1] > spread[30]
 
 
-def test_undated_data_is_refused():
-    with pytest.raises(InputError, match="needs dates"):
-        backtest(simulated().assign(date=range(1, 201)).rename(columns={"date": "day"}), "seird-drift")
+def test_numbered_days_are_forecast_seven_at_a_time_but_not_on_a_hubs_calendar():
+    numbered = simulated().assign(date=range(1, 201)).rename(columns={"date": "day"})
+    result = backtest(numbered, "seird-drift", origins=["day 152"], horizon=14, least_squares=False)
+    rows = result.quantiles.query("method == 'posterior' and target == 'cases'")
+    assert rows.target_end_date.tolist() == ["day 158", "day 165"]
+    assert rows.actual.tolist() == [numbered.new_cases[first : first + 7].sum() for first in (151, 158)]
+    with pytest.raises(InputError, match="has no dates"):
+        backtest(numbered, "seird-drift", rounds=["2020-10-05"])
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ Each option and each key of a model file is changed in turn. A new one fails the
 """
 
 import copy
+import datetime as dt
 import inspect
 import tomllib
 import typing
@@ -161,6 +162,9 @@ SURVEY = {
 }
 R = {"reproduction.infections": "infection", "reproduction.infected": "I"}
 AGEING = AGED | {"flows.ageing": {"from": "S", "to": "S", "rate": "S / 50", "move": "age"}}
+EVENT = {"events.campaign": {"on": 5, "from": "S", "to": "R", "share": 0.1}}
+REPEATED = EVENT | {"events.campaign.every": 7}
+SEASON = {"flows.recovery.delay": "5 + cos(t / 9)"}
 # For each key: where to set it, to what, and what else the file needs for it to act. A star is any name.
 KEYS = {
     "name": ("name", "other", {}),
@@ -228,6 +232,18 @@ KEYS = {
     "time.unit": ("time.unit", "week", {}),
     "time.step": ("time.step", 2, {}),
     "time.begins": ("time.begins", "arrival", {"parameters.arrival": {"value": 4}}),
+    "time.start": ("time.start", dt.date(2021, 2, 20), {}),
+    "time.zero": ("time.zero", dt.date(2021, 1, 1), SEASON),
+    "time.equilibrium": ("time.equilibrium", True, {}),
+    "events.*.on": ("events.campaign.on", 9, EVENT),
+    "events.*.every": ("events.campaign.every", 3, REPEATED),
+    "events.*.until": ("events.campaign.until", 15, REPEATED),
+    "events.*.from": ("events.campaign.from", "I", EVENT),
+    "events.*.to": ("events.campaign.to", "I", EVENT),
+    "events.*.share": ("events.campaign.share", 0.2, EVENT),
+    "events.*.count": ("events.campaign.count", 9, EVENT | {"events.campaign.share": None, "events.campaign.count": 5}),
+    "events.*.move": ("events.campaign.move", "age", EVENT | AGED),
+    "events.*.about": ("events.campaign.about", "Words", EVENT),
     "data.start": ("data.start", "takeoff", {}),
     "data.takeoff": ("data.takeoff", 0.1, {"data.start": "takeoff"}),
     "data.window": ("data.window", 20, {}),

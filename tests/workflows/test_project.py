@@ -45,7 +45,7 @@ def test_a_change_starts_on_its_date(school):
     ("scenario", "message"),
     [
         ("x: bta=1", "Did you mean 'beta'"),
-        ("x: I0=5", "'I0' is not a parameter or input that acts"),
+        ("x: I0=5 from 1978-01-25", "I0 only sets a starting value"),
         ("x: beta", "cannot read"),
         ("x: beta=-1", "negative"),
         ("x: beta=1 from 1999-01-01", "outside 1978-01-23 to"),

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from ...data._internal import day_label
+from ...data._internal import weekday_name
 from ...models import Model
 from ...results import Backtest
 from ...results._internal import KEYS, LEVEL_COLUMNS
+from .row_targets import RowTruth
+from .targets import Truth
 
-SATURDAY, HISTORY_WEEKS = 6, 6  # Ordinal 1 is a Monday.
-# What was reported at a location, for a series, in the week that ends on a day; NaN if that is not known.
-Actual = Callable[[str, str, int], float]
+# The truth for a location. It has no series where there is none.
+Truths = Callable[[str], Truth]
 
 
 class Forecast(BaseModel):
-    """One region at one origin. Days are ordinals.
+    """One region at one origin. Days are the data's steps.
 
     `weeks` holds the last days of each series' targets and `lengths` their days, which are 7 unless its reports do not
     fit into weeks. `quantiles` holds (levels, weeks) by method and series.
@@ -44,16 +46,17 @@ class Forecast(BaseModel):
 def backtest_of(
     forecasts: Sequence[Forecast],
     methods: Sequence[str],
-    actual: Actual,
+    truths: Truths,
     model: Model,
     notes: Sequence[str],
     options: Mapping[str, Any],
     command: str,
 ) -> Backtest:
-    rows = [row for forecast in forecasts for row in _rows(forecast, methods, actual)]
+    rows = [row for forecast in forecasts for row in _rows(forecast, methods, truths)]
     table = pd.DataFrame(rows, columns=[*KEYS, "verdict", "fallback", "actual", *LEVEL_COLUMNS])
     fits = pd.DataFrame(
-        f.model_dump(exclude={"weeks", "lengths", "quantiles"}) | {"origin": day_label(f.origin)} for f in forecasts
+        f.model_dump(exclude={"weeks", "lengths", "quantiles"}) | {"origin": truths(f.location).origin_label(f.origin)}
+        for f in forecasts
     )
     notes = list(notes)
     for method, count in table[table.fallback].groupby("method").size().items():
@@ -64,37 +67,51 @@ def backtest_of(
         notes.append(f"{unread:,} fits had no readable data, so no method could forecast them. fits.csv says why.")
     if unscored := int(table[table.method == "posterior"].actual.isna().sum()):
         notes.append(f"{unscored:,} forecasts are not scored: the truth has no whole count for their weeks.")
-    if own := sorted(
-        {f.location for f in forecasts for ends in f.weeks.values() if any(e % 7 != SATURDAY for e in ends)}
-    ):
+    first = truths(forecasts[0].location)
+    if not isinstance(first, RowTruth) and (own := sorted({f.location for f in forecasts if _off_saturday(f)})):
         notes.append(
             f"Weekly or irregular reports are scored over their own periods, which do not end on Saturday, in {', '.join(own)}."
         )
     fits = fits.rename(columns={"origin": "reference_date"})
-    return Backtest(table, fits, model, tuple(notes), options, command, history=_history(forecasts, actual))
+    timeline = first.reported.timeline
+    result = Backtest(table, fits, model, tuple(notes), options, command, history=_history(forecasts, truths))
+    return replace(result, period=timeline.period_name(first.block), unit=timeline.unit)
 
 
-def _history(forecasts: Sequence[Forecast], actual: Actual) -> pd.DataFrame:
+def _off_saturday(forecast: Forecast) -> bool:
+    return any(weekday_name(end) != "Saturday" for ends in forecast.weeks.values() for end in ends)
+
+
+def _history(forecasts: Sequence[Forecast], truths: Truths) -> pd.DataFrame:
     """The weeks that were forecast or lie between origins, and a few before them."""
     ends: dict[tuple[str, str], list[int]] = {}
     for forecast in forecasts:
         for name, weeks in forecast.weeks.items():
             ends.setdefault((forecast.location, name), []).extend(weeks)
-    rows = [
-        (location, name, day_label(end), actual(location, name, end))
-        for (location, name), weeks in ends.items()
-        for end in range(weeks[0] - 7 * HISTORY_WEEKS, max(weeks) + 1, 7)
-    ]
-    return pd.DataFrame(rows, columns=["location", "target", "date", "actual"])
+    rows = []
+    for (location, name), weeks in ends.items():
+        truth = truths(location)
+        for end in truth.history(weeks[0], max(weeks)):
+            rows.append((location, name, truth.label(end), truth.week(name, end), truth.reported.timeline.time(end)))
+    history = pd.DataFrame(rows, columns=["location", "target", "date", "actual", "time"])
+    return history.drop(columns="time") if truths(forecasts[0].location).reported.dated else history
 
 
-def _rows(forecast: Forecast, methods: Sequence[str], actual: Actual) -> Iterator[tuple]:
+def _rows(forecast: Forecast, methods: Sequence[str], truths: Truths) -> Iterator[tuple]:
+    truth = truths(forecast.location)
     for name, baseline in forecast.quantiles.get("baseline", {}).items():
         ends = forecast.weeks[name]
-        seen = [actual(forecast.location, name, end) for end in ends]
+        seen = [truth.week(name, end) for end in ends]
         for method in methods:
             own = np.array(forecast.quantiles.get(method, {}).get(name, np.nan))
             failed = not np.isfinite(own).all()
             for week, (end, levels) in enumerate(zip(ends, np.transpose(baseline if failed else own), strict=True)):
-                keys = (method, day_label(forecast.origin), name, week + 1, forecast.location, day_label(end))
+                keys = (
+                    method,
+                    truth.origin_label(forecast.origin),
+                    name,
+                    week + 1,
+                    forecast.location,
+                    truth.label(end),
+                )
                 yield *keys, forecast.verdict, failed, seen[week], *levels

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...data import InputError
-from ...data._internal import day_label, parse_day, read_listing
+from ...data._internal import day_label, parse_day, read_listing, weekday_name
 from ...results._internal import PathLike
 from .tasks import END_COLUMNS, ROUND_COLUMNS
 
@@ -65,11 +65,11 @@ class Calendar:
         rule = "by the rule that each horizon adds 7 days to the round's date"
         if any(day_label(end) in listed for end in by_rule.values()):
             return Weeks(by_rule, rule)
-        if not listed and weekday(self.reference) == _SATURDAY:
+        if not listed and weekday_name(self.reference) == _SATURDAY:
             return Weeks(by_rule, rule, assumed=True)
         raise InputError(
             f"The hub's tasks.json does not say which week each horizon is, and its round of {day_label(self.reference)} "
-            f"is a {weekday(self.reference)}. Pass its table of dates with --calendar FILE; or look up the last day of one "
+            f"is a {weekday_name(self.reference)}. Pass its table of dates with --calendar FILE; or look up the last day of one "
             "horizon's week in its instructions, and pass --week-end HORIZON=DATE."
         )
 
@@ -84,11 +84,6 @@ class Calendar:
                 f"{day_label(self.reference)}. Correct that date."
             )
         return {horizon: zero + 7 * horizon for horizon in horizons}
-
-
-def weekday(day: int) -> str:
-    # Ordinal 1 is a Monday.
-    return ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", _SATURDAY, "Sunday")[(day - 1) % 7]
 
 
 def _from_table(path: PathLike, reference: int) -> dict[int, int]:

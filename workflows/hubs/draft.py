@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ...data import InputError
-from ...data._internal import day_label, some
+from ...data._internal import day_label, some, weekday_name
 from ...fitting._internal import Finding, Verdict
 from ...models._internal import suggestion
 from ...results import Run
-from .calendar import Calendar, weekday
+from .calendar import Calendar
 from .locations import Locations, among_codes
 from .rows import Futures, SampleNumbers, task_rows
 from .tasks import END_COLUMNS, ROUND_COLUMNS, Round, Task
@@ -126,7 +126,7 @@ class Draft:
             self._say("warning", f"{weeks} The hub lists no dates to check that by; --week-end states it.")
         else:
             self._say("ok", str(weeks))
-        ours, theirs = weekday(run.problem.last_report), weekday(max(weeks.ends.values()))
+        ours, theirs = weekday_name(run.problem.last_report), weekday_name(max(weeks.ends.values()))
         if ours != theirs and _came_by_week(run, series):
             text = (
                 f"The weeks of {series} end on {ours}, and the hub's on {theirs}, so even past weeks are the model's."

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ...data import Dataset, InputError, Note, ReadOptions, read_data
-from ...data._internal import IDLE, STANDARD_SERIES, UNITS, Kinds, Source, read_series
-from ...fitting._internal import ORIGINAL_SERIES, Problem, engine_for, original_applies, select_window
+from ...data._internal import STANDARD_SERIES, Kinds, Source, read_series
+from ...fitting._internal import ORIGINAL_SERIES, Problem, original_applies, select_window
 from ...models import Model, amend
-from ...models._internal import MAX_DAYS, POPULATION, with_setting
+from ...models._internal import MAX_DAYS, POPULATION
+from .timing import on_one_clock, with_drift_in_rows, with_early_start, with_season_kept
 
 Sources = Source | Sequence[Source]
 COMMUNITY = "community"
@@ -118,10 +119,13 @@ def weekly(data: Dataset, name: str) -> bool:
 
 def problem_of(data: Dataset, model: Model, reading: ReadOptions, own_population: bool = False) -> Problem:
     """`own_population` says that the user gave the model's N a value or prior, which the data must not replace."""
-    model, data = _on_one_clock(model, data)
+    model, data = on_one_clock(model, data)
+    model, data = with_early_start(model, data, reading)
     data = select_window(
         model, data, start_given=reading.start is not None, stated=(*reading.cumulative, *reading.incident)
     )
+    model, data = with_season_kept(model, data)
+    model, data = with_drift_in_rows(model, data)
     size = model.parameters.get(POPULATION)
     if size is not None and not own_population:
         if data.population is not None and (size.prior is None or reading.population is not None):
@@ -133,20 +137,6 @@ def problem_of(data: Dataset, model: Model, reading: ReadOptions, own_population
     _check_population(problem)
     problem.packed  # noqa: B018 (computing it checks the inputs and the dates of changes)
     return problem
-
-
-def _on_one_clock(model: Model, data: Dataset) -> tuple[Model, Dataset]:
-    """The model with the data's step, and the data with the model's unit if they name none."""
-    clock = replace(data.clock, unit=data.clock.unit or model.time.unit)
-    step = clock.step * UNITS[str(clock.unit)] / UNITS[model.time.unit]
-    if step != model.time.step:
-        if not engine_for(model).exact:
-            raise InputError(f"{model.name} moves in whole days, and the data do not. Give it daily counts.")
-        if model.time.step != 1:
-            text = f"time.step has no effect on this fit, since the data's steps are of {clock.span(1)}."
-            data = data.noting(Note(IDLE, text))
-        model = with_setting(model, "time", "step", step)
-    return model, replace(data, clock=clock)
 
 
 @functools.lru_cache(maxsize=256)

@@ -11,7 +11,6 @@ import pandas as pd
 from ...data import Dataset, InputError, Note, ReadOptions, Series, read_data
 from ...data._internal import EdgeList, Progress, check_known, read_edges
 from ...fitting._internal import (
-    HOLDOUT_DAYS,
     TOO_SHORT,
     Earlier,
     Held,
@@ -19,6 +18,7 @@ from ...fitting._internal import (
     Problem,
     Sampler,
     engine_for,
+    held_ends,
     judged,
     jump_warnings,
     least_squares,
@@ -138,6 +138,11 @@ class FitSetup:
 
     def data(self) -> Dataset:
         data = gather(self.sources, self.model, self.reading, self.community, self.replay)
+        if self.model.time.start is not None and self.reading.start is not None and self.model.input_series:
+            # Inputs act from the model's start, whichever rows are fitted.
+            whole = gather(self.sources, self.model, replace(self.reading, start=None), self.community, self.replay)
+            inputs = {name: own for name, own in whole.series.items() if name in self.model.input_series}
+            data = replace(data, series={**data.series, **inputs})
         check_strata(self.model, data)
         return data.noting(*self.notes, *transposed_matrices(self.model))
 
@@ -161,16 +166,15 @@ class FitSetup:
         """The problem as it stood two weeks before. The data are read again, so that cleaning sees no later day."""
         if not (self.options.holdout and self.uses_nuts):
             return None
-        if not problem.data.clock.daily:
-            return "these times are not whole days."
+        cut, _, last = held_ends(problem)
         try:
             # A stated completeness is of the latest reports, not of those before them.
             stated = None if self.reading.completeness is None else "1"
-            then = self.reading_with(end=problem.data.label(problem.last_report - HOLDOUT_DAYS), completeness=stated)
+            then = self.reading_with(end=problem.data.label(cut), completeness=stated)
             (data,) = _with_seasons([then], [then.data()])
             return Earlier(then.problem(data), then.as_reported(data))
         except InputError as error:
-            short = problem.days < 2 * HOLDOUT_DAYS or "too few rows" in str(error)
+            short = problem.days < 2 * (last - cut) or "too few rows" in str(error)
             return TOO_SHORT if short else str(error)
 
     def warn_of_jumps(self, progress: Progress) -> None:

@@ -13,8 +13,8 @@ from ...models._internal import (
     asks_for_weekdays,
     idle_keys,
     idle_variation,
+    never_reached,
     resting_names,
-    unreached_changes,
     unused_names,
 )
 from .._options import FitOptions, changed
@@ -54,8 +54,8 @@ def option_notes(model: Model, options: FitOptions, population: float | None) ->
 
 def problem_notes(problem: Problem, horizon: int) -> Iterator[Note]:
     """`horizon` is in steps."""
-    reach = problem.reach(horizon)
-    for text in unreached_changes(problem.schedule(reach), problem.label(reach)):
+    schedule = problem.schedule(problem.reach(horizon))
+    for text in never_reached(schedule.moments, schedule.rows):
         yield Note(DOUBT, f"{text} Check its date, or raise --horizon.")
     rhythmic = {split_stratum(name)[0] for name in problem.rhythmic}
     for name in asks_for_weekdays(problem.model):

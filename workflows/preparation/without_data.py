@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import datetime as dt
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from ...data import InputError, Note
+from ...data._internal import date_of, parse_day
 from ...models import Model, amend
 from ...models._internal import POPULATION, read_tables, transposed_matrices, with_tables
 from .stated import model_notes
 from .strata import check_sources
+from .timing import with_drift_in_steps
 
 
 def stated_model(
@@ -30,5 +34,14 @@ def stated_model(
         if not 0 < population < float("inf"):
             raise InputError(f"--population is {population:g}. Pass a positive number of people.")
         values = {**values, POPULATION: population}
-    chosen = amend(tabled, values=values, priors=priors, drift=drift)
+    chosen = with_drift_in_steps(amend(tabled, values=values, priors=priors, drift=drift))
     return chosen, [*notes, *transposed_matrices(chosen), *model_notes(loaded, chosen, [*named, *(tables or {})])]
+
+
+def stated_start(written: str | dt.date | float | None) -> dt.date | float | None:
+    """--start without data: a date, or a year of the calendar."""
+    if written is None:
+        return None
+    if re.fullmatch(r"[12]\d{3}(\.\d+)?", str(written)):
+        return float(str(written))
+    return date_of(parse_day(str(written), True, "--start"))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data._internal import Array
+from ...data._internal import Array, date_from_epoch
 from ...fitting._internal import INTERVAL, Finding, quantiles
-from ...models._internal import EPOCH, POPULATION, Solution, early_growth, first_steps, people_note, reproduction_note
+from ...models._internal import POPULATION, Solution, early_growth, first_steps, people_note, reproduction_note
 
 # A course is absurd if its largest report is this many times larger or smaller than the data's.
 FAR = 1000
@@ -30,7 +29,7 @@ def implied(solution: Solution, parameters: Mapping[str, Array]) -> tuple[pd.Dat
         remarks += [Finding("ok", text) for text in texts if text]
     for name, values in parameters.items():
         if model.parameters[name].date == "calendar":
-            ends = [EPOCH + dt.timedelta(round(day)) for day in np.quantile(values, list(INTERVAL.values()))]
+            ends = [date_from_epoch(day) for day in np.quantile(values, list(INTERVAL.values()))]
             remarks.append(Finding("ok", "{name} is {1} ({0} to {2}).".format(*ends, name=name)))
         else:
             found[name] = values
@@ -48,7 +47,8 @@ def _reproduction(solution: Solution) -> _Implied:
     if not names:
         return {}, ["The model gives no reproduction number. Derive R0 or Reff, or add [reproduction]."]
     # Where the model begins later, the first day that counts is the end of its first whole step.
-    days = first_steps(solution) + bool(model.time.begins)
+    solution = solution.from_start
+    days = first_steps(solution) + (bool(model.time.begins) or model.time.placed)
     at_first = solution[names[0]][np.arange(len(days)), days]
     return {f"reproduction number at the start ({names[0]})": at_first}, [reproduction_note(model.written)]
 
@@ -66,12 +66,15 @@ def _growth(solution: Solution) -> _Implied:
 
 
 def _final_size(solution: Solution) -> _Implied:
+    solution = solution.from_start
     model, time = solution.model, solution.model.time
-    whole = "by the last day" if time.begins else f"over {(solution.out.shape[1] - 1) * time.step:.4g} {time.unit}s"
+    whole = f"over {(solution.out.shape[1] - 1) * time.step:.4g} {time.unit}s"
+    if time.begins or time.placed:
+        whole = f"by the last {time.unit}"
     if "infections" not in model.derived:
         source = solution[model.people[0]]
         return {f"final size: fall in {model.people[0]} {whole}": source[:, 0] - source[:, -1]}, []
-    total = solution["infections"][:, 1:].sum(axis=1) * time.step
+    total = (solution["infections"][:, 1:] * solution.lengths).sum(axis=1)
     found = {
         f"final size: infections {whole}": total,
         "final size, over the population": total / _people(solution)[:, 0],

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...data import Dataset, InputError, Series
-from ...data._internal import Array
+from ...data._internal import EPOCH, Array, date_from_epoch
 from ...fitting._internal import (
     BANDS,
     CUMULATIVE,
@@ -26,7 +25,7 @@ from ...fitting._internal import (
     quantiles,
     score,
 )
-from ...models._internal import EPOCH, POPULATION
+from ...models._internal import POPULATION
 from ...results import Comparison, Run
 from ...results._internal import interval, number
 from .tables import dates, projection_frame
@@ -75,7 +74,7 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     intervals = _intervals(run, fitted)
     notes += _normal_failures(intervals)
     notes += [
-        f"{name} is in days since {EPOCH}. Least squares puts it on {EPOCH + dt.timedelta(round(value))}."
+        f"{name} is in days since {EPOCH}. Least squares puts it on {date_from_epoch(value)}."
         for name, value in fitted.estimates.items()
         if name in problem.model.parameters and problem.model.parameters[name].date == "calendar"
     ]

@@ -78,7 +78,7 @@ def _variables(problem: Problem, draws: Draws, derived: Mapping[str, Array], cha
     variables |= {name: _by_chain(values, chains, f"{name}_index") for name, values in draws.steps.items()}
     for name in problem.rhythmic:
         # Ordinal 1 is a Monday.
-        effects = weekday_effects(draws, name)[:, (np.arange(1, 8) - problem.origin) % 7]
+        effects = weekday_effects(draws, name)[:, problem.timeline.weekdays()]
         variables[f"{name}_weekday"] = _by_chain(effects, chains, "_weekday")
     return variables
 

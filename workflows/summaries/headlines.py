@@ -36,12 +36,15 @@ def weeks_ahead(problem: Problem, reports: Mapping[str, Array], horizon: int) ->
 def growth(prediction: Prediction) -> tuple[Span, ...]:
     """Each series' underlying curve in the last fitted week over the week before; in a short fit, the last day.
 
-    Where times are not whole days, it is the last report's period.
+    Where times are not whole days, or reports are a fortnight or more apart, it is the last report's period.
     """
     end, spans = prediction.problem.days, []
     for name, series in prediction.problem.observed.items() if end >= 2 else ():
         days = 7 if end >= LEAST_DAYS_FOR_WEEKS else 1
-        days = days if prediction.problem.data.clock.daily else min(series.period, end // 2)
+        if not prediction.problem.data.clock.daily:
+            days = min(series.period, end // 2)
+        elif prediction.problem.block > 7:
+            days = min(prediction.problem.block, end // 2)
         daily = prediction.daily(name)
         last, before = (daily[:, stop - days + 1 : stop + 1].sum(axis=1) for stop in (end, end - days))
         if (positive := (last > 0) & (before > 0)).mean() > 0.975:
@@ -56,7 +59,7 @@ def headline_draws(prediction: Prediction, reports: Mapping[str, Array], horizon
         if horizon:
             found[f"projected {name}, at the horizon"] = reports[name][:, -1]
         with np.errstate(all="ignore"):
-            daily, back = prediction.daily(name), min(7, problem.days - 1)
+            daily, back = prediction.daily(name), min(problem.block, problem.days - 1)
             found[f"growth of {name}"] = daily[:, problem.days] / daily[:, problem.days - back]
     if "Reff" in model.derived:
         found["Reff on the last day"] = prediction.solution["Reff"][:, problem.days]

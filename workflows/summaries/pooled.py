@@ -34,5 +34,7 @@ def _quantities(posterior: Posterior, names: Collection[str]) -> Iterator[tuple[
         if name in problem.model.priors:
             yield name, draws.parameters[name]
         if name in problem.model.drifts:
-            last = daily_values(problem, draws, problem.days)[:, -1, problem.model.equations.columns.index(name)]
+            last = daily_values(problem, draws, problem.schedule(problem.days))[
+                :, -1, problem.model.equations.columns.index(name)
+            ]
             yield f"{name} on the last day", last

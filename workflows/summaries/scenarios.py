@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -53,22 +53,30 @@ class Future:
         return totals | {f"peak {name}": path.max(axis=1) for name, path in self.levels.items()}
 
 
-def future_of(prediction: Prediction, horizon: int, days: slice, limits: list[tuple[str, float]], seed: int) -> Future:
+def future_of(
+    prediction: Prediction, horizon: int, first: int | None, limits: list[tuple[str, float]], seed: int
+) -> Future:
+    """It is compared from the step `first`, or with None from the model's start."""
     solution, model = prediction.solution, prediction.problem.model
     if (failed := solution.outcomes != 0).mean() > 0.025:
         raise InputError(
             f"{failed.mean():.0%} of the draws cannot be projected: {solution.explain(int(failed.argmax()))}"
         )
-    series = {name: prediction.daily(name)[:, days] for name in prediction.problem.observed}
-    counts = {INFECTIONS: solution[INFECTIONS][:, days] * model.time.step} if INFECTIONS in model.derived else {}
+    whole = replace(prediction, solution=solution.from_start)
+    days = slice(1 if first is None else solution.lead + first, solution.lead + prediction.problem.days + horizon + 1)
+    series = {name: whole.daily(name)[:, days] for name in prediction.problem.observed}
+    counts = {}
+    if INFECTIONS in model.derived:
+        lengths = np.r_[0, whole.solution.lengths]
+        counts[INFECTIONS] = whole.solution[INFECTIONS][:, days] * lengths[days]
     levels = [*model.passed_through, *({"infectious"} & set(model.derived))]
     return Future(
         projection_frame(prediction, prediction.all_reports(prediction.problem.rows(horizon), seed), horizon),
         counts | {name: path for name, path in series.items() if name in model.amounts},
-        {name: solution[name][:, days] for name in levels}
+        {name: whole.solution[name][:, days] for name in levels}
         | {name: path for name, path in series.items() if name not in model.amounts},
         {
-            name: (prediction.daily(name) if name in model.observations else solution[name])[:, days]
+            name: (whole.daily(name) if name in model.observations else whole.solution[name])[:, days]
             for name, _ in limits
         },
         list(impossible_findings(solution, prediction.problem.label)),

@@ -23,7 +23,7 @@ def band_frame(data: Dataset, origin: int, name: str, days: Any, draws: Array, o
     frame = pd.DataFrame(
         {"date": dates(data, origin, days), "day": days, "series": name, "observed": observed, **bands}
     )
-    return frame if data.clock.daily else frame.assign(time=data.clock.time(frame.day.to_numpy() + origin))
+    return frame if data.clock.daily else frame.assign(time=data.timeline.time(frame.day.to_numpy() + origin))
 
 
 def series_frames(data: Dataset, origin: int, series: Series, periods: Periods, reports: Array) -> list[pd.DataFrame]:
@@ -87,7 +87,7 @@ def peak_frame(data: Dataset, origin: int, paths: Mapping[str, Array]) -> pd.Dat
             rows.append((name, *dates(data, origin, days), *days, *sizes, np.mean(day == path.shape[1])))
     columns = [f"{what}_{level}" for what in ("date", "day", "size") for level in INTERVAL]
     frame = pd.DataFrame(rows, columns=["series", *columns, "still_rising"])
-    times = {f"time_{level}": data.clock.time(frame[f"day_{level}"].to_numpy() + origin) for level in INTERVAL}
+    times = {f"time_{level}": data.timeline.time(frame[f"day_{level}"].to_numpy() + origin) for level in INTERVAL}
     return frame if data.clock.daily else frame.assign(**times)
 
 

@@ -17,7 +17,7 @@ table: Any = globals()["tables"].table
 
 # The tables that `Problem.packed` lays end to end. As Python's own integers, each would have `table` compiled again.
 OPTIONS, PARAMETERS, GIVEN, SPANS, WALKS, SERIES, ROWS = np.arange(7)
-TOLERANCE, WEEKDAY_SD, ESTIMATED, SETTINGS, STATES, OUTPUTS, ADDENDS = range(7)
+TOLERANCE, WEEKDAY_SD, ESTIMATED, SETTINGS, STATES, OUTPUTS, ADDENDS, LEAD = range(8)
 FORWARD, BACKWARD, SETTLE = range(3)
 SIGNATURES = {
     "evaluate": types.int64(types.voidptr, types.int64, types.voidptr, types.int64, types.voidptr, types.voidptr)
@@ -61,15 +61,17 @@ def evaluate(x_at: Any, size: int, data_at: Any, data_size: int, model_at: Any, 
             rhythm[s, k] *= 7.0 / total
 
     settings_bar, means_bar = np.zeros(settings.shape[0]), np.zeros(means.shape)
+    # The solver's rows include those that lead to step 1.
+    seen, seen_bar = means[int(options[LEAD]) :], means_bar[int(options[LEAD]) :]
     for row in range(rows.shape[0]):
         s, first, last = int(rows[row, noise.SERIES]), int(rows[row, noise.FIRST]), int(rows[row, noise.LAST])
         # A row is a total, or that over its days, or that over the total of another column.
         bottom, mean = int(series[s, noise.BOTTOM]), 0.0
         divisor = 0.0 if bottom >= 0 else last - first + 1.0 if series[s, noise.AVERAGED] else 1.0
         for e in range(first, last + 1):
-            mean += rhythm[s, e % 7] * means[e, s]
+            mean += rhythm[s, e % 7] * seen[e, s]
             if bottom >= 0:
-                divisor += means[e, bottom]
+                divisor += seen[e, bottom]
         mean /= divisor
         value, by_mean, by_scale, by_share = noise.report(rows, row, series, settings, mean)
         result[size] += value
@@ -77,10 +79,10 @@ def evaluate(x_at: Any, size: int, data_at: Any, data_size: int, model_at: Any, 
         settings_bar[int(series[s, noise.SHARE])] += by_share
         by_mean /= divisor
         for e in range(first, last + 1):
-            means_bar[e, s] += by_mean * rhythm[s, e % 7]
-            rhythm_bar[s, e % 7] += by_mean * means[e, s]
+            seen_bar[e, s] += by_mean * rhythm[s, e % 7]
+            rhythm_bar[s, e % 7] += by_mean * seen[e, s]
             if bottom >= 0:
-                means_bar[e, bottom] -= by_mean * mean
+                seen_bar[e, bottom] -= by_mean * mean
 
     for s in range(series.shape[0]):
         offset, total = int(series[s, noise.WEEKDAY]), 0.0

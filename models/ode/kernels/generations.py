@@ -21,7 +21,7 @@ call: Any = globals()["calls"].call
 layout: Any = globals()["layout"]
 
 POINTER, WHOLE = layout.POINTER, layout.WHOLE
-SIGNATURES = {"reproduction": WHOLE(POINTER, WHOLE, POINTER, POINTER, POINTER, POINTER)}
+SIGNATURES = {"reproduction": WHOLE(POINTER, WHOLE, WHOLE, POINTER, POINTER, POINTER, POINTER)}
 # The rows of `roles`: 1 for an infected state; and for a flow that is a new infection, is not, or leaves an infected state.
 INFECTED, NEW, OTHER, LEAVING = range(4)
 TOLERANCE, MOST_POWERS, MOST_SWEEPS = 3e-5, 60, 500
@@ -140,7 +140,10 @@ def _by_bisection(at: Any, y: Any, c: Any, roles: Any, vectors: Any, scratch: An
     return 0.5 * (low + high)
 
 
-def reproduction(values_at: Any, days: int, out_at: Any, roles_at: Any, result_at: Any, system_at: Any) -> int:
+def reproduction(
+    values_at: Any, days: int, lead: int, out_at: Any, roles_at: Any, result_at: Any, system_at: Any
+) -> int:
+    """`lead` is the number of rows that the solver crossed before the first of `values`."""
     system = numba.carray(system_at, layout.MATRICES, np.float64)
     n, m = int(system[layout.STATES]), int(system[layout.FLOWS])
     values = numba.carray(values_at, (days, int(system[layout.COLUMNS])), np.float64)
@@ -159,7 +162,7 @@ def reproduction(values_at: Any, days: int, out_at: Any, roles_at: Any, result_a
     near = 1.0
     for e in range(days + 1):
         day, y = max(e, 1), out[e]
-        at = (system, work, float(e), float(day), values[day - 1])
+        at = (system, work, float(lead + e), float(lead + day), values[day - 1])
         call(system[layout.COEFFICIENTS], at + (y, y, c))  # noqa: RUF005
         # Once the quick way has failed, it would on the later days too.
         found = math.nan if matrices.shape[1] else _by_powers(at, y, c, roles, vectors, scratch)

@@ -158,8 +158,8 @@ def backward(
         numba.carray(values_bar_at, (days, COLUMNS), np.float64),
     )
     for e in range(observed * (days + 1)):
-        # No flow has moved by day 0, where a formula that divides by one would turn a gradient of zero into NaN.
-        used = e > 0
+        # Where no flow has moved, a formula that divides by one would turn a gradient of zero into NaN.
+        used = False
         for s in range(ADDENDS):
             used |= means_bar[e, s] != 0.0
         if used:

@@ -1,6 +1,7 @@
 """The solver for models whose functions are loops, and its discrete adjoint. It is compiled once for each `method`.
 
 It does what `integrator.py` does, on vectors in memory whose sizes it reads from `system`. The method takes the steps.
+It can also begin at the steady state, and stop within a day for an event. On the tape, the size of event k is -1 - k.
 """
 
 import math
@@ -13,6 +14,8 @@ call: Any = globals()["calls"].call
 layout: Any = globals()["layout"]
 method: Any = globals()["method"]
 
+# An event within this share of a day has been reached.
+NEAR = 1e-8
 SIGNATURES = layout.SOLVER_SIGNATURES
 inner = numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
@@ -63,6 +66,10 @@ def forward(
     ys, rs, moved, slip, state_slip = np.zeros((8, n)), np.zeros((7, m)), np.empty(m), np.empty(m), np.empty(n)
     y, ends, spare = ys[0], ys[6], method.spare(system, n, m)
     call(system[layout.START], (system, work, 0.0, 1.0, values, y, y, y))
+    if system[layout.STEADY]:
+        call(system[layout.STEADY], (system, values, y))
+    events, event_column = int(system[layout.EVENTS]), int(system[layout.EVENT_COLUMN])
+    due = np.empty(events)
     code = layout.SOLVED
     for i in range(n + m):
         out[0, i] = y[i] if i < n else 0.0
@@ -71,16 +78,35 @@ def forward(
     steps, attempts, proposed, d = 0, 0, 1.0, np.int64(0)
     while d < days and code == layout.SOLVED:
         t, left, today, row = float(d), 1.0, values[d], out[d + 1]
-        call(system[layout.COEFFICIENTS], (system, work, t, d + 1.0, today, y, y, c))
-        call(system[layout.RATES], (system, work, t, d + 1.0, today, y, c, rs))
         for k in range(m):
             row[n + k] = 0.0
+        for event in range(events):
+            due[event] = today[event_column + layout.EVENT_WIDTH * event + layout.WHEN]
+        stale = True
         while left > 0.0:
+            reach = left
+            for event in range(events):
+                if due[event] < min(1.0 - left + NEAR, 1.0 - NEAR):
+                    if steps < room:
+                        tape[steps, 0], tape[steps, 1], tape[steps, 2] = d, t, -1.0 - event
+                        for i in range(n):
+                            tape[steps, 3 + i] = y[i]
+                    call(system[layout.JUMP], (system, event, t, d + 1.0, today, y, moved))
+                    for k in range(m):
+                        row[n + k] += moved[k]
+                    due[event] += today[event_column + layout.EVENT_WIDTH * event + layout.GAP]
+                    steps, stale = steps + 1, True
+                if due[event] < 1.0 - NEAR:
+                    reach = min(reach, due[event] - (1.0 - left))
+            if stale:
+                call(system[layout.COEFFICIENTS], (system, work, t, d + 1.0, today, y, y, c))
+                call(system[layout.RATES], (system, work, t, d + 1.0, today, y, c, rs))
+                stale = False
             attempts += 1
             if attempts > layout.SPARE_STEPS + layout.STEPS_PER_DAY * d or proposed < method.SMALLEST_STEP:
                 code = layout.NOT_FINITE if proposed < method.SMALLEST_STEP else layout.TOO_MANY_STEPS
                 break
-            h = left if proposed >= left else left / np.ceil(left / proposed)
+            h = reach if proposed >= reach else reach / np.ceil(reach / proposed)
             method.step(system, work, today, c, t, d + 1.0, h, tolerance, ys, rs, moved, slip, state_slip, spare)
             error = _error(ends, moved, slip, state_slip, h)
             if error <= tolerance:
@@ -142,8 +168,8 @@ def backward(
     c, c_bar = np.empty(int(system[layout.COEFFICIENT_COUNT])), np.empty(int(system[layout.COEFFICIENT_COUNT]))
     y_bar, ys_bar, rs_bar, spare = np.zeros(n), np.zeros((8, n)), np.zeros((8, m)), method.spare(system, n, m)
     for e in range(observed * (days + 1)):
-        # No flow has moved by day 0, where a formula that divides by one would turn a gradient of zero into NaN.
-        used, d = e > 0, max(e - 1, 0)
+        # Where no flow has moved, a formula that divides by one would turn a gradient of zero into NaN.
+        used, d = False, max(e - 1, 0)
         for s in range(addends):
             used |= means_bar[e, s] != 0.0
         if used:
@@ -154,24 +180,33 @@ def backward(
     for d in range(days - 1, -1, -1):
         for i in range(n):
             y_bar[i] += out_bar[d + 1, i]
-        if step < 0 or tape[step, 0] != d:
-            continue  # The solve failed before this day.
-        first, today = step, values[d]
-        while first > 0 and tape[first - 1, 0] == d:
-            first -= 1
-        given = (system, work, float(d), d + 1.0, today, tape[first][3:], y_bar)
-        call(system[layout.COEFFICIENTS], given + (c,))  # noqa: RUF005
-        for k in range(c_bar.shape[0]):
-            c_bar[k] = 0.0
-        while step >= first:
-            # Row 6 of `rs_bar` is the gradient of what the step moved.
-            for k in range(m):
-                rs_bar[6, k] = out_bar[d + 1, n + k]
-            method.step_back(system, work, work_bar, today, c, d + 1.0, tape[step], y_bar, c_bar, ys_bar, rs_bar, spare)
-            step -= 1
-        call(system[layout.COEFFICIENTS_BACK], given + (c_bar, work_bar, values_bar[d], y_bar, y_bar))  # noqa: RUF005
+        today = values[d]
+        # A solve that failed before this day has no steps in it.
+        while step >= 0 and tape[step, 0] == d:
+            if tape[step, 2] < 0.0:
+                jump = (system, int(-1.0 - tape[step, 2]), tape[step, 1], d + 1.0, today, tape[step][3:])
+                call(system[layout.JUMP_BACK], jump + (out_bar[d + 1][n:], y_bar, values_bar[d]))  # noqa: RUF005
+                step -= 1
+                continue
+            first = step
+            while first > 0 and tape[first - 1, 0] == d and tape[first - 1, 2] > 0.0:
+                first -= 1
+            given = (system, work, float(d), d + 1.0, today, tape[first][3:], y_bar)
+            call(system[layout.COEFFICIENTS], given + (c,))  # noqa: RUF005
+            for k in range(c_bar.shape[0]):
+                c_bar[k] = 0.0
+            while step >= first:
+                # Row 6 of `rs_bar` is the gradient of what the step moved.
+                for k in range(m):
+                    rs_bar[6, k] = out_bar[d + 1, n + k]
+                taped = tape[step]
+                method.step_back(system, work, work_bar, today, c, d + 1.0, taped, y_bar, c_bar, ys_bar, rs_bar, spare)
+                step -= 1
+            call(system[layout.COEFFICIENTS_BACK], given + (c_bar, work_bar, values_bar[d], y_bar, y_bar))  # noqa: RUF005
     for i in range(n):
         y_bar[i] += out_bar[0, i]
+    if system[layout.STEADY_BACK] and steps > 0:
+        call(system[layout.STEADY_BACK], (system, values, tape[0][3:], y_bar, values_bar))
     call(system[layout.START_BACK], (system, work, 0.0, 1.0, values, c, c, y_bar, work_bar, values_bar, c, c))
     return 0
 

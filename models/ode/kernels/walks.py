@@ -1,6 +1,7 @@
 """From constant settings and standard normal steps to each parameter's value on each day, and back for gradients.
 
 The tables are those of `Schedule`. They hold whole numbers as floats, so that all data packs into one vector.
+A day here is one of the solver's rows. A walk keeps its first value over the rows that lead to step 1.
 """
 
 import math
@@ -70,7 +71,7 @@ def expand(settings: Any, z: Any, given: Any, spans: Any, walks: Any, values: An
                 level = settings[int(walks[w, PERSISTENCE])] * level + step
             path[offset + k, 0], path[offset + k, 1] = level, step
             factor = math.exp(level)
-            for d in range(max(0, k * every - phase), min(days, (k + 1) * every - phase)):
+            for d in range(k * every - phase if k else 0, min(days, (k + 1) * every - phase)):
                 base = values[d, column]
                 if scale == LOG:
                     values[d, column] = base * factor
@@ -102,7 +103,7 @@ def expand_back(
         tails, level_bar, step_bar = int(walks[w, TAILS]), 0.0, 0.0
         for k in range(int(walks[w, KNOTS]) - 1, -1, -1):
             factor = math.exp(path[offset + k, 0])
-            for d in range(max(0, k * every - phase), min(days, (k + 1) * every - phase)):
+            for d in range(k * every - phase if k else 0, min(days, (k + 1) * every - phase)):
                 value, bar = values[d, column], values_bar[d, column]
                 if scale == LOG:
                     level_bar += bar * value

@@ -18,7 +18,7 @@ def test_tests_repeat_their_weekly_pattern_and_the_county_wanders():
     np.testing.assert_allclose(tests[84:], table.tests[84:], rtol=0.1)
     county = problem.inputs["incidence"]
     spread = np.log(county.continued(112, 4000, np.random.default_rng(0))).std(axis=0)
-    assert spread[[83, 90, 111]] == pytest.approx(county.weekly_sd * np.array([0, 1, 2]), rel=0.05, abs=1e-9)
+    assert spread[[83, 90, 111]] == pytest.approx(county.block_sd * np.array([0, 1, 2]), rel=0.05, abs=1e-9)
     assert sum("Beyond the data" in note.text for note in problem.assumptions) == 2
 
 
