@@ -28,9 +28,12 @@ def is_awaited(series: Series, history: History, options: ReadOptions, changes: 
         share = float(str(options.completeness).partition(",")[0])
         usual = float(np.nansum(series.value[-8:])) / min(len(series), 7)
         return share < 1 and share * usual <= FEW
-    if not (past := history(series.name, int(series.day[-1]) - 28)):
+    past = history(series.name, int(series.day[-1]) - 28)
+    if not past:
         return False
-    counts = past[0].diff(axis=1) if _is_running(series.name, changes) else past[0]
+    counts, _ = past
+    if _is_running(series.name, changes):
+        counts = counts.diff(axis=1)
     newest = counts.ffill(axis=1).iloc[:, -1].dropna()
     return len(newest) > FEWEST and newest.median() <= FEW
 
@@ -43,21 +46,32 @@ def nowcasts(
     series: Mapping[str, Series], history: History, options: ReadOptions, changes: Changes, filled: Mapping[str, int]
 ) -> dict[str, Nowcast]:
     """`filled` has the last day for which the file gives each series a number, even one that cleaning set aside."""
-    found = {}
-    for name, own in series.items():
-        if options.as_reported or not own.summed or not own.exact.any():
+    by_name = {}
+    for name, counts in series.items():
+        if options.as_reported or not counts.summed or not counts.exact.any():
             continue
-        nowcast: Nowcast | bool | None = False
-        if options.completeness is not None:
-            nowcast, source = (
-                options.completeness != "1" and stated(own, str(options.completeness), filled.get(name, 0)),
-                "by --completeness",
-            )
-        elif past := history(name, int(own.day[-1]) - SPAN):
-            nowcast, source = learnt(own, *past, _is_running(name, changes)), "as its earlier vintages show"
-        if isinstance(nowcast, Nowcast):
-            found[name] = nowcast
+        if options.completeness is None:
+            nowcast = _from_vintages(name, counts, history, changes)
+            source = "as its earlier vintages show"
+        elif options.completeness == "1":
+            continue
+        else:
+            nowcast = stated(counts, str(options.completeness), filled.get(name, 0))
+            source = "by --completeness"
+        if nowcast is not None:
+            by_name[name] = nowcast
             changes.say(described(name, nowcast, source, changes.dated))
-        elif not nowcast and options.completeness is None:
-            changes.say(*sudden_fall(own, changes.dated))
-    return found
+    return by_name
+
+
+def _from_vintages(name: str, series: Series, history: History, changes: Changes) -> Nowcast | None:
+    """Where the vintages are too few to tell whether a nowcast is needed, a sudden fall at the end is doubted."""
+    if past := history(name, int(series.day[-1]) - SPAN):
+        vintages, now = past
+        outcome = learnt(series, vintages, now, _is_running(name, changes))
+        if isinstance(outcome, Nowcast):
+            return outcome
+        if outcome:  # The vintages show that none is needed.
+            return None
+    changes.say(*sudden_fall(series, changes.dated))
+    return None

@@ -28,12 +28,15 @@ def spread_of(counts: Array, window: int) -> float:
         return 1.0
     runs = np.lib.stride_tricks.sliding_window_view(counts, window + 1)
     runs = runs[np.isfinite(runs).all(axis=1)]
-    own, level = runs[:, 0], runs[:, 1:].mean(axis=1)
+    count = runs[:, 0]
+    level = runs[:, 1:].mean(axis=1)
     if not level.any():
         return 1.0
     # Each term is scaled to its level, so that a past wave does not speak for today's few.
-    beyond_chance = ((own - level) ** 2 - own - level / window) / (level + 1)
-    return float(np.clip(beyond_chance.sum() / (level**2 / (level + 1)).sum(), LEAST_SPREAD, 1))
+    beyond_chance = ((count - level) ** 2 - count - level / window) / (level + 1)
+    squared_level = level**2 / (level + 1)
+    spread = beyond_chance.sum() / squared_level.sum()
+    return float(np.clip(spread, LEAST_SPREAD, 1))
 
 
 def still_to_come(counts: Array, growth: Array, window: int, spread: float) -> tuple[Array, Array]:
@@ -48,9 +51,11 @@ def still_to_come(counts: Array, growth: Array, window: int, spread: float) -> t
     earlier_shares = _sum_of_next(np.where(known, share, 0), window)
     usual = share * (earlier_counts + 0.5) / np.maximum(earlier_shares, 1e-9)
 
-    weight = (1 - counts / MANY).clip(0, 1) / (1 + spread * abs(usual))
+    fewness = (1 - counts / MANY).clip(0, 1)
+    weight = fewness / (1 + spread * abs(usual))
     weight = np.where((earlier_shares > 0) & (growth > 1), weight, 0)
-    return (growth - 1) * (counts + weight * (usual - counts)), weight
+    blended = counts + weight * (usual - counts)
+    return (growth - 1) * blended, weight
 
 
 def _sum_of_next(values: Array, window: int) -> Array:
