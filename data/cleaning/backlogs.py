@@ -22,13 +22,15 @@ def with_backlogs_flagged(series: Series, changes: Changes, tests: Series | None
     rows = np.flatnonzero(series.exact)
     if len(rows) < 8:
         return series
-    value, days = series.value[rows], series.days[rows]
-    rate = value / days
-    near = sliding_window_view(np.pad(rate, _REACH, constant_values=-1), 2 * _REACH + 1)
+    days = series.days[rows]
+    rate = series.value[rows] / days
+    windows = sliding_window_view(np.pad(rate, _REACH, constant_values=-1), 2 * _REACH + 1)
+    neighbours = np.delete(windows, _REACH, axis=1)
     # The second highest neighbour, because a dump may take two days.
-    high = np.sort(np.delete(near, _REACH, axis=1), axis=1)[:, -2]
+    high = np.sort(neighbours, axis=1)[:, -2]
     excess = (rate - high) * days
-    towering = (rate > 2 * high) & (excess > np.maximum(_SMALLEST_EXCESS, 6 * np.sqrt(high * days)))
+    least_excess = np.maximum(_SMALLEST_EXCESS, 6 * np.sqrt(high * days))
+    towering = (rate > 2 * high) & (excess > least_excess)
 
     flagged = np.zeros(len(series), bool)
     for index in np.flatnonzero(towering):
@@ -45,22 +47,26 @@ def with_backlogs_flagged(series: Series, changes: Changes, tests: Series | None
 
 
 def _stands_alone(rate: NDArray[np.float64], index: int) -> bool:
-    before, after = rate[max(index - _REACH, 0) : index], rate[index + 1 : index + 1 + _REACH]
+    before = rate[max(index - _REACH, 0) : index]
+    after = rate[index + 1 : index + 1 + _REACH]
     typical = np.median(np.concatenate([before, after]))
     if rate[index] < 3.5 * typical:
         return False
     if len(after) >= 2:
         shoulders = np.concatenate([before[-1:], after[:2]])
-        return bool((shoulders > max(3 * typical, rate[index] / 20)).sum() < 2)
+        raised = shoulders > max(3 * typical, rate[index] / 20)
+        return bool(raised.sum() < 2)
     if (before > 0).sum() < 7 or (after > rate[index] / 2).any():
         return False
-    growth = max(before[-3:].sum() / max(before[-6:-3].sum(), 1), 1) ** (1 / 3)
+    growth_over_three = before[-3:].sum() / max(before[-6:-3].sum(), 1)
+    growth = max(growth_over_three, 1) ** (1 / 3)
     return bool(rate[index] > 2.5 * before[-2:].max() * growth**2)
 
 
 def _explained_by_tests(series: Series, tests: Series, row: int) -> bool:
     """Whether the share of tests that were positive is ordinary, so that there were only more tests."""
-    near = [other for other in range(max(row - _REACH, 0), min(row + _REACH + 1, len(series))) if series.exact[other]]
+    within_reach = range(max(row - _REACH, 0), min(row + _REACH + 1, len(series)))
+    near = [other for other in within_reach if series.exact[other]]
     done = {other: tests.over(series.first_day[other], series.day[other]) for other in near}
     others = [other for other in near if other != row and done[other] > 0]
     if not others or not done[row] > 0:

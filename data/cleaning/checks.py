@@ -27,9 +27,12 @@ def check_fittable(dataset: Dataset, names: Iterable[str], fewest: int = FEWEST_
     chosen = [dataset.series[name] for name in names if name in dataset.series]
     if not chosen:
         return
-    source = ", ".join(dataset.sources) + (f" ({dataset.region})" if dataset.region else "")
+    source = ", ".join(dataset.sources)
+    if dataset.region:
+        source += f" ({dataset.region})"
     listed = " and ".join(series.name for series in chosen)
-    first, last = min(series.first_day[0] for series in chosen), max(series.day[-1] for series in chosen)
+    first = min(series.first_day[0] for series in chosen)
+    last = max(series.day[-1] for series in chosen)
     span = f"from {dataset.label(first)} to {dataset.label(last)}"
     most = max(int(series.usable.sum()) for series in chosen)
     if most < fewest:
@@ -54,41 +57,68 @@ def possible(
     """
 
     series = dict(series)
-
-    def set_aside(name: str, days: NDArray[np.int64], reason: str) -> None:
-        series[name] = replace(series[name], flagged=series[name].flagged | np.isin(series[name].day, days))
-        changes.on(days, "impossible", name, f"{name}: {{days}} is set aside, with {reason}. It stays in the totals.")
-
-    def cite(own: Series, rows: NDArray[np.bool_]) -> str:
-        column, days = reports[own.name].column, own.day[rows]
-        written = column.day[np.maximum(np.searchsorted(column.day, days, side="right") - 1, 0)]
-        return f"{column.table.name}, row {some(column.lines_on(written))} ({changes.listed(days)})"
-
     if "positives" in series and "tests" in series and not series["positives"].average:
-        positives, tests = series["positives"], series["tests"]
-        match = np.minimum(np.searchsorted(tests.day, positives.day), len(tests) - 1)
-        comparable = (tests.day[match] == positives.day) & (tests.days[match] == positives.days) & positives.exact
-        above = comparable & (positives.value > tests.value[match]) & (tests.value[match] > 0)
-        if above.sum() > max(1, STRAY * comparable.sum()) or above.sum() > comparable.sum() / 2:
-            raise InputError(
-                f"{cite(positives, above)}: more positives than tests. "
-                "Correct those rows, or pass --column if the columns are the wrong way round."
-            )
+        days = _days_above_tests(series["positives"], series["tests"], reports, changes)
         for name in ("positives", "tests"):
-            set_aside(name, positives.day[above], "more positives than tests")
-    for name, own in series.items():
-        if population is None or name not in PEOPLE:
-            continue
-        counted = np.where(own.exact, own.value, 0)
-        # One typing slip towers over the rest. A population that is too small is passed by a day among similar ones.
-        if len(own) > 2 and counted.max() > population and np.sort(counted)[-2] < min(population, counted.max() / 10):
-            set_aside(name, own.day[[counted.argmax()]], f"more than the population of {population:,.0f}")
-            counted[counted.argmax()] = 0
-        # People can be infected twice, so only deaths are held to the population in total.
-        amount = own.before + np.cumsum(counted) if name == "deaths" and own.summed else counted
-        if (above := (amount > population) & (counted > 0)).any():
-            raise InputError(
-                f"{cite(own, above)}: {name} reach {amount.max():,.0f}, above the population of {population:,.0f}. "
-                "Correct those rows, or pass the right --population."
-            )
+            series[name] = _set_aside(name, series[name], days, "more positives than tests", changes)
+    if population is not None:
+        for name in series:
+            if name in PEOPLE:
+                series[name] = _within_population(name, series[name], population, reports, changes)
     return series
+
+
+def _days_above_tests(
+    positives: Series, tests: Series, reports: Mapping[str, Reports], changes: Changes
+) -> NDArray[np.int64]:
+    """The stray days with more positives than tests. Raises InputError if there are many."""
+    match = np.minimum(np.searchsorted(tests.day, positives.day), len(tests) - 1)
+    same_period = (tests.day[match] == positives.day) & (tests.days[match] == positives.days)
+    comparable = same_period & positives.exact
+    above = comparable & (positives.value > tests.value[match]) & (tests.value[match] > 0)
+    if above.sum() > max(1, STRAY * comparable.sum()) or above.sum() > comparable.sum() / 2:
+        raise InputError(
+            f"{_cite(positives, above, reports, changes)}: more positives than tests. "
+            "Correct those rows, or pass --column if the columns are the wrong way round."
+        )
+    return positives.day[above]
+
+
+def _within_population(
+    name: str, series: Series, population: float, reports: Mapping[str, Reports], changes: Changes
+) -> Series:
+    counted = np.where(series.exact, series.value, 0)
+    checked = series
+    # One typing slip towers over the rest. A population that is too small is passed by a day among similar ones.
+    if len(series) > 2 and counted.max() > population:
+        second_largest = np.sort(counted)[-2]
+        if second_largest < min(population, counted.max() / 10):
+            slip = counted.argmax()
+            reason = f"more than the population of {population:,.0f}"
+            checked = _set_aside(name, series, series.day[[slip]], reason, changes)
+            counted[slip] = 0
+    # People can be infected twice, so only deaths are held to the population in total.
+    amount = counted
+    if name == "deaths" and series.summed:
+        amount = series.before + np.cumsum(counted)
+    above = (amount > population) & (counted > 0)
+    if above.any():
+        where = _cite(series, above, reports, changes)
+        raise InputError(
+            f"{where}: {name} reach {amount.max():,.0f}, above the population of {population:,.0f}. "
+            "Correct those rows, or pass the right --population."
+        )
+    return checked
+
+
+def _set_aside(name: str, series: Series, days: NDArray[np.int64], reason: str, changes: Changes) -> Series:
+    changes.on(days, "impossible", name, f"{name}: {{days}} is set aside, with {reason}. It stays in the totals.")
+    return replace(series, flagged=series.flagged | np.isin(series.day, days))
+
+
+def _cite(series: Series, rows: NDArray[np.bool_], reports: Mapping[str, Reports], changes: Changes) -> str:
+    column = reports[series.name].column
+    days = series.day[rows]
+    latest_written = np.searchsorted(column.day, days, side="right") - 1
+    written_days = column.day[np.maximum(latest_written, 0)]
+    return f"{column.table.name}, row {some(column.lines_on(written_days))} ({changes.listed(days)})"

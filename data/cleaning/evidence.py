@@ -31,24 +31,30 @@ def evidence(values: Array, planned: bool) -> float:
     values = values[~np.isnan(values)]
     if (values < 0).any():
         return -math.inf
-    values = np.trim_zeros(values, "b") if _drops_to_zero_for_good(values) else values
-    if not (change := np.diff(values)).any():
+    if _drops_to_zero_for_good(values):
+        values = np.trim_zeros(values, "b")
+    change = np.diff(values)
+    if not change.any():
         return 0.0
     level = (values[1:] + values[:-1]) / 2
     trend = np.convolve(np.pad(change, 2, mode="edge"), np.ones(5) / 5, "valid")
     scatter = 0.0 if _only_counting_noise(values) else SCATTER
     noise = np.sqrt(4 * (level + (scatter * level) ** 2)) + 1e-9
-    falls, rises = _erfc((trend + 0.5) / noise) / 2, _erfc((0.5 - trend) / noise) / 2
+    falls = _erfc((trend + 0.5) / noise) / 2
+    rises = _erfc((0.5 - trend) / noise) / 2
     stays = (1 / (1 + np.maximum(trend, 0))).clip(0.03, 0.95)
-    revised = np.where((change == -1) | (-change < 0.1 * level), SMALL_REVISION, LARGE_REVISION)
+    small_fall = (change == -1) | (-change < 0.1 * level)
+    revised = np.where(small_fall, SMALL_REVISION, LARGE_REVISION)
     # The limits keep any one step from counting for much, as a repeated placeholder otherwise would.
-    ratios = np.select(
-        [change < 0, change == 0],
-        [revised / np.maximum(falls, 0.3), np.minimum(stays / np.maximum(1 - falls - rises, 1e-9), 4)],
-        (1 - stays) / np.maximum(rises, 0.3),
-    )
-    found = float(np.log(ratios)[(values[:-1] > 0) & ~(planned & (change == 0))].sum())
-    return min(found, 0.0) if _a_smooth_rise(change, trend) else found
+    fall_ratio = revised / np.maximum(falls, 0.3)
+    tie_ratio = np.minimum(stays / np.maximum(1 - falls - rises, 1e-9), 4)
+    rise_ratio = (1 - stays) / np.maximum(rises, 0.3)
+    ratios = np.select([change < 0, change == 0], [fall_ratio, tie_ratio], rise_ratio)
+    telling = values[:-1] > 0
+    if planned:
+        telling &= change != 0
+    log_ratio = float(np.log(ratios)[telling].sum())
+    return min(log_ratio, 0.0) if _a_smooth_rise(change, trend) else log_ratio
 
 
 def _drops_to_zero_for_good(values: Array) -> bool:
@@ -71,32 +77,40 @@ def _a_smooth_rise(change: Array, trend: Array) -> bool:
     bends = np.diff(change) ** 2
     if len(bends) == 0 or (change > 0).sum() < 3 or trend[-1] <= trend.max() / 2:
         return False
-    return bool(bends.max() <= 1 or np.mean(bends / np.maximum(abs(change[1:]) + abs(change[:-1]), 1)) <= 0.4)
+    if bends.max() <= 1:
+        return True
+    step_sizes = np.maximum(abs(change[1:]) + abs(change[:-1]), 1)
+    return bool(np.mean(bends / step_sizes) <= 0.4)
 
 
 def pooled(places: Sequence[float]) -> float:
     """The evidence of one column's places, which share a format. Those that are clear must nearly all agree."""
-    clear = np.array([found for found in places if abs(found) >= ENOUGH])
+    clear = np.array([score for score in places if abs(score) >= ENOUGH])
     if not len(clear):
         return float(np.sum(places)) / 2
     share = (clear > 0).mean()
-    return SURE if share >= 0.8 else -SURE if share <= 0.2 else 0.0
+    if share >= 0.8:
+        return SURE
+    if share <= 0.2:
+        return -SURE
+    return 0.0
 
 
 def verdict(own: float, alike: Sequence[float]) -> bool | None:
     """Whether a column holds running totals, given its evidence and that of similar columns. None if that is open."""
     everyone = [own, *alike]
 
-    def settled(found: float) -> bool:
-        opposed = any(other * found < 0 and abs(other) >= LEANING for other in everyone)
-        return abs(found) >= (SURE if opposed else ENOUGH)
+    def settled(score: float) -> bool:
+        opposed = any(other * score < 0 and abs(other) >= LEANING for other in everyone)
+        return abs(score) >= (SURE if opposed else ENOUGH)
 
     if settled(own):
         return own > 0
-    leads = {found > 0 for found in alike if settled(found)}
+    leads = {score > 0 for score in alike if settled(score)}
     if len(leads) == 1 and abs(own) < ENOUGH:
         return leads.pop()
     # Columns that are each unclear may together be clear, if none points the other way.
-    if abs(total := sum(everyone)) >= ENOUGH + 1 and all(found * total >= 0 for found in everyone):
+    total = sum(everyone)
+    if abs(total) >= ENOUGH + 1 and all(score * total >= 0 for score in everyone):
         return total > 0
     return None

@@ -15,7 +15,7 @@ from .._series import DOUBT, Note, Series
 from ..tables.dates import NO_DAY
 from ..tables.table import Table
 from .changes import Changes
-from .periods import month_lengths, tiled
+from .periods import Days, month_lengths, tiled
 
 # A first or last case this many days from any other is more likely a mistyped year.
 STRAY_DAYS = 330
@@ -26,33 +26,58 @@ def count_cases(
 ) -> Series | None:
     """From the first of these cases to the last in the whole list, with zeros between. None if there is none by `end`."""
     for table, rows in lists:
-        header = names.quoted(table.headers[table.date_columns[0]])
-        changes.say(Note("line-list", f"{name}: the rows of {table.name}, counted by {header}.", name))
-        if len(undated := table.lines[rows[table.day[rows] == NO_DAY]]):
-            text = (
-                f"{name}: {len(undated):,} of {len(rows):,} rows have no date that can be read under {header}, and are "
-                f"not counted: row {names.some(undated.tolist())}."
-            )
-            changes.say(Note("undated", text, name))
+        _describe(name, table, rows, changes)
     table = lists[0][0]
     day = np.concatenate([table.day[rows] for table, rows in lists])
     last = max(int(table.day.max()) for table, _ in lists)
-    last = last if end is None else min(last, end)
-    if not len(day := day[(day != NO_DAY) & (day <= last)]):
+    if end is not None:
+        last = min(last, end)
+    day = day[(day != NO_DAY) & (day <= last)]
+    if not len(day):
         return None
     listed, counts = np.unique(day, return_counts=True)
     if last - listed[0] >= MAX_DAYS:
         raise InputError(
             f"{table.name}: {changes.label(listed[0])} and {changes.label(last)} are too far apart. Check the dates."
         )
-    for edge in (0, -1) if len(listed) > 2 else ():
-        if np.diff(listed)[edge] > STRAY_DAYS and counts[edge] < 0.05 * len(day):
+    _doubt_strays(name, listed, counts, changes)
+    ends, days = _periods(table, listed[0], last)
+    value = np.zeros(len(ends))
+    value[np.searchsorted(ends, listed)] = counts
+    return tiled(name, ends, days, value, np.zeros(len(ends), bool))
+
+
+def _describe(name: str, table: Table, rows: NDArray[np.int64], changes: Changes) -> None:
+    header = names.quoted(table.headers[table.date_columns[0]])
+    changes.say(Note("line-list", f"{name}: the rows of {table.name}, counted by {header}.", name))
+    undated_rows = rows[table.day[rows] == NO_DAY]
+    if len(undated_rows):
+        lines = table.lines[undated_rows].tolist()
+        text = (
+            f"{name}: {len(lines):,} of {len(rows):,} rows have no date that can be read under {header}, and are "
+            f"not counted: row {names.some(lines)}."
+        )
+        changes.say(Note("undated", text, name))
+
+
+def _doubt_strays(name: str, listed: Days, counts: NDArray[np.int64], changes: Changes) -> None:
+    if len(listed) <= 2:
+        return
+    gaps = np.diff(listed)
+    start = changes.start or listed[0]
+    for edge in (0, -1):
+        stray = gaps[edge] > STRAY_DAYS and counts[edge] < 0.05 * counts.sum()
+        if stray and listed[edge] >= start:
             text = f"{name}: a case on {changes.label(listed[edge])} is far from all others. Correct it or pass --start or --end."
-            changes.say(*[Note(DOUBT, text, name)] * bool(listed[edge] >= (changes.start or listed[0])))
-    every = np.arange(listed[0], last + 1, 7 if table.span == "week" else 1)
+            changes.say(Note(DOUBT, text, name))
+
+
+def _periods(table: Table, first: int, last: int) -> tuple[Days, Days]:
+    """The last day and the length of each of the table's days, weeks or months from `first` to `last`."""
+    step = 7 if table.span == "week" else 1
+    ends = np.arange(first, last + 1, step)
     if table.span == "month":
-        every = every[month_lengths(every) == [dt.date.fromordinal(own).day for own in every.tolist()]]
-    value = np.zeros(len(every))
-    value[np.searchsorted(every, listed)] = counts
-    days = month_lengths(every) if table.span == "month" else np.full(len(every), 7 if table.span else 1)
-    return tiled(name, every, days, value, np.zeros(len(every), bool))
+        day_of_month = [dt.date.fromordinal(day).day for day in ends.tolist()]
+        ends = ends[month_lengths(ends) == day_of_month]
+        return ends, month_lengths(ends)
+    return ends, np.full(len(ends), 7 if table.span else 1)

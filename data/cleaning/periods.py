@@ -30,14 +30,17 @@ def usual_spans(day: Days) -> Days:
         usual = int(np.median(gaps))
         too_long = gaps > max(4 * usual, 14)
     # A stretch of weekly rows in a daily table, or of daily rows in a weekly one, keeps its own step.
-    before, after = np.append(0, gaps[:-1]), np.append(gaps[1:], 0)
+    before = np.append(0, gaps[:-1])
+    after = np.append(gaps[1:], 0)
     own_step = (gaps >= 5) & ((gaps == before) | (gaps == after)) & (usual == 1)
     spans = np.where(too_long & ~own_step, usual, gaps)
-    return np.append(usual if spans[0] > 1 and usual > 1 else spans[0], spans)
+    first_span = usual if spans[0] > 1 and usual > 1 else spans[0]
+    return np.append(first_span, spans)
 
 
 def month_lengths(day: Days) -> Days:
-    return np.array([calendar.monthrange(*dt.date.fromordinal(own).timetuple()[:2])[1] for own in day.tolist()])
+    dates = map(dt.date.fromordinal, day.tolist())
+    return np.array([calendar.monthrange(date.year, date.month)[1] for date in dates])
 
 
 def period_ends(day: Days) -> tuple[Days, Days]:
@@ -52,13 +55,17 @@ def period_ends(day: Days) -> tuple[Days, Days]:
 
 def tiled(name: str, day: Days, days: Days, value: NDArray[np.float64], censored: NDArray[np.bool_]) -> Series:
     """A series of these rows, with missing rows in the gaps between them, each as long as the row that follows."""
-    gaps = np.flatnonzero(day[1:] - days[1:] > day[:-1])
-    filler = [np.arange(day[row + 1] - days[row + 1], day[row], -days[row + 1]) for row in gaps]
+    day_before = day - days
+    after_gaps = np.flatnonzero(day_before[1:] > day[:-1]) + 1
+    filler = [np.arange(day_before[row], day[row - 1], -days[row]) for row in after_gaps]
     every = np.sort(np.concatenate([day, *filler]))
     rows = np.searchsorted(every, day)
-    values, bounds = np.full(len(every), np.nan), np.zeros(len(every), bool)
-    values[rows], bounds[rows] = value, censored
-    return Series(name, every, np.diff(every, prepend=day[0] - days[0]), values, bounds, np.zeros(len(every), bool))
+    values = np.full(len(every), np.nan)
+    values[rows] = value
+    bounds = np.zeros(len(every), bool)
+    bounds[rows] = censored
+    lengths = np.diff(every, prepend=day_before[0])
+    return Series(name, every, lengths, values, bounds, np.zeros(len(every), bool))
 
 
 def carried(series: Series, absorbed: NDArray[np.bool_]) -> Series:
@@ -67,7 +74,8 @@ def carried(series: Series, absorbed: NDArray[np.bool_]) -> Series:
     if len(kept) == len(series):
         return series
     firsts = np.append(0, kept[:-1] + 1)
-    value = np.add.reduceat(np.where(absorbed, np.nan_to_num(series.value), series.value), firsts)
+    addends = np.where(absorbed, np.nan_to_num(series.value), series.value)
+    value = np.add.reduceat(addends, firsts)
     return replace(
         series,
         day=series.day[kept],
@@ -90,4 +98,5 @@ def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
 
 def days_of(series: Series, rows: NDArray[np.bool_]) -> Days:
     """Every day that `rows` cover."""
-    return np.arange(series.first_day[0], series.day[-1] + 1)[np.repeat(rows, series.days)]
+    every_day = np.arange(series.first_day[0], series.day[-1] + 1)
+    return every_day[np.repeat(rows, series.days)]

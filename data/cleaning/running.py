@@ -26,13 +26,17 @@ MOST_PLACES = 60
 
 def is_running(reports: Reports, options: ReadOptions, changes: Changes) -> bool:
     """Decide, and say so. Raises InputError if the evidence is too thin."""
-    name, column = reports.name, reports.column
+    name = reports.name
+    column = reports.column
+    override = ""
     if name in (*options.cumulative, *options.incident):
-        running, override = name in options.cumulative, ""
+        running = name in options.cumulative
     else:
         stated = _stated(reports)
         running = _inferred(reports, options) if stated is None else stated
-        override = "" if column.table.jhu else f" --{'incident' if running else 'cumulative'} {name} overrides."
+        if not column.table.jhu:
+            opposite = "incident" if running else "cumulative"
+            override = f" --{opposite} {name} overrides."
     if running:
         changes.say(Note("cumulative", f"{name}: running totals, differenced into new counts.{override}", name))
     elif not names.is_rate(column.header):
@@ -56,21 +60,16 @@ def _stated(reports: Reports) -> bool | None:
 
 
 def _inferred(reports: Reports, options: ReadOptions) -> bool:
-    column, name = reports.column, reports.name
+    column = reports.column
+    name = reports.name
     whole = {other.header: other for other in whole_columns(column.table, column.among, options)}
-    # Headers of one style in one table are of one kind. Tests and patients in hospital are often of another.
-    alike = [
-        other
-        for other in whole.values()
-        if other.header != column.header and names.standard_series(other.header) in names.PEOPLE
-        if names.says_running(other.header) is None
-        and names.hints_running(other.header) == names.hints_running(column.header)
-    ]
-    if abs(own := _evidence(whole[column.header])) >= SURE:
-        return own > 0
-    running = verdict(
-        _across_places(whole[column.header], options), [_across_places(other, options) for other in alike]
-    )
+    alike = [other for other in whole.values() if _of_one_kind(column.header, other.header)]
+    score = _evidence(whole[column.header])
+    if abs(score) >= SURE:
+        return score > 0
+    pooled_score = _across_places(whole[column.header], options)
+    alike_scores = [_across_places(other, options) for other in alike]
+    running = verdict(pooled_score, alike_scores)
     if running is not None:
         return running
     if names.hints_running(_title(column)):
@@ -86,22 +85,34 @@ def _inferred(reports: Reports, options: ReadOptions) -> bool:
     )
 
 
+def _of_one_kind(header: str, other: str) -> bool:
+    """Headers of one style in one table are of one kind. Tests and patients in hospital are often of another."""
+    if other == header or names.standard_series(other) not in names.PEOPLE:
+        return False
+    return names.says_running(other) is None and names.hints_running(other) == names.hints_running(header)
+
+
 def _evidence(column: Column) -> float:
     return evidence(column.largest_part, planned=names.standard_series(column.header) not in names.PEOPLE)
 
 
 def _across_places(column: Column, options: ReadOptions) -> float:
-    own = _evidence(column)
-    if abs(own) >= SURE or len(column.among) == len(column.table.cells):
-        return own
-    others = _other_places(column.table, column.header, options.place_column, options.sum, column.place_column)
-    return others if abs(others) >= ENOUGH else own
+    here = _evidence(column)
+    if abs(here) >= SURE or len(column.among) == len(column.table.cells):
+        return here
+    elsewhere = _other_places(column.table, column.header, options.place_column, options.sum, column.place_column)
+    return elsewhere if abs(elsewhere) >= ENOUGH else here
 
 
 @functools.lru_cache(maxsize=32)
-def _other_places(table: Table, header: str, chosen: str | None, summed: Sequence[str], found: str | None) -> float:
-    options = ReadOptions(place_column=found or chosen, sum=tuple(summed))
-    places = [place for (place, *_) in index_places(table, options.place_column, options.sum).spelled.values()]
+def _other_places(table: Table, header: str, chosen: str | None, summed: Sequence[str], detected: str | None) -> float:
+    options = ReadOptions(place_column=detected or chosen, sum=tuple(summed))
+    by_spelling = index_places(table, options.place_column, options.sum).spelled
+    places = [namesakes[0] for namesakes in by_spelling.values()]
     places.sort(key=lambda place: -len(place.rows))
-    columns = (column for place in places[:MOST_PLACES] for column in whole_columns(table, place.rows, options))
-    return pooled([_evidence(column) for column in columns if column.header == header])
+    scores = []
+    for place in places[:MOST_PLACES]:
+        for column in whole_columns(table, place.rows, options):
+            if column.header == header:
+                scores.append(_evidence(column))
+    return pooled(scores)
