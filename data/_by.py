@@ -7,6 +7,7 @@ import itertools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from .tables.sources import Opened, Source, open_sources
 from .tables.table import Table
 
 Reader = Callable[[list[Opened], ReadOptions], Dataset]
+# A stratum's label under each header of `--by`.
+Cell = tuple[str, ...]
 _UNKNOWN = re.compile(
     r"(?i)[-?.]*|n/?a|unk(nown)?|missing|not (known|stated|reported)|unbekannt|desconocid[oa]|inconnue?"
 )
@@ -29,23 +32,40 @@ MOST_UNKNOWN = 0.05
 MOST_STRATA = 1000
 
 
-@functools.lru_cache(maxsize=16)
-def _labelled(table: Table, header: str) -> tuple[np.ndarray, list[str], list[str]]:
+class _Labels(NamedTuple):
     """Each row's label; the strata; and the other labels, which are the total's and those of unknown stratum."""
+
+    of_rows: np.ndarray
+    strata: list[str]
+    others: list[str]
+
+
+@functools.lru_cache(maxsize=16)
+def _labelled(table: Table, header: str) -> _Labels:
     column = table.find([header])[0]
     codes, written = pd.factorize(table.cells[:, column])
-    labels, whole = [stratum_label(text) for text in written], whole_label(table, column)
+    labels = [stratum_label(text) for text in written]
+    whole = whole_label(table, column)
     others = [label for label, text in zip(labels, written, strict=True) if text == whole or _UNKNOWN.fullmatch(text)]
-    return np.array(labels, object)[codes], in_order(label for label in labels if label not in others), others
+    strata = in_order(label for label in labels if label not in others)
+    return _Labels(np.array(labels, object)[codes], strata, others)
 
 
 def _strata(tables: Sequence[Table], header: str) -> list[str]:
-    return in_order(label for table in tables if table.find([header]) for label in _labelled(table, header)[1])
+    labels = []
+    for table in tables:
+        if table.find([header]):
+            labels += _labelled(table, header).strata
+    return in_order(labels)
+
+
+def _tables(opened: list[Opened]) -> list[Table]:
+    return [table for source in opened for table in source.tables]
 
 
 def list_strata(sources: Source | Sequence[Source], options: ReadOptions) -> dict[str, list[str]]:
     """The labels under each header of `--by`."""
-    tables = [table for source in open_sources(sources, options) for table in source.tables]
+    tables = _tables(open_sources(sources, options))
     return {header: _strata(tables, header) for header in options.by}
 
 
@@ -55,37 +75,54 @@ def read_strata(opened: list[Opened], options: ReadOptions, read: Reader) -> Dat
     def headers(table: Table) -> tuple[str, ...]:
         return tuple(header for header in options.by if table.find([header]))
 
-    tables, found = [table for source in opened for table in source.tables], []
-    unplaced = {name for name, header in options.columns.items() if not any(_holds(table, header) for table in tables)}
-    for by in sorted(dict.fromkeys(map(headers, tables)), key=len, reverse=True):
-        own = _changed(opened, lambda table: table if headers(table) == by else None)  # noqa: B023
+    tables = _tables(opened)
+    unplaced = {name for name, header in options.columns.items() if not _any_holds(tables, header)}
+    header_sets = dict.fromkeys(map(headers, tables))
+    datasets = []
+    for by in sorted(header_sets, key=len, reverse=True):
+        sources = _changed(opened, lambda table: table if headers(table) == by else None)  # noqa: B023
         columns = {
             name: header
             for name, header in options.columns.items()
-            if name in unplaced or any(_holds(table, header) for source in own for table in source.tables)
+            if name in unplaced or _any_holds(_tables(sources), header)
         }
-        found.append(_group(own, by, replace(options, by=(), sum=(*options.sum, *by), columns=columns), read))
-    for one, other in itertools.combinations(found, 2):
-        for name in sorted(one.series.keys() & other.series.keys()):
-            raise InputError(f"{one.sources[0]} and {other.sources[0]} both have {name}. Leave one out.")
+        group_options = replace(options, by=(), sum=(*options.sum, *by), columns=columns)
+        datasets.append(_group(sources, by, group_options, read))
+    return _joined(datasets)
+
+
+def _joined(datasets: list[Dataset]) -> Dataset:
+    for one, other in itertools.combinations(datasets, 2):
+        clashes = one.series.keys() & other.series.keys()
+        if clashes:
+            raise InputError(f"{one.sources[0]} and {other.sources[0]} both have {min(clashes)}. Leave one out.")
     return replace(
-        found[0],
-        series={name: series for data in found for name, series in data.series.items()},
-        notes=tuple(dict.fromkeys(note for data in found for note in data.notes)),
-        sources=tuple(dict.fromkeys(source for data in found for source in data.sources)),
-        simulated=any(data.simulated for data in found),
-        nowcasts={name: own for data in found for name, own in data.nowcasts.items()},
-        changed={key: days for data in found for key, days in data.changed.items()},
+        datasets[0],
+        series={name: series for data in datasets for name, series in data.series.items()},
+        notes=tuple(dict.fromkeys(note for data in datasets for note in data.notes)),
+        sources=tuple(dict.fromkeys(source for data in datasets for source in data.sources)),
+        simulated=any(data.simulated for data in datasets),
+        nowcasts={name: nowcast for data in datasets for name, nowcast in data.nowcasts.items()},
+        changed={key: days for data in datasets for key, days in data.changed.items()},
     )
 
 
-def _holds(table: Table, header: str) -> bool:
-    return squashed(header) in map(squashed, {*table.headers, *table.cells[:2000, table.other_columns].flat})
+def _any_holds(tables: Sequence[Table], header: str) -> bool:
+    for table in tables:
+        texts = {*table.headers, *table.cells[:2000, table.other_columns].flat}
+        if squashed(header) in map(squashed, texts):
+            return True
+    return False
 
 
 def _changed(opened: list[Opened], change: Callable[[Table], Table | None]) -> list[Opened]:
-    sources = (replace(source, tables=tuple(filter(None, map(change, source.tables)))) for source in opened)
-    return [source for source in sources if source.tables]
+    """Tables for which `change` gives None are dropped, and so are sources that have none left."""
+    sources = []
+    for source in opened:
+        tables = tuple(filter(None, map(change, source.tables)))
+        if tables:
+            sources.append(replace(source, tables=tables))
+    return sources
 
 
 def _group(opened: list[Opened], by: tuple[str, ...], options: ReadOptions, read: Reader) -> Dataset:
@@ -93,9 +130,10 @@ def _group(opened: list[Opened], by: tuple[str, ...], options: ReadOptions, read
     whole = read(opened, options)
     if not by:
         return whole
-    tables = [table for source in opened for table in source.tables]
+    tables = _tables(opened)
     labels = {header: _strata(tables, header) for header in by}
-    if (count := int(np.prod([len(own) for own in labels.values()]))) > MOST_STRATA:
+    count = int(np.prod([len(strata) for strata in labels.values()]))
+    if count > MOST_STRATA:
         raise InputError(
             f"--by {by[-1]}: {tables[0].name} has {count:,} strata, and {MOST_STRATA:,} is the limit. Merge some."
         )
@@ -108,40 +146,84 @@ def _group(opened: list[Opened], by: tuple[str, ...], options: ReadOptions, read
         )
 
     def among(wanted: Mapping[str, Sequence[str]]) -> Dataset:
-        def rows(table: Table) -> Table | None:
-            keep = np.all([pd.Index(_labelled(table, h)[0]).isin(own) for h, own in wanted.items()], axis=0)
-            return with_rows(table, keep) if keep.any() else None
-
         try:
-            return read(own, options) if (own := _changed(opened, rows)) else Dataset({}, whole.dated)
+            sources = _changed(opened, lambda table: _with_labels(table, wanted))
+            return read(sources, options) if sources else Dataset({}, whole.dated)
         except NoRows:
             return Dataset({}, whole.dated)
 
-    parts = {cell: among(dict(zip(by, zip(cell), strict=True))) for cell in itertools.product(*labels.values())}
-    known, series, changed = among(labels), dict[str, Series](), dict(whole.changed)
-    late = dict(whole.nowcasts)
+    parts = {}
+    for cell in itertools.product(*labels.values()):
+        wanted = {header: [label] for header, label in zip(by, cell, strict=True)}
+        parts[cell] = among(wanted)
+    known = among(labels)
+    return _with_strata(whole, known, parts, by, tables, options)
+
+
+def _with_labels(table: Table, wanted: Mapping[str, Sequence[str]]) -> Table | None:
+    """The rows that have one of the wanted labels under each header, or None if there are none."""
+    keep = np.ones(len(table.cells), bool)
+    for header, labels in wanted.items():
+        keep &= pd.Index(_labelled(table, header).of_rows).isin(labels)
+    return with_rows(table, keep) if keep.any() else None
+
+
+def _with_strata(
+    whole: Dataset,
+    known: Dataset,
+    parts: Mapping[Cell, Dataset],
+    by: tuple[str, ...],
+    tables: Sequence[Table],
+    options: ReadOptions,
+) -> Dataset:
+    """`whole` was read from all the rows, `known` from those of any stratum, and each of `parts` from those of one."""
+    series: dict[str, Series] = {}
+    changed = dict(whole.changed)
+    nowcasts = dict(whole.nowcasts)
     notes = [note for note in whole.notes if note.kind != "summed" or note.series is None]
     for name, total in whole.series.items():
-        found = {cell: part.series.get(name) for cell, part in parts.items()}
+        strata = _usable_strata(name, total, parts, options)
+        if not strata:
+            series[name] = total
+            continue
+        nowcasts.pop(name, None)
+        if total.summed:
+            series[name] = known.series.get(name, total)
+            if name in known.nowcasts:
+                nowcasts[name] = known.nowcasts[name]
+        for cell, stratum in strata.items():
+            part = parts[cell]
+            full_name = in_stratum(name, cell)
+            series[full_name] = replace(stratum, name=full_name)
+            if name in part.nowcasts:
+                nowcasts[full_name] = part.nowcasts[name]
+            for (changed_name, kind), days in part.changed.items():
+                if changed_name == name:
+                    changed[full_name, kind] = days
+            notes += _stratum_notes(name, full_name, part, whole)
+        if total.summed:
+            notes.append(_about(name, by, tables, total, series[name]))
+    return replace(whole, series=series, notes=tuple(notes), changed=changed, nowcasts=nowcasts)
+
+
+def _usable_strata(name: str, total: Series, parts: Mapping[Cell, Dataset], options: ReadOptions) -> dict[Cell, Series]:
+    strata = {}
+    for cell, part in parts.items():
+        stratum = part.series.get(name)
         if options.line_list:
-            found = {cell: _on_days_of(total, own) for cell, own in found.items()}
-        strata = {cell: own for cell, own in found.items() if own and own.usable.any()}
-        if not strata or total.summed:
-            series[name] = known.series.get(name, total) if strata else total
-        if strata:
-            late.pop(name, None)
-            late |= {of: nowcast for of, nowcast in known.nowcasts.items() if of == name and total.summed}
-        for cell, own in strata.items():
-            full = in_stratum(name, cell)
-            series[full] = replace(own, name=full)
-            late |= {full: parts[cell].nowcasts[name]} if name in parts[cell].nowcasts else {}
-            changed |= {(full, kind): days for (of, kind), days in parts[cell].changed.items() if of == name}
-            said = (note for note in parts[cell].notes if note.series == name and note not in whole.notes)
-            notes += [
-                Note(n.kind, n.text.replace(name, full, 1), full) for n in said if n.kind not in ("summed", "incident")
-            ]
-        notes += _about(name, by, tables, total, series[name]) if strata and total.summed else ()
-    return replace(whole, series=series, notes=tuple(notes), changed=changed, nowcasts=late)
+            stratum = _on_days_of(total, stratum)
+        if stratum and stratum.usable.any():
+            strata[cell] = stratum
+    return strata
+
+
+def _stratum_notes(name: str, full_name: str, part: Dataset, whole: Dataset) -> list[Note]:
+    """What is said of a series in one stratum and not of its total, under the stratum's name."""
+    notes = []
+    for note in part.notes:
+        if note.series == name and note not in whole.notes and note.kind not in ("summed", "incident"):
+            notes.append(Note(note.kind, note.text.replace(name, full_name, 1), full_name))
+    return notes
 
 
 def _on_days_of(total: Series, part: Series | None) -> Series:
@@ -152,15 +234,22 @@ def _on_days_of(total: Series, part: Series | None) -> Series:
     return replace(total, value=value, before=part.before if part else 0.0)
 
 
-def _about(name: str, by: tuple[str, ...], tables: Sequence[Table], total: Series, known: Series) -> list[Note]:
-    others = list(dict.fromkeys(label for table in tables for header in by for label in _labelled(table, header)[2]))
+def _about(name: str, by: tuple[str, ...], tables: Sequence[Table], total: Series, known: Series) -> Note:
+    others = []
+    for table, header in itertools.product(tables, by):
+        others += _labelled(table, header).others
     text = f"{name}: read by {' and '.join(by)}."
+    if not others:
+        return Note("strata", text, name)
+    listed = " and ".join(map(quoted, dict.fromkeys(others)))
+    text += f" The rows of {listed} are a total or of no stratum, and are not fitted"
     lost = 1 - (known.total - known.before) / max(total.total - total.before, 1e-300)
-    if others:
-        text += f" The rows of {' and '.join(map(quoted, others))} are a total or of no stratum, and are not fitted"
-        text += (
-            f"; {lost:.1%} of the counts are in no stratum." if lost >= 0.0005 and total.total > total.before else "."
-        )
-    doubtful = bool(others) and lost > MOST_UNKNOWN and total.total > total.before
-    remedy = " Every stratum is too low by its part of them. Share them out, or fit the total with --sum." * doubtful
-    return [Note(DOUBT if doubtful else "strata", text + remedy, name)]
+    has_counts = total.total > total.before
+    if has_counts and lost >= 0.0005:
+        text += f"; {lost:.1%} of the counts are in no stratum."
+    else:
+        text += "."
+    if has_counts and lost > MOST_UNKNOWN:
+        text += " Every stratum is too low by its part of them. Share them out, or fit the total with --sum."
+        return Note(DOUBT, text, name)
+    return Note("strata", text, name)

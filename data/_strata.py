@@ -28,21 +28,30 @@ def split_stratum(name: str) -> tuple[str, str]:
 
 def in_order(labels: Iterable[str]) -> list[str]:
     """By their first numbers if all have one, as ages do; otherwise as they came."""
-    found = {label: re.search(r"\d+(\.\d+)?", label) for label in labels}
-    if not all(found.values()):
-        return list(found)
+    distinct = list(dict.fromkeys(labels))
+    first_numbers = {}
+    for label in distinct:
+        number = re.search(r"\d+(\.\d+)?", label)
+        if not number:
+            return distinct
+        first_numbers[label] = float(number[0])
     below = re.compile(r"(?i)<|under|less|up to")
-    return sorted(found, key=lambda label: (float(found[label][0]), not below.match(label)))  # type: ignore[index]
+    return sorted(distinct, key=lambda label: (first_numbers[label], not below.match(label)))
 
 
 def differing_labels(one: str, ones: Collection[str], other: str, others: Collection[str]) -> str:
     """A message that names the labels which only one side has; empty if there are none."""
-    parts = [
-        f"{name} has {some([quoted(label) for label in extra], 8)}, which {rival} lacks."
-        for name, own, rival, theirs in ((one, ones, other, others), (other, others, one, ones))
-        if (extra := [label for label in own if label not in theirs])
-    ]
-    return " ".join([*parts, "Give both the same labels."]) if parts else ""
+    sentences = _lacking(one, ones, other, others) + _lacking(other, others, one, ones)
+    if not sentences:
+        return ""
+    return " ".join([*sentences, "Give both the same labels."])
+
+
+def _lacking(name: str, labels: Collection[str], rival: str, rival_labels: Collection[str]) -> list[str]:
+    extra = [quoted(label) for label in labels if label not in rival_labels]
+    if not extra:
+        return []
+    return [f"{name} has {some(extra, 8)}, which {rival} lacks."]
 
 
 def merged(notes: Iterable[Note]) -> list[str]:
@@ -50,10 +59,14 @@ def merged(notes: Iterable[Note]) -> list[str]:
     groups: dict[tuple[str, str], list[str]] = {}
     for note in notes:
         bare, labels = split_stratum(note.series or "")
-        groups.setdefault((bare, note.text.replace(str(note.series), "\0") if bare else note.text), []).append(labels)
-    # What is said of the total as well needs no list of its strata.
-    texts = (
-        text.replace("\0", bare if "" in labels else in_stratum(bare, [some(list(dict.fromkeys(labels)), 6)]))
-        for (bare, text), labels in groups.items()
-    )
+        template = note.text.replace(str(note.series), "\0") if bare else note.text
+        groups.setdefault((bare, template), []).append(labels)
+    texts = []
+    for (bare, template), strata in groups.items():
+        if "" in strata:  # What is said of the total as well needs no list of its strata.
+            subject = bare
+        else:
+            listed = some(list(dict.fromkeys(strata)), 6)
+            subject = in_stratum(bare, [listed])
+        texts.append(template.replace("\0", subject))
     return list(dict.fromkeys(texts))
