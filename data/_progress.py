@@ -23,15 +23,18 @@ class Progress:
     @contextmanager
     def stage(self, text: str, total: int | None = None) -> Iterator[Callable[[float], None]]:
         """Yields a function that takes how much of `total` is done."""
-        if not (self.shown and sys.stderr.isatty()) or "ipykernel" in sys.modules:
+        on_terminal = self.shown and sys.stderr.isatty()
+        if not on_terminal or "ipykernel" in sys.modules:
             self.say(f"{text} ...")
-            tenths = 0
+            tenths_said = 0
 
             def report(done: float) -> None:
-                nonlocal tenths
-                if total and done < total and int(10 * done / total) >= tenths + 2:
+                nonlocal tenths_said
+                if total and done < total:
                     tenths = int(10 * done / total)
-                    self.say(f"  {done:,.0f} of {total:,}")
+                    if tenths >= tenths_said + 2:
+                        tenths_said = tenths
+                        self.say(f"  {done:,.0f} of {total:,}")
 
             yield report
             return

@@ -49,10 +49,11 @@ class Entry:
 def _load() -> dict[str, Entry]:
     listed = tomllib.loads(Path(__file__).with_name("catalogue.toml").read_text(encoding="utf-8"))
     pins = {file: Pin(file, **fields) for file, fields in listed["pins"].items()}
-    return {
-        name: Entry(name, entry["about"], entry["credit"], entry["location"], tuple(pins[f] for f in entry["files"]))
-        for name, entry in listed["entries"].items()
-    }
+    entries = {}
+    for name, entry in listed["entries"].items():
+        entry_pins = tuple(pins[file] for file in entry["files"])
+        entries[name] = Entry(name, entry["about"], entry["credit"], entry["location"], entry_pins)
+    return entries
 
 
 CATALOGUE: Mapping[str, Entry] = _load()
@@ -84,7 +85,8 @@ def at_hand(name: str) -> bool:
 
 def fetch(name: str, *, download: bool = True) -> Path:
     """The file or folder of a catalogue entry. With `EPIBAND_DATA` set, only that mirror is read."""
-    entry, mirror = _entry(name), mirror_root()
+    entry = _entry(name)
+    mirror = mirror_root()
     root = mirror or download_root()
     lacking = [pin for pin in entry.pins if not _intact(root, pin)]
     if not lacking:
@@ -119,7 +121,9 @@ def _intact(root: Path, pin: Pin) -> bool:
 
 
 def _by_hand(problem: str, root: Path, pins: list[Pin]) -> str:
-    steps = [
-        f"  get {pin.url or f'the file with SHA-256 {pin.sha256}'}\n  save it as {root / pin.file}" for pin in pins
-    ]
-    return "\n".join([problem, *steps])
+    lines = [problem]
+    for pin in pins:
+        source = pin.url or f"the file with SHA-256 {pin.sha256}"
+        lines.append(f"  get {source}")
+        lines.append(f"  save it as {root / pin.file}")
+    return "\n".join(lines)

@@ -56,7 +56,9 @@ def _stream(url: str, path: str, _: Any) -> None:
     with requests.get(url, stream=True, timeout=PATIENCE) as response, open(path, "wb") as file:
         response.raise_for_status()
         size = int(response.headers.get("content-length", 0)) // 1000
-        text = f"Downloading {url.rpartition('/')[2]}" + f" ({size:,} kB)" * (size > 0)
+        text = f"Downloading {url.rpartition('/')[2]}"
+        if size > 0:
+            text += f" ({size:,} kB)"
         with _progress.stage(text, size or None) as advance:
             for chunk in response.iter_content(1 << 16):
                 file.write(chunk)

@@ -98,16 +98,20 @@ def frame_grid(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
             codes, distinct = pd.factorize(column)
         except TypeError:  # Lists and the like cannot be compared.
             codes, distinct = pd.factorize(column.astype(str))
+        texts = [_trimmed(_as_text(cell)) for cell in distinct]
         # A missing cell has the code -1, which picks the blank at the end.
-        cells[1:, index] = np.array([*(_trimmed(_as_text(cell)) for cell in distinct), ""], object)[codes]
+        cells[1:, index] = np.array([*texts, ""], object)[codes]
         cells[0, index] = _trimmed(_as_text(header))
     filled = (cells != "").any(axis=1)
-    return Grid(name, cells if filled.all() else cells[filled], np.flatnonzero(filled) - 1)
+    if not filled.all():
+        cells = cells[filled]
+    return Grid(name, cells, np.flatnonzero(filled) - 1)
 
 
 def _array_grid(name: str, content: bytes, most: Shape) -> Grid:
     """What `numpy.save` wrote. Its shape is read from its header, before any memory is set aside for it."""
-    file, npy = io.BytesIO(content), np.lib.format
+    file = io.BytesIO(content)
+    npy = np.lib.format
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         shape, _, kind = read_header(file)
@@ -121,7 +125,8 @@ def _array_grid(name: str, content: bytes, most: Shape) -> Grid:
         raise
     except ValueError as error:
         raise InputError(f"{name} is not a readable NumPy matrix ({error}). Save it as CSV.") from None
-    return _grid(name, ((line, list(map(_as_text, row))) for line, row in enumerate(rows, start=1)), most)
+    text_rows = (list(map(_as_text, row)) for row in rows)
+    return _grid(name, enumerate(text_rows, start=1), most)
 
 
 def _parquet_grid(name: str, content: bytes, most: Shape) -> Grid:
@@ -132,7 +137,8 @@ def _parquet_grid(name: str, content: bytes, most: Shape) -> Grid:
         about = pyarrow.parquet.read_metadata(pyarrow.BufferReader(content))
         most.check(name, about.num_rows, about.num_columns)
         groups = [about.row_group(index) for index in range(about.num_row_groups)]
-        if sum(group.column(index).num_values for group in groups for index in range(about.num_columns)) > MAX_CELLS:
+        cell_count = sum(group.column(index).num_values for group in groups for index in range(about.num_columns))
+        if cell_count > MAX_CELLS:
             raise _too_many_cells(name)
         if sum(group.total_byte_size for group in groups) > MAX_BYTES:
             raise _too_large(name)
@@ -177,11 +183,19 @@ def _check_shape(name: str, text: str, delimiter: str, most: Shape) -> None:
         raise _too_many_cells(name)
 
 
-def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, tuple[Note, ...]]:
-    chosen = encoding or next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+def _evident_encoding(content: bytes) -> str | None:
+    """From a byte order mark, or from the zero bytes that UTF-16 has without one."""
+    for mark, codec in _MARKS:
+        if content.startswith(mark):
+            return codec
     head = content[:4096]
-    if not chosen and head.count(0) > len(head) / 4:
-        chosen = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, tuple[Note, ...]]:
+    chosen = encoding or _evident_encoding(content)
     notes: tuple[Note, ...] = ()
     try:
         text = content.decode(chosen or "utf-8")
@@ -213,11 +227,13 @@ def _delimiter(text: str) -> str:
     """The separator that splits the most lines into the same number of fields."""
     if declared := re.match(r'"?sep=([,;\t|])', text):
         return declared[1]
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text[:1_000_000].splitlines()[:200]]
+    opening = text[:1_000_000].splitlines()[:200]
+    lines = [re.sub(r'"[^"]*"', "", line) for line in opening]
     lines = [line for line in lines if not line.startswith("# ")] or lines
 
     def agreement(delimiter: str) -> int:
-        return max(Counter(line.count(delimiter) for line in lines if delimiter in line).values(), default=0)
+        lines_by_count = Counter(line.count(delimiter) for line in lines if delimiter in line)
+        return max(lines_by_count.values(), default=0)
 
     best = max("\t;|,", key=agreement)
     return best if agreement(best) else " "
@@ -227,7 +243,8 @@ def _lines(text: str) -> Iterator[str]:
     """A piece at a time, since `StringIO` would hold four bytes for each character."""
     start = 0
     while start < len(text):
-        stop = text.find("\n", start + 2**20) + 1 or len(text)
+        line_end = text.find("\n", start + 2**20)
+        stop = line_end + 1 if line_end >= 0 else len(text)
         yield from io.StringIO(text[start:stop], newline=None)
         start = stop
 
@@ -250,7 +267,9 @@ def _workbook_grids(name: str, content: bytes, sheet: str | None, most: Shape) -
     import openpyxl
 
     try:
-        if (size := sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())) > MAX_BYTES:
+        parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        size = sum(part.file_size for part in parts)
+        if size > MAX_BYTES:
             raise _too_large(name)
         if size > max(MAX_EXPANSION * len(content), 2**22):
             raise _mostly_empty(name)
@@ -275,7 +294,8 @@ def _sheet_rows(name: str, rows: Iterable[Sequence[object]]) -> Iterator[tuple[i
     empty = 0
     for line, row in enumerate(rows, start=1):
         blanks = row.count(None)
-        if (empty := empty + blanks + (not row)) > MAX_EMPTY_CELLS:
+        empty += blanks if row else 1
+        if empty > MAX_EMPTY_CELLS:
             raise _mostly_empty(name)
         if blanks < len(row):
             yield line, [_as_text(cell) for cell in row]
@@ -297,14 +317,18 @@ def _as_text(cell: object) -> str:
     if isinstance(cell, dt.datetime):
         return cell.strftime("%Y-%m-%d %H:%M") if cell.hour or cell.minute else cell.date().isoformat()
     if isinstance(cell, float | np.floating):
+        if np.isnan(cell):
+            return ""
+        digits = repr(float(cell)).removesuffix(".0")
         # A fourth decimal keeps a true 1.234 from looking like a thousands separator.
-        return "" if np.isnan(cell) else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(float(cell)).removesuffix(".0"))
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", digits)
     return str(cell)
 
 
 def _trimmed(text: str) -> str:
-    plain = text.isascii() and text.isprintable()
-    return (text if plain else unicodedata.normalize("NFKC", text).translate(_INVISIBLE)).strip()
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    return unicodedata.normalize("NFKC", text).translate(_INVISIBLE).strip()
 
 
 def _grid(
@@ -318,20 +342,28 @@ def _grid(
     # Cells with the same text share one object.
     shared: dict[str, str] = {}
     flat: list[str] = []
-    lines, widths, width = [], [], 0
+    lines = []
+    widths = []
+    width = 0
     for line, raw in rows:
         if len(raw) > most.columns and (len(raw) > MAX_COLUMNS or any(raw[most.columns :])):
             raise InputError(f"{name}, row {line} has more than {most.columns:,} columns. Keep only those you need.")
         whole = "".join(raw)
-        if whole and any(row := list(map(str.strip if whole.isascii() and whole.isprintable() else _trimmed, raw))):
-            if len(shared) > 100_000:  # A column of IDs never repeats.
-                shared.clear()
-            flat += map(shared.setdefault, row, row)
-            lines.append(line)
-            widths.append(len(row))
-            width = max(width, len(row))
-            if width * len(lines) > MAX_CELLS:
-                raise _too_many_cells(name)
+        if not whole:
+            continue
+        trim = str.strip if whole.isascii() and whole.isprintable() else _trimmed
+        row = list(map(trim, raw))
+        if not any(row):
+            continue
+        if len(shared) > 100_000:  # A column of IDs never repeats.
+            shared.clear()
+        flat += map(shared.setdefault, row, row)
+        lines.append(line)
+        widths.append(len(row))
+        width = max(width, len(row))
+        if width * len(lines) > MAX_CELLS:
+            raise _too_many_cells(name)
     cells = np.full((len(lines), width), "", dtype=object)
-    cells[np.arange(width) < np.array(widths)[:, None]] = np.fromiter(flat, object, len(flat))
+    written = np.arange(width) < np.array(widths)[:, None]
+    cells[written] = np.fromiter(flat, object, len(flat))
     return Grid(name, cells, np.array(lines, dtype=np.int64), delimiter, notes)
