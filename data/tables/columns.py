@@ -83,7 +83,8 @@ def list_columns(
     table: Table, rows: NDArray[np.int64], end: int | None, options: ReadOptions, place: Place | None = None
 ) -> list[Column]:
     """Everything in `rows` that could be a series, cut at `end`. They are some of the rows of `place`."""
-    label, among = label_column(table), place.rows if place else rows
+    label = label_column(table)
+    among = place.rows if place else rows
     last = np.inf if end is None else end
     if not table.wide:
         rows = np.sort(rows[table.day[rows] <= last])
@@ -93,17 +94,18 @@ def list_columns(
         labels = table.cells[rows, label]
         groups = {text: rows[labels == text] for text in pd.unique(labels)}
 
-    def column(header: str, day: NDArray[np.int64], own: NDArray[np.int64], columns: Any) -> Column:
-        return Column(header, table, day, own, np.array(columns), among, place.column if place else None)
+    def column(header: str, day: NDArray[np.int64], cell_rows: NDArray[np.int64], cell_columns: Any) -> Column:
+        return Column(header, table, day, cell_rows, np.array(cell_columns), among, place.column if place else None)
 
     if table.wide:
         kept = np.flatnonzero(table.day <= last)
         kept = kept[np.argsort(table.day[kept], kind="stable")]
         columns = np.array(table.date_columns)[None, kept]
         implied = options.series or names.series_in_file_name(table.name) or "cases"
-        return [column(text or implied, table.day[kept], own[:, None], columns) for text, own in groups.items()]
+        return [column(text or implied, table.day[kept], group[:, None], columns) for text, group in groups.items()]
     if label is not None:
-        return [column(text, table.day[own], own[None], [table.find(names.VALUE)[:1]]) for text, own in groups.items()]
+        value_column = table.find(names.VALUE)[:1]
+        return [column(text, table.day[group], group[None], [value_column]) for text, group in groups.items()]
     reserved = {
         *index_places(table, options.place_column, options.sum).columns,
         *table.find([*names.AS_OF, *options.sum]),
@@ -120,15 +122,16 @@ def published(table: Table, rows: NDArray[np.int64], vintage: float, summed: Seq
     if table.vintage is None:
         return rows
     rows = rows[table.vintage[rows] <= vintage]
-    own = table.vintage[rows]
+    row_vintages = table.vintage[rows]
     if table.accruing:
         return rows
     if table.wide:
-        return rows[own == own.max(initial=0)]
+        return rows[row_vintages == row_vintages.max(initial=0)]
     # A long table may repeat every day in each vintage, or list only the days that are new or revised.
     labels = [column for column in (label_column(table), *table.find(summed)) if column is not None]
     keys = [table.day[rows], *(table.cells[rows, column] for column in labels)]
-    return rows[own == pd.Series(own).groupby(keys).transform("max").to_numpy()]
+    newest = pd.Series(row_vintages).groupby(keys).transform("max").to_numpy()
+    return rows[row_vintages == newest]
 
 
 def whole_columns(table: Table, rows: NDArray[np.int64], options: ReadOptions) -> list[Column]:
@@ -136,20 +139,28 @@ def whole_columns(table: Table, rows: NDArray[np.int64], options: ReadOptions) -
     columns = list_columns(table, published(table, rows, np.inf, options.sum), None, options)
     if table.wide:
         return columns
-    for index, column in enumerate(columns):
-        own = column.rows[0]
-        if len(own) and (summed := table.find(options.sum)):
-            part = pd.MultiIndex.from_arrays(list(table.cells[np.ix_(own, summed)].T)).factorize()[0]
-            own = own[part == np.bincount(part, np.nan_to_num(column.largest_part)).argmax()]
-        day, first = np.unique(table.day[own], return_index=True)
-        columns[index] = replace(column, day=day, rows=own[None, first])
-    return columns
+    summed = table.find(options.sum)
+    return [_one_row_a_day(column, summed) for column in columns]
+
+
+def _one_row_a_day(column: Column, summed: Sequence[int]) -> Column:
+    """The first row of each day, from the largest of the parts that the `summed` columns tell apart."""
+    table = column.table
+    rows = column.rows[0]
+    if len(rows) and summed:
+        labels = table.cells[np.ix_(rows, summed)]
+        part, _ = pd.MultiIndex.from_arrays(list(labels.T)).factorize()
+        part_totals = np.bincount(part, np.nan_to_num(column.largest_part))
+        rows = rows[part == part_totals.argmax()]
+    day, first = np.unique(table.day[rows], return_index=True)
+    return replace(column, day=day, rows=rows[None, first])
 
 
 def with_parts(column: Column, options: ReadOptions) -> Column:
     """With the rows that `--sum` adds lined up by day."""
     table = column.table
-    if not (summed := table.find(options.sum)) or not len(column.day):
+    summed = table.find(options.sum)
+    if not summed or not len(column.day):
         return column
     if table.wide:
         rows, totals = without_totals(table, column.rows[:, 0], summed, rough_numbers(column.cells))
@@ -162,32 +173,44 @@ def without_grand_totals(columns: list[Column]) -> list[Column]:
     """Drop `cumulative_*` columns that only repeat one number on every row beside the real counts."""
     running = [column for column in columns if names.says_running(column.header)]
     rest = [column for column in columns if column not in running]
-    if any(names.standard_series(column.header) for column in rest) and all(
-        len(set(column.cells.flat)) <= 1 for column in running
-    ):
-        return rest
-    return columns
+    if not any(names.standard_series(column.header) for column in rest):
+        return columns
+    constant = all(len(set(column.cells.flat)) <= 1 for column in running)
+    return rest if constant else columns
 
 
 def choose_column(series: str, columns: list[Column], chosen: str | None, options: ReadOptions) -> Column | None:
     """The one column that holds `series`. `chosen` is the header that the user gave for it."""
-    found = named = [column for column in columns if names.names_series(column.header, series)]
+    named = [column for column in columns if names.names_series(column.header, series)]
+    matches = named
     if chosen is not None:
-        found = [column for column in columns if column.header == chosen]
-        found = found or [column for column in columns if names.squashed(column.header) == names.squashed(chosen)]
-    elif series == "admissions" or any(column.header == f"cumulative_{series}" for column in found):
+        matches = [column for column in columns if column.header == chosen]
+        if not matches:
+            matches = [column for column in columns if names.squashed(column.header) == names.squashed(chosen)]
+    elif series == "admissions" or any(column.header == f"cumulative_{series}" for column in named):
         # Its own name leaves no doubt beside its running total, as epiband writes them, or beside a mere synonym.
-        found = [column for column in found if column.header == series] or found
-    if len(found) == 1 or len(found) == len(named) == 2:
-        for new, total in itertools.permutations(dict.fromkeys([*found, *named]), 2):
-            if (new in found or total in found) and _agree(new, total, options):
-                return replace(new, partner=total) if new in found else replace(total, partner=new, running=True)
-    if len(found) > 1:
-        headers = [column.header for column in found]
+        matches = [column for column in named if column.header == series] or named
+    if len(matches) == 1 or len(matches) == len(named) == 2:
+        paired = _with_partner(matches, named, options)
+        if paired is not None:
+            return paired
+    if len(matches) > 1:
+        headers = [column.header for column in matches]
         remedy = f"Pass --column {series}=HEADER with one of them" if len(set(headers)) > 1 else "Rename all but one"
         listed = names.some([names.quoted(header) for header in headers])
-        raise InputError(f"{found[0].table.name}: {series} could be any of the columns {listed}. {remedy}.")
-    return found[0] if found else None
+        raise InputError(f"{matches[0].table.name}: {series} could be any of the columns {listed}. {remedy}.")
+    return matches[0] if matches else None
+
+
+def _with_partner(matches: list[Column], named: list[Column], options: ReadOptions) -> Column | None:
+    """One of `matches`, if another of these columns is the same series in its other form."""
+    distinct = dict.fromkeys([*matches, *named])
+    for new, total in itertools.permutations(distinct, 2):
+        if (new in matches or total in matches) and _agree(new, total, options):
+            if new in matches:
+                return replace(new, partner=total)
+            return replace(total, partner=new, running=True)
+    return None
 
 
 def _agree(new: Column, total: Column, options: ReadOptions) -> bool:
@@ -195,31 +218,39 @@ def _agree(new: Column, total: Column, options: ReadOptions) -> bool:
     if new.table is not total.table or new.header == total.header or names.says_running(new.header):
         return False
     whole = {column.header: column for column in whole_columns(new.table, new.among, options)}
-    one, other = whole[new.header], whole[total.header]
-    if not np.array_equal(one.day, other.day) or (known := ~np.isnan(other.largest_part)).sum() < 2:
+    whole_new = whole[new.header]
+    whole_total = whole[total.header]
+    if not np.array_equal(whole_new.day, whole_total.day):
         return False
-    rises, counts = np.diff(other.largest_part[known]), np.diff(np.nancumsum(one.largest_part)[known])
-    if not (telling := (rises != 0) | (counts != 0)).any():
+    known = ~np.isnan(whole_total.largest_part)
+    if known.sum() < 2:
+        return False
+    rises = np.diff(whole_total.largest_part[known])
+    counts = np.diff(np.nancumsum(whole_new.largest_part)[known])
+    telling = (rises != 0) | (counts != 0)
+    if not telling.any():
         return bool(names.says_running(total.header) or names.hints_running(total.header))
     return bool((rises == counts)[telling].mean() >= 0.8)
 
 
 def numeric_columns(columns: list[Column], options: ReadOptions) -> dict[str, Column]:
     """The columns that hold mostly numbers and are not codes, by a series name made from the header."""
-    found = {}
+    by_name = {}
     for column in columns:
         name = names.plain(column.header).replace(" ", "_")
         if not name or names.is_code(column.header) or names.is_population(column.header):
             continue
-        known = [is_number(text) for text in set(column.cells.ravel()[:20_000].tolist()) if not is_missing(text)]
-        if known and sum(known) >= len(known) / 2:
-            found[name] = choose_column(name, columns, column.header, options) or column
-    return dict(sorted(found.items()))
+        texts = set(column.cells.ravel()[:20_000].tolist())
+        numeric = [is_number(text) for text in texts if not is_missing(text)]
+        if numeric and sum(numeric) >= len(numeric) / 2:
+            by_name[name] = choose_column(name, columns, column.header, options) or column
+    return dict(sorted(by_name.items()))
 
 
 def read_column(name: str, column: Column, options: ReadOptions) -> Reports:
     """Its numbers, with the parts added up. A part that has no row on a day counts as 0; see `as_totals`."""
-    table, column = column.table, with_parts(column, options)
+    table = column.table
+    column = with_parts(column, options)
     _check_dates(column, bool(table.find(options.sum)))
     whole = name in names.STANDARD and not names.is_rate(column.header)
     parts, bounds = parse_numbers(
@@ -227,9 +258,13 @@ def read_column(name: str, column: Column, options: ReadOptions) -> Reports:
     )
     if len(parts) > 1 and np.isnan(parts).any():
         # A blank part leaves the sum unknown, unless that part had nothing to report.
-        unknown = np.isnan(parts).all(axis=0) & (not table.jhu)
-        idle = (column.rows == ABSENT) | ~(pd.DataFrame(parts).ffill(axis=1).to_numpy() > 0)
-        parts = np.where(np.isnan(parts) & idle & ~unknown, 0, parts)
+        has_counts = pd.DataFrame(parts).ffill(axis=1).to_numpy() > 0
+        idle = (column.rows == ABSENT) | ~has_counts
+        zero = np.isnan(parts) & idle
+        if not table.jhu:
+            all_blank = np.isnan(parts).all(axis=0)
+            zero &= ~all_blank
+        parts = np.where(zero, 0, parts)
     reports = Reports(name, column, column.day, parts.sum(axis=0), np.logical_or.reduce(bounds))
 
     if table.vintage is not None:  # Blanks at the end of a vintage are the days that had not yet come.
@@ -243,23 +278,28 @@ def read_column(name: str, column: Column, options: ReadOptions) -> Reports:
 def as_totals(reports: Reports) -> Reports:
     """In a running total, a part that has no row on a day still holds what it last did."""
     column = reports.column
-    if column.totals or not (absent := column.rows == ABSENT).any():
+    absent = column.rows == ABSENT
+    if column.totals or not absent.any():
         return reports
-    held = pd.DataFrame(rough_numbers(column.cells)).ffill(axis=1).fillna(0).to_numpy()
-    return replace(reports, value=reports.value + (held * absent).sum(axis=0)[: len(reports.value)])
+    last_totals = pd.DataFrame(rough_numbers(column.cells)).ffill(axis=1).fillna(0).to_numpy()
+    carried_over = (last_totals * absent).sum(axis=0)
+    return replace(reports, value=reports.value + carried_over[: len(reports.value)])
 
 
 def _with_stated_periods(reports: Reports) -> Reports:
     """Honour the `days` and `censored` columns that epiband itself writes."""
     column = reports.column
     for index in column.table.find(["censored"]):
-        reports = replace(reports, censored=reports.censored | truthy(column.table.cells[column.rows[0], index]))
+        marked = truthy(column.table.cells[column.rows[0], index])
+        reports = replace(reports, censored=reports.censored | marked)
     for index in column.table.find(["days"]):
         spans = replace(column, columns=np.array([[index]]))
-        days = parse_numbers(spans.cells, spans.where, decimal=".", delimiter=None, whole=True)[0][0]
+        parts, _ = parse_numbers(spans.cells, spans.where, decimal=".", delimiter=None, whole=True)
+        days = parts[0]
         room = np.diff(reports.day, prepend=reports.day[:1] - MAX_DAYS)
-        if (bad := ~((days >= 1) & (days <= room) & (days == np.round(days)))).any():
-            raise InputError(f"{spans.where(int(bad.argmax()))}: give a whole number of days, after the row before.")
+        valid = (days >= 1) & (days <= room) & (days == np.round(days))
+        if not valid.all():
+            raise InputError(f"{spans.where(int(valid.argmin()))}: give a whole number of days, after the row before.")
         reports = replace(reports, days=days.astype(np.int64))
     return reports
 
@@ -269,13 +309,15 @@ def truthy(cells: Sequence[str] | NDArray[np.object_]) -> NDArray[np.bool_]:
 
 
 def _check_dates(column: Column, summed: bool) -> None:
-    table, day = column.table, column.day
+    table = column.table
+    day = column.day
     if table.wide and not table.jhu and not summed and len(column.rows) > 1:
         raise InputError(
             f"{table.name}, rows {names.some(table.lines[column.rows[:, 0]].tolist())}: these repeat one place and "
             "series. Pass --where HEADER=VALUE to keep one or --sum HEADER to add them; for places, --place-column."
         )
-    if len(repeated := np.flatnonzero(np.diff(day) == 0)):
+    repeated = np.flatnonzero(np.diff(day) == 0)
+    if len(repeated):
         first = int(repeated[0])
         if table.wide:
             raise InputError(f"{column.where(first)}: two columns have this date. Keep one.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,31 +69,55 @@ def select_place(table: Table, region: str | None, place_column: str | None, sum
             return Place(None, np.arange(len(table.cells)))
         region = places.main[0]
 
-    key = names.plain(region)
-    spellings = [key, *next((same for same in _SAME_PLACE if key in same), ()), key.replace(" county", "")]
-    for spelling in spellings:
-        if found := places.spelled.get(spelling):
-            exact = [place for place in found if region in (place.name, *place.spellings)]
-            exact = exact or [place for place in found if names.place_key(str(place.name)) == names.place_key(region)]
-            if len(exact or found) > 1:
-                choices = names.some([names.quoted(str(place.name)) for place in found])
-                raise InputError(f'{table.name}: "{region}" could be {choices}. Pass --region with one of them.')
-            return (exact or found)[0]
-    if not table.jhu and not place_column:
-        for column in table.other_columns:
-            if table.line_list and names.plain(table.headers[column]) == "name":
-                continue
-            cells = table.cells[:, column]
-            spellings = [name for name in pd.unique(cells) if key and names.plain(name) == key]
-            spellings = [name for name in spellings if names.place_key(name) == names.place_key(region)] or spellings
-            if spellings and (column in table.find(names.PLACE) or not key.isdigit()):
-                return Place(
-                    spellings[0], np.flatnonzero(pd.Index(cells).isin(spellings)), column=table.headers[column]
-                )
+    place = _indexed_place(table, places, region)
+    if place is None and not table.jhu and not place_column:
+        place = _place_in_any_column(table, region)
+    if place is not None:
+        return place
     if not places.main and not table.jhu:
         return Place(region, np.arange(len(table.cells)))
-    known = [str(place.name) for found in places.spelled.values() for place in found]
+    known = _place_names(places.spelled)
     raise UnknownPlace(f'{table.name} has no place "{region}" for --region. {names.suggestion(region, known)}')
+
+
+def _indexed_place(table: Table, places: Places, region: str) -> Place | None:
+    key = names.plain(region)
+    synonyms = next((same for same in _SAME_PLACE if key in same), ())
+    for spelling in (key, *synonyms, key.replace(" county", "")):
+        namesakes = places.spelled.get(spelling)
+        if not namesakes:
+            continue
+        best = [place for place in namesakes if region in (place.name, *place.spellings)]
+        if not best:
+            best = [place for place in namesakes if names.place_key(str(place.name)) == names.place_key(region)]
+        if not best:
+            best = namesakes
+        if len(best) > 1:
+            choices = names.some([names.quoted(str(place.name)) for place in namesakes])
+            raise InputError(f'{table.name}: "{region}" could be {choices}. Pass --region with one of them.')
+        return best[0]
+    return None
+
+
+def _place_in_any_column(table: Table, region: str) -> Place | None:
+    key = names.plain(region)
+    if not key:
+        return None
+    for column in table.other_columns:
+        if table.line_list and names.plain(table.headers[column]) == "name":
+            continue
+        cells = table.cells[:, column]
+        alike = [name for name in pd.unique(cells) if names.plain(name) == key]
+        exact = [name for name in alike if names.place_key(name) == names.place_key(region)]
+        spellings = exact or alike
+        if spellings and (column in table.find(names.PLACE) or not key.isdigit()):
+            rows = np.flatnonzero(pd.Index(cells).isin(spellings))
+            return Place(spellings[0], rows, column=table.headers[column])
+    return None
+
+
+def _place_names(spelled: dict[str, list[Place]]) -> list[str]:
+    return [str(place.name) for namesakes in spelled.values() for place in namesakes]
 
 
 @functools.lru_cache(maxsize=8)
@@ -104,17 +129,22 @@ def index_places(table: Table, place_column: str | None, summed: tuple[str, ...]
 def label_column(table: Table) -> int | None:
     """The column that names the series of each row, in a table that has a row for each."""
     if not table.wide:
-        return next(iter(table.find(names.LABEL)), None) if table.find(names.VALUE) and not table.line_list else None
-    named = [
-        column
-        for column in table.other_columns
-        if not table.jhu and any(names.standard_series(cell) for cell in table.cells[:20, column])
-    ]
-    return next(iter(named or table.find(names.LABEL)), None)
+        if table.line_list or not table.find(names.VALUE):
+            return None
+    elif not table.jhu:
+        for column in table.other_columns:
+            if any(names.standard_series(cell) for cell in table.cells[:20, column]):
+                return column
+    return _first_column(table, names.LABEL)
+
+
+def _first_column(table: Table, headers: Sequence[str]) -> int | None:
+    columns = table.find(headers)
+    return columns[0] if columns else None
 
 
 def _jhu_places(table: Table) -> Places:
-    columns = [next(iter(table.find([header])), None) for header in ("admin2", "province state", "country region")]
+    columns = [_first_column(table, [header]) for header in ("admin2", "province state", "country region")]
     parts = [table.cells[:, column] if column is not None else [""] * len(table.cells) for column in columns]
     rows: dict[tuple[str, str, str], list[int]] = defaultdict(list)
     for row, (county, province, country) in enumerate(zip(*parts, strict=True)):
@@ -130,10 +160,14 @@ def _jhu_places(table: Table) -> Places:
         if len(path) == 2 and names.plain(name) in spelled:
             name = ", ".join(path)
         place = Place(name, np.array(rows[key]), key)
-        for spelling in dict.fromkeys(names.plain(", ".join(path[:n])) for n in range(1, len(path) + 1)):
+        spellings = [names.plain(", ".join(path[:n])) for n in range(1, len(path) + 1)]
+        for spelling in dict.fromkeys(spellings):
             if depth_of.setdefault(spelling, len(path)) == len(path):
                 spelled[spelling].append(place)
-    main = {key[1] for key in rows if key[1]} if table.by_county else {key[2] for key in rows if key[2]}
+    if table.by_county:
+        main = {province for _, province, _ in rows if province}
+    else:
+        main = {country for _, _, country in rows if country}
     return Places(sorted(main), dict(spelled), tuple(column for column in columns if column is not None))
 
 
@@ -145,9 +179,11 @@ def _plain_places(table: Table, place_column: str | None, summed: tuple[str, ...
         raise InputError(f'{table.name} has no column "{place_column}" for --place-column. {hint}')
     if table.wide and not candidates:
         candidates = [column for column in table.other_columns[:1] if column not in table.find(names.AS_OF)]
-    # In a line list a name is a person's.
-    taken = [label, *table.find(summed), *(table.find(["name"]) if table.line_list and not place_column else ())]
-    candidates = [column for column in candidates if column not in taken][: 1 if table.line_list else 6]
+    taken = [label, *table.find(summed)]
+    if table.line_list and not place_column:
+        taken += table.find(["name"])  # In a line list a name is a person's.
+    most = 1 if table.line_list else 6
+    candidates = [column for column in candidates if column not in taken][:most]
     if not candidates:
         return Places([], {}, ())
 
@@ -157,10 +193,13 @@ def _plain_places(table: Table, place_column: str | None, summed: tuple[str, ...
 
     def repeats(columns: tuple[int, ...]) -> int:
         keys = [*others, *(table.cells[:, column] for column in columns)]
-        return int(pd.DataFrame({n: pd.factorize(key)[0] for n, key in enumerate(keys)}).duplicated().sum())
+        codes = pd.DataFrame({n: pd.factorize(key)[0] for n, key in enumerate(keys)})
+        return int(codes.duplicated().sum())
 
     choices: list[tuple[int, ...]] = [*itertools.combinations(candidates, 1), *itertools.combinations(candidates, 2)]
-    columns = choices[0] if len(choices) == 1 or not repeats(choices[0]) else min(choices, key=repeats)
+    columns = choices[0]
+    if len(choices) > 1 and repeats(columns):
+        columns = min(choices, key=repeats)
     cells = table.cells[:, columns[0]]
     if len(columns) == 2:
         cells = cells + ", " + table.cells[:, columns[1]]
@@ -180,13 +219,14 @@ def _named_places(table: Table, cells: Cells, others: list[np.ndarray], columns:
     for group, rows in pd.Series(codes).groupby(groups[codes]).indices.items():
         if not keys[group]:
             continue
-        for own in _told_apart(table, rows, codes, others):
-            spellings = tuple(name.strip(", ") for name in written[pd.unique(codes[own])])
-            spelled[names.plain(spellings[0])].append(Place(spellings[0], own, spellings=spellings))
+        for place_rows in _told_apart(table, rows, codes, others):
+            spellings = tuple(name.strip(", ") for name in written[pd.unique(codes[place_rows])])
+            spelled[names.plain(spellings[0])].append(Place(spellings[0], place_rows, spellings=spellings))
     if spelled and "" in keys and not table.wide and not table.line_list:
-        row = int(np.argmax(groups[codes] == list(keys).index("")))
+        blank_group = list(keys).index("")
+        row = int(np.argmax(groups[codes] == blank_group))
         raise InputError(f"{table.name}, row {table.lines[row]}: {table.headers[columns[0]]} is blank. Name the place.")
-    return Places(sorted(str(place.name) for found in spelled.values() for place in found), dict(spelled), columns)
+    return Places(sorted(_place_names(spelled)), dict(spelled), columns)
 
 
 def _blank_or_key(name: str) -> str:

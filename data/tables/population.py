@@ -23,20 +23,34 @@ _Lookup = Mapping[tuple[str, ...], float]
 
 def from_lookup_table(table: Table, place: Place, path: Path | None, options: ReadOptions) -> float | None:
     """The population in JHU's lookup table, for JHU's files and for other tables of US states or of countries."""
-    if place.name is None or not (lookup := _find_lookup(path)):
+    if place.name is None:
+        return None
+    lookup = _find_lookup(path)
+    if not lookup:
         return None
     if place.key:
         return _jhu_population(table, place, lookup)
     # "Georgia" and "Jordan" could be many things, so a name is trusted only in the company of its own kind.
     known = [names.plain(name) for name in index_places(table, options.place_column, options.sum).main]
-    for key in (lambda name: ("", "" if name == "us" else name, "us"), lambda name: ("", "", name)):
+    for key in (_state_key, _country_key):
         if sum(key(name) in lookup for name in known) >= max(3, 0.7 * len(known)):
             return lookup.get(key(names.plain(place.name)))
     return None
 
 
+def _state_key(name: str) -> tuple[str, str, str]:
+    state = "" if name == "us" else name
+    return "", state, "us"
+
+
+def _country_key(name: str) -> tuple[str, str, str]:
+    return "", "", name
+
+
 def from_column(table: Table, place: Place, decimal: str | None) -> float | None:
-    for column in (column for column in table.other_columns if names.is_population(table.headers[column])):
+    for column in table.other_columns:
+        if not names.is_population(table.headers[column]):
+            continue
         values, _ = parse_numbers(
             table.cells[place.rows, column],
             lambda row: f"{table.name}, row {table.lines[place.rows[row]]}",
@@ -44,7 +58,8 @@ def from_column(table: Table, place: Place, decimal: str | None) -> float | None
             delimiter=table.delimiter,
             whole=True,
         )
-        if len(values := values[values > 0]):
+        values = values[values > 0]
+        if len(values):
             return float(values.sum() if table.jhu else values[0])
     return None
 
@@ -52,12 +67,13 @@ def from_column(table: Table, place: Place, decimal: str | None) -> float | None
 def _jhu_population(table: Table, place: Place, lookup: _Lookup) -> float | None:
     assert place.key is not None
     county, province, country = map(names.plain, place.key)
-    own = lookup.get((county, province, country))
+    people = lookup.get((county, province, country))
     provinces = table.cells[place.rows, table.find(["province state"])[0]]
-    if own and not province and np.any(provinces == ""):
+    if people and not province and np.any(provinces == ""):
         # JHU's figure for France or Denmark leaves out the overseas parts, whose counts are summed in.
-        return own + sum(lookup.get(("", names.plain(name), country), 0) for name in provinces if name)
-    return own
+        overseas = sum(lookup.get(("", names.plain(name), country), 0) for name in provinces if name)
+        return people + overseas
+    return people
 
 
 def _find_lookup(path: Path | None) -> _Lookup | None:
@@ -75,9 +91,11 @@ def _find_lookup(path: Path | None) -> _Lookup | None:
 
 @functools.lru_cache(maxsize=2)
 def _read_lookup(path: Path, size: int, modified: int) -> _Lookup:
+    lookup = {}
     with path.open(encoding="utf-8-sig", newline="") as file:
-        return {
-            tuple(names.plain(row[part]) for part in ("Admin2", "Province_State", "Country_Region")): people
-            for row in csv.DictReader(file, restval="")
-            if (people := float(row["Population"] or 0)) > 0
-        }
+        for row in csv.DictReader(file, restval=""):
+            people = float(row["Population"] or 0)
+            if people > 0:
+                key = tuple(names.plain(row[part]) for part in ("Admin2", "Province_State", "Country_Region"))
+                lookup[key] = people
+    return lookup

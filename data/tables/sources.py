@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -44,26 +44,29 @@ def open_sources(sources: Source | Sequence[Source], options: ReadOptions) -> li
         raise InputError("No data was given. Name a file, a folder of JHU files, or an entry of `epiband data list`.")
     opened = [_open(source, options) for source in listed]
     tables = [table for source in opened for table in source.tables]
-    for flag, headers in (
-        ("--where", options.where),
-        ("--sum", options.sum),
-        ("--by", options.by),
-        ("--report-date", filter(None, [options.report_date])),
-    ):
-        for header in headers:
-            if not any(table.find([header]) for table in tables):
-                hint = names.suggestion(
-                    header, [table.headers[column] for table in tables for column in table.other_columns]
-                )
-                raise InputError(f"{tables[0].name} has no column {names.quoted(header)} for {flag}. {hint}")
+    _check_headers(tables, "--where", options.where)
+    _check_headers(tables, "--sum", options.sum)
+    _check_headers(tables, "--by", options.by)
+    if options.report_date:
+        _check_headers(tables, "--report-date", [options.report_date])
     conditions = tuple(options.where.items())
-    labelled = (*options.where, *options.sum, *options.by, *filter(None, [options.place_column]))
+    labelled = (*options.where, *options.sum, *options.by)
+    if options.place_column:
+        labelled += (options.place_column,)
 
     def prepared(table: Table) -> Table:
         chosen = rows_where(table, conditions) if conditions else table
         return with_vintages(chosen, options.report_date, options.date_format, options.decimal, labelled)
 
     return [replace(source, tables=tuple(map(prepared, source.tables))) for source in opened]
+
+
+def _check_headers(tables: Sequence[Table], flag: str, headers: Iterable[str]) -> None:
+    for header in headers:
+        if not any(table.find([header]) for table in tables):
+            known = [table.headers[column] for table in tables for column in table.other_columns]
+            hint = names.suggestion(header, known)
+            raise InputError(f"{tables[0].name} has no column {names.quoted(header)} for {flag}. {hint}")
 
 
 def _listed(sources: Source | Sequence[Source]) -> list[Source]:
@@ -76,36 +79,42 @@ def opening_cells(sources: Source | Sequence[Source], options: ReadOptions) -> l
     for source in _listed(sources):
         if isinstance(source, pd.DataFrame):
             cells += frame_grid(source[:_OPENING_ROWS]).cells.ravel().tolist()
-        elif isinstance(source, str | os.PathLike) and (path := Path(source).expanduser()).is_file():
-            status = path.stat()
-            cells += _opening_cells(path.absolute(), (status.st_size, status.st_mtime_ns), options.encoding)
-        else:
+            continue
+        if not isinstance(source, str | os.PathLike):
             return None
+        path = Path(source).expanduser()
+        if not path.is_file():
+            return None
+        status = path.stat()
+        cells += _opening_cells(path.absolute(), (status.st_size, status.st_mtime_ns), options.encoding)
     return [cell for cell in dict.fromkeys(cells) if cell]
 
 
 @functools.lru_cache(maxsize=8)
 def _opening_cells(path: Path, stamp: tuple[int, int], encoding: str | None) -> tuple[str, ...]:
-    grids = read_grids(path, encoding, None)
-    return tuple(dict.fromkeys(cell for grid in grids for cell in grid.cells[:_OPENING_ROWS].ravel().tolist()))
+    cells = []
+    for grid in read_grids(path, encoding, None):
+        cells += grid.cells[:_OPENING_ROWS].ravel().tolist()
+    return tuple(dict.fromkeys(cells))
 
 
 def list_regions(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[str]:
     """The places in the data, sorted: countries in JHU's global files, states in its county files."""
     tables = [table for source in open_sources(sources, options) for table in source.tables]
-    return sorted(
-        {
-            name
-            for table in tables
-            for name in index_places(table, options.place_column, (*options.sum, *options.by)).main
-        }
-    )
+    summed = (*options.sum, *options.by)
+    regions: set[str] = set()
+    for table in tables:
+        regions.update(index_places(table, options.place_column, summed).main)
+    return sorted(regions)
 
 
 def list_vintages(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> list[dt.date]:
     """The dates in the `as_of` columns of the data, sorted. Empty if there is no such column."""
     tables = [table for source in open_sources(sources, options) for table in source.tables]
-    days = {int(day) for table in tables if table.vintage is not None for day in np.unique(table.vintage)}
+    days: set[int] = set()
+    for table in tables:
+        if table.vintage is not None:
+            days.update(map(int, np.unique(table.vintage)))
     return [dt.date.fromordinal(day) for day in sorted(days)]
 
 
@@ -130,17 +139,17 @@ def _open(source: Source, options: ReadOptions) -> Opened:
         if name not in CATALOGUE:
             beside = [str(path.with_name(file)) for file in _listing(path.parent)] if path.name else []
             hint = names.suggestion(name, [*beside, *CATALOGUE])
-            hint = hint if hint.startswith("Did") else "Check the path, or see `epiband data list`."
+            if not hint.startswith("Did"):
+                hint = "Check the path, or see `epiband data list`."
             raise InputError(f"{name} is not a file, a folder or a catalogue name. {hint}")
         path = fetch(name)
     if not path.is_dir():
         return Opened(name, (read_table(path, options),), path)
+    return _open_folder(name, path, options)
 
-    files = [
-        path / file
-        for file in _listing(path)
-        if file.lower().endswith(_SUFFIXES) and not file.startswith((".", "~$")) and names.series_in_file_name(file)
-    ]
+
+def _open_folder(name: str, path: Path, options: ReadOptions) -> Opened:
+    files = [path / file for file in _listing(path) if _is_series_file(file)]
     if not files:
         raise InputError(
             f"{name} has no files named for a series, such as time_series_covid19_deaths_global.csv; "
@@ -149,6 +158,12 @@ def _open(source: Source, options: ReadOptions) -> Opened:
     # JHU's own folder has both kinds of file. The global ones come first, and answer for a place that is in both.
     files.sort(key=lambda file: "global" not in file.name)
     return Opened(name, tuple(read_table(file, options) for file in files), files[0])
+
+
+def _is_series_file(file: str) -> bool:
+    if file.startswith((".", "~$")) or not file.lower().endswith(_SUFFIXES):
+        return False
+    return bool(names.series_in_file_name(file))
 
 
 def _listing(folder: Path) -> list[str]:
