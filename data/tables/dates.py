@@ -47,13 +47,17 @@ def looks_like_date(text: str, date_format: str | None = None) -> bool:
     if date_format:
         return _formatted(text, date_format) != NO_DAY
     week = WEEK_LABEL.fullmatch(text)
-    return bool(week and week[2]) or (not _NUMBER.fullmatch(text) and max(_either_order(text)) != NO_DAY)
+    if week and week[2]:
+        return True
+    if _NUMBER.fullmatch(text):
+        return False
+    return max(_either_order(text)) != NO_DAY
 
 
 def looks_like_day(text: str, date_format: str | None = None) -> bool:
-    return bool(
-        re.fullmatch(r"\d+[.,]\d+", text) or _NUMBER.fullmatch(text) or WEEK_LABEL.fullmatch(text)
-    ) or looks_like_date(text, date_format)
+    if re.fullmatch(r"\d+[.,]\d+", text) or _NUMBER.fullmatch(text) or WEEK_LABEL.fullmatch(text):
+        return True
+    return looks_like_date(text, date_format)
 
 
 def parse_days(
@@ -67,9 +71,11 @@ def parse_days(
 
     if date_format:
         return np.array([_formatted(text, date_format) for text in texts], np.int64)[codes], True
-    month_first, day_first = np.array([_either_order(text) for text in texts], np.int64).reshape(-1, 2).T
+    both_orders = np.array([_either_order(text) for text in texts], np.int64)
+    month_first, day_first = both_orders.reshape(-1, 2).T
     numbers = np.array([_day_number(text) for text in texts], np.int64)
-    if (np.maximum(month_first, day_first) != NO_DAY).sum() < (numbers != NO_DAY).sum():
+    is_date = np.maximum(month_first, day_first) != NO_DAY
+    if is_date.sum() < (numbers != NO_DAY).sum():
         return numbers[codes], False
 
     needs_month_first = (day_first == NO_DAY) & (month_first != NO_DAY)
@@ -86,7 +92,8 @@ def parse_days(
     if needs_day_first.any() or re.match(r"\d+\.", texts[differ[0]]):
         return day_first[codes], True
     text = texts[differ[0]]
-    months = [calendar.month_name[dt.date.fromordinal(order[differ[0]]).month] for order in (month_first, day_first)]
+    dates = [dt.date.fromordinal(order[differ[0]]) for order in (month_first, day_first)]
+    months = [calendar.month_name[date.month] for date in dates]
     pattern = _pattern(text)
     raise InputError(
         f"{cite(int(differ[0]))} could be {months[0]} or {months[1]}. "
@@ -111,7 +118,10 @@ def _formatted(text: str, date_format: str) -> int:
 
 def _day_number(text: str) -> int:
     match = _NUMBER.fullmatch(text)
-    return int(match[1]) if match and not (match[2] or "").strip("0") else NO_DAY
+    if not match:
+        return NO_DAY
+    decimals = match[2] or ""
+    return NO_DAY if decimals.strip("0") else int(match[1])
 
 
 @functools.lru_cache(maxsize=2**16)
@@ -119,11 +129,14 @@ def _either_order(text: str) -> tuple[int, int]:
     """The ordinal of `text` read month first, and read day first."""
     if len(text) > 80:
         return NO_DAY, NO_DAY
-    text = re.sub("[\u2010-\u2015\u2212]", "-", _TIME.sub("", text)).removeprefix("'")
+    text = _TIME.sub("", text)
+    text = re.sub("[\u2010-\u2015\u2212]", "-", text).removeprefix("'")
     text = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", "", text)
     if match := _YEAR_LAST.fullmatch(text):
-        first, second = int(match[1]), int(match[2])
-        return _ordinal(_year(match[3]), first, second), _ordinal(_year(match[3]), second, first)
+        first = int(match[1])
+        second = int(match[2])
+        year = _year(match[3])
+        return _ordinal(year, first, second), _ordinal(year, second, first)
     day = _unambiguous(text)
     return day, day
 
@@ -138,23 +151,42 @@ def _unambiguous(text: str) -> int:
         if len(match[1]) in (10, 13):  # Unix time, in seconds or milliseconds.
             return dt.date(1970, 1, 1).toordinal() + int(match[1][:10]) // 86_400
         return _EXCEL_EPOCH + number if number in _EXCEL_SERIALS else NO_DAY
+    return _with_month_name(text)
+
+
+def _with_month_name(text: str) -> int:
 
     parts = re.findall(r"[a-z]+|[0-9]+", plain(text))
     words = [part for part in parts if part.isalpha() and part not in ("st", "nd", "rd", "th", "of", "de")]
     digits = [part for part in parts if part.isdigit()]
     if len(words) != 1 or len(words[0]) < 3:
         return NO_DAY
-    months = [n for n, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(words[0]) for name in names.split())]
-    if len(months) == 1 and len(digits) == 2:
+    month = _month(words[0])
+    if month is None:
+        return NO_DAY
+    if len(digits) == 2:
         day, year = digits[::-1] if len(digits[0]) == 4 else digits
-        return _ordinal(_year(year), months[0], int(day)) if len(year) in (2, 4) else NO_DAY
-    if len(months) == 1 and len(digits) == 1 and len(digits[0]) == 4:
-        return month_end(int(digits[0]), months[0])
+        return _ordinal(_year(year), month, int(day)) if len(year) in (2, 4) else NO_DAY
+    if len(digits) == 1 and len(digits[0]) == 4:
+        return month_end(int(digits[0]), month)
     return NO_DAY
 
 
+def _month(word: str) -> int | None:
+    """The month whose name in some language starts with `word`, if only one does."""
+    months = []
+    for month, names in enumerate(_MONTH_NAMES, 1):
+        if any(name.startswith(word) for name in names.split()):
+            months.append(month)
+    return months[0] if len(months) == 1 else None
+
+
 def _year(digits: str) -> int:
-    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 69 else 1900)
+    year = int(digits)
+    if len(digits) == 4:
+        return year
+    century = 2000 if year < 69 else 1900
+    return century + year
 
 
 def _ordinal(year: int, month: int, day: int) -> int:

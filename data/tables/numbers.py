@@ -41,12 +41,15 @@ def rough_numbers(cells: Cells) -> NDArray[np.float64]:
     def value(text: str) -> float:
         if text.isascii() and text.isdigit():
             return float(text)
+        if _BOUND.match(text):
+            return np.nan
         # Of a thousand and a fraction, a count is the thousand.
-        return np.nan if _BOUND.match(text) else max(_readings(text).values(), key=abs, default=np.nan)
+        return max(_readings(text).values(), key=abs, default=np.nan)
 
     codes, texts = pd.factorize(cells.ravel())
     values = np.array([value(text) for text in texts])
-    return np.where(abs(values) <= MAX_VALUE, values, np.nan)[codes].reshape(cells.shape)
+    values = np.where(abs(values) <= MAX_VALUE, values, np.nan)
+    return values[codes].reshape(cells.shape)
 
 
 def parse_numbers(
@@ -60,7 +63,8 @@ def parse_numbers(
         whole: The cells count people, so `1.234` beside `987` is more likely a thousand than a fraction.
     """
     codes, texts = pd.factorize(cells.ravel())
-    values, censored = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
+    values = np.full(len(texts), np.nan)
+    censored = np.zeros(len(texts), bool)
     undecided: dict[int, dict[str, float]] = {}
     marks_seen: set[str] = set()
 
@@ -81,20 +85,25 @@ def parse_numbers(
                 undecided[index] = readings
             else:
                 values[index] = next(iter(readings.values()))
-                marks_seen.update(readings if len(readings) == 1 else ())
+                if len(readings) == 1:
+                    marks_seen.update(readings)
 
     if undecided:
         first = next(iter(undecided))
         separators = {"." if "." in texts[index] else "," for index in undecided}
-        mark = decimal or (marks_seen.pop() if len(marks_seen) == 1 else None)
+        mark = decimal
+        if not mark and len(marks_seen) == 1:
+            mark = marks_seen.pop()
         if not mark and len(separators) == 1:
-            mark = _customary_mark(separators.pop(), delimiter, whole, bool((values >= 100).any()))
+            beside_hundreds = bool((values >= 100).any())
+            mark = _customary_mark(separators.pop(), delimiter, whole, beside_hundreds)
         if not mark:
             either = " or ".join(f"{value:g}" for value in undecided[first].values())
             raise refuse(first, f"could be {either}. Pass --decimal . or --decimal , to name the decimal mark.")
         for index, readings in undecided.items():
             values[index] = readings[mark]
-    if (huge := np.abs(values) > MAX_VALUE).any():
+    huge = np.abs(values) > MAX_VALUE
+    if huge.any():
         raise refuse(int(huge.argmax()), f"is above the limit of {MAX_VALUE:g}. Correct it, or use larger units.")
     return values[codes].reshape(cells.shape), censored[codes].reshape(cells.shape)
 
@@ -103,14 +112,21 @@ def _readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that allows it. `<=4` reads as the bound 5."""
     text = text.removeprefix("'").removeprefix("=").strip('"')
     bound = _BOUND.match(text)
-    digits = _GAP_IN_DIGITS.sub("", text[bound.end() if bound else 0 :]).replace("\u2212", "-")
+    if bound:
+        text = text[bound.end() :]
+    digits = _GAP_IN_DIGITS.sub("", text).replace("\u2212", "-")
     inclusive = bound is not None and bound[1] != "<"
-    return {
-        mark: float(digits.replace(_OTHER[mark], "").replace(mark, ".")) + inclusive
-        for mark, pattern in _WRITTEN.items()
-        # No one groups thousands before an exponent.
-        if pattern.fullmatch(digits) and not (_OTHER[mark] in digits and "e" in digits.lower())
-    }
+    offset = 1 if inclusive else 0
+    readings = {}
+    for mark, pattern in _WRITTEN.items():
+        if not pattern.fullmatch(digits):
+            continue
+        separator = _OTHER[mark]
+        if separator in digits and "e" in digits.lower():  # No one groups thousands before an exponent.
+            continue
+        plain = digits.replace(separator, "").replace(mark, ".")
+        readings[mark] = float(plain) + offset
+    return readings
 
 
 def _customary_mark(separator: str, delimiter: str | None, whole: bool, beside_hundreds: bool) -> str | None:

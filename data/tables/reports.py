@@ -21,13 +21,12 @@ def with_vintages(
     table: Table, header: str | None, date_format: str | None, decimal: str | None, labelled: tuple[str, ...]
 ) -> Table:
     """`labelled` are the headers that options name as labels. Without `header`, a column of a usual name is used if it can be."""
-    found = [
-        column for column in table.find([header] if header else names.REPORT_DATE) if column not in table.find(labelled)
-    ]
-    if not found or table.wide or not table.dated or table.find(names.AS_OF):
+    named = table.find([header] if header else names.REPORT_DATE)
+    candidates = [column for column in named if column not in table.find(labelled)]
+    if not candidates or table.wide or not table.dated or table.find(names.AS_OF):
         return table
     try:
-        return _rewritten(table, found[0], date_format, decimal, labelled)
+        return _rewritten(table, candidates[0], date_format, decimal, labelled)
     except InputError as error:
         if header or isinstance(error, _BadCount):
             raise
@@ -37,10 +36,12 @@ def with_vintages(
 def _rewritten(
     table: Table, column: int, date_format: str | None, decimal: str | None, labelled: tuple[str, ...]
 ) -> Table:
-    header, cells = names.quoted(table.headers[column]), table.cells.copy()
+    header = names.quoted(table.headers[column])
+    cells = table.cells.copy()
     day, dated = parse_days(cells[:, column], lambda row: f"{table.name}, row {table.lines[row]}", date_format)
     known = (day != NO_DAY) & (table.day != NO_DAY)
-    if not dated or known.mean() < (0.5 if table.line_list else 1):
+    least_known = 0.5 if table.line_list else 1
+    if not dated or known.mean() < least_known:
         row = int(known.argmin())
         raise InputError(
             f"{table.name}, row {table.lines[row]}: {names.quoted(cells[row, column])} under {header} is not a date. "
@@ -48,31 +49,58 @@ def _rewritten(
         )
     text = f"{table.name}: {header} says when each {'case' if table.line_list else 'row'} was reported."
     if table.line_list:
-        delay = int(np.median((day - table.day)[known]))
-        if guessed := int(((day == NO_DAY) & (table.day != NO_DAY)).sum()):
-            text += f" The {guessed:,} without one are given the usual delay of {delay} days."
-        usual = np.minimum(table.day + max(delay, 0), day.max())
-        day = np.maximum(np.where(day == NO_DAY, usual, day), table.day).clip(day[known].min())
+        day, remark = _with_usual_delay(table, day, known)
+        text += remark
     else:
         counts = np.array(_count_columns(table, labelled))
-        others = [c for c in table.other_columns if c != column and c not in counts and not _derived(table, c, day)]
-        key = pd.MultiIndex.from_arrays([table.day, *cells[:, others].T]).factorize()[0]
+        key = _row_keys(table, column, counts, day)
         if not pd.Index(key).has_duplicates:
             return table
         order = np.argsort(day, kind="stable")
-        numbers = pd.DataFrame(rough_numbers(cells[np.ix_(order, counts)]))
-        earlier = numbers.groupby(key[order]).shift().to_numpy()
-        if (numbers.to_numpy() >= earlier)[earlier > 0].mean() > 0.9 if (earlier > 0).any() else False:
+        count_cells = np.ix_(order, counts)
+        if _seldom_fall(rough_numbers(cells[count_cells]), key[order]):
             text += " Its counts never fall from one report to the next, so each is taken to replace the one before."
         else:
             text += " Each report adds to the count for its date."
-            cells[np.ix_(order, counts)] = _added(table, order, counts, key[order], decimal)
-    codes, days = pd.factorize(day)
-    cells[:, column] = np.array([day_label(own) for own in days], object)[codes]
+            cells[count_cells] = _added(table, order, counts, key[order], decimal)
+    codes, distinct_days = pd.factorize(day)
+    labels = np.array([day_label(reported) for reported in distinct_days], object)
+    cells[:, column] = labels[codes]
     headers = (*table.headers[:column], "as_of", *table.headers[column + 1 :])
     return replace(
         table, headers=headers, cells=cells, notes=(*table.notes, Note("reported", text)), accruing=table.line_list
     )
+
+
+def _with_usual_delay(table: Table, reported: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, str]:
+    """A day of report for every case, none before the case itself; and a remark if any had to be guessed."""
+    delay = int(np.median((reported - table.day)[known]))
+    guessed = int(((reported == NO_DAY) & (table.day != NO_DAY)).sum())
+    remark = ""
+    if guessed:
+        remark = f" The {guessed:,} without one are given the usual delay of {delay} days."
+    usual = np.minimum(table.day + max(delay, 0), reported.max())
+    filled = np.where(reported == NO_DAY, usual, reported)
+    first_report = reported[known].min()
+    return np.maximum(filled, table.day).clip(first_report), remark
+
+
+def _row_keys(table: Table, report_column: int, counts: np.ndarray, reported: np.ndarray) -> np.ndarray:
+    """A code for each row, which the reports about one date and one set of labels share."""
+    others = [column for column in table.other_columns if column != report_column and column not in counts]
+    labels = [column for column in others if not _derived(table, column, reported)]
+    key, _ = pd.MultiIndex.from_arrays([table.day, *table.cells[:, labels].T]).factorize()
+    return key
+
+
+def _seldom_fall(numbers: np.ndarray, key: np.ndarray) -> bool:
+    """Whether nearly every count is at least the one before it with the same `key`."""
+    earlier = pd.DataFrame(numbers).groupby(key).shift().to_numpy()
+    could_fall = earlier > 0
+    if not could_fall.any():
+        return False
+    kept_up = (numbers >= earlier)[could_fall]
+    return bool(kept_up.mean() > 0.9)
 
 
 def _added(table: Table, rows: np.ndarray, columns: np.ndarray, key: np.ndarray, decimal: str | None) -> np.ndarray:
@@ -91,8 +119,10 @@ def _added(table: Table, rows: np.ndarray, columns: np.ndarray, key: np.ndarray,
             raise _BadCount(error) from None
         parts = {"most": np.nan_to_num(values) - bound, "bounds": bound, "blanks": np.isnan(values)}
         sums = pd.DataFrame(parts).groupby(key).cumsum()
-        texts = np.char.mod("%.15g", sums.most.to_numpy() + (sums.bounds.to_numpy() > 0)).astype(object)
-        written[:, index] = np.where(sums.blanks > 0, "", np.where(sums.bounds > 0, "<" + texts, texts))
+        bounded = sums.bounds.to_numpy() > 0
+        texts = np.char.mod("%.15g", sums.most.to_numpy() + bounded).astype(object)
+        texts = np.where(bounded, "<" + texts, texts)
+        written[:, index] = np.where(sums.blanks > 0, "", texts)
     return written
 
 
@@ -101,22 +131,27 @@ class _BadCount(InputError):
 
 
 def _count_columns(table: Table, labelled: tuple[str, ...]) -> list[int]:
-    counts = [c for c in table.other_columns if names.standard_series(table.headers[c]) or c in table.find(names.VALUE)]
+    values = table.find(names.VALUE)
     labels = table.find([*labelled, *names.PLACE, "delay", "lag", "age"])
-    numeric = [
-        column
-        for column in table.other_columns
-        if column not in labels
-        and not names.is_code(table.headers[column])
-        and not names.is_population(table.headers[column])
-        if all(is_number(cell) or is_missing(cell) for cell in table.cells[:200, column])
-    ]
-    if not (found := sorted({*counts, *numeric})):
+    counts = []
+    for column in table.other_columns:
+        named = names.standard_series(table.headers[column]) or column in values
+        if named or (column not in labels and _may_be_counts(table, column)):
+            counts.append(column)
+    if not counts:
         raise InputError(f"{table.name} has no column of counts. If each row is a case, pass --line-list.")
-    return found
+    return sorted(counts)
+
+
+def _may_be_counts(table: Table, column: int) -> bool:
+    header = table.headers[column]
+    if names.is_code(header) or names.is_population(header):
+        return False
+    return all(is_number(cell) or is_missing(cell) for cell in table.cells[:200, column])
 
 
 def _derived(table: Table, column: int, reported: np.ndarray) -> bool:
     """Whether a column only repeats the delay, in days or in weeks."""
-    numbers, delays = rough_numbers(table.cells[:, column]), reported - table.day
+    numbers = rough_numbers(table.cells[:, column])
+    delays = reported - table.day
     return any(np.array_equal(numbers, delays // days) for days in (1, 7))

@@ -35,7 +35,8 @@ SEASON_START = 40
 def week_numbers(texts: Cells) -> NDArray[np.int64] | None:
     """Each cell's week of the year, 0 where it has none. None if the column holds something else."""
     codes, distinct = pd.factorize(texts)
-    numbers = np.array([int(match[1]) if (match := _WEEK_NUMBER.fullmatch(text)) else 0 for text in distinct])[codes]
+    matches = map(_WEEK_NUMBER.fullmatch, distinct)
+    numbers = np.array([int(match[1]) if match else 0 for match in matches])[codes]
     return numbers if numbers.max() <= 53 and (numbers > 0).mean() > 0.5 else None
 
 
@@ -43,8 +44,15 @@ def in_second_year(weeks: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Which weeks of a season come after New Year. It begins after its longest break, or else with its first row."""
     listed = np.unique(weeks[weeks > 0])
     breaks = np.diff(listed, prepend=listed[-1] - 52)
-    start = listed[breaks.argmax()] if breaks.max() > 1 else weeks[0] if weeks[0] > 1 else SEASON_START
-    return weeks < (start if start >= 14 else 54)
+    if breaks.max() > 1:
+        start = listed[breaks.argmax()]
+    elif weeks[0] > 1:
+        start = weeks[0]
+    else:
+        start = SEASON_START
+    if start < 14:
+        start = 54
+    return weeks < start
 
 
 def week_labels(weeks: NDArray[np.int64], years: Cells) -> Cells:
@@ -52,19 +60,27 @@ def week_labels(weeks: NDArray[np.int64], years: Cells) -> Cells:
     later = in_second_year(weeks)
 
     def label(year: str, week: int, second: bool) -> str:
+        if not week:
+            return ""
         season = _SEASON.fullmatch(year)
-        return f"{int(season[1]) + second if season else year.removesuffix('.0')}-W{week}" if week else ""
+        if not season:
+            return f"{year.removesuffix('.0')}-W{week}"
+        first_year = int(season[1])
+        calendar_year = first_year + 1 if second else first_year
+        return f"{calendar_year}-W{week}"
 
     return np.array(list(map(label, years, weeks.tolist(), later.tolist())), dtype=object)
 
 
 def holds_weeks(texts: Sequence[str], header: str, chosen: System | None) -> bool:
     """Whether labels such as `2021-07` are weeks. They are months unless the header, an option or a 13 says so."""
-    found = [match for text in texts if (match := WEEK_LABEL.fullmatch(text))]
-    if len(found) <= len(texts) / 2 or "month" in names.plain(header):
+    labels = [match for match in map(WEEK_LABEL.fullmatch, texts) if match]
+    if len(labels) <= len(texts) / 2 or "month" in names.plain(header):
         return False
-    stated = chosen is not None or names.names_weeks(header) or any(match[2] for match in found)
-    return stated or any(int(match[3]) > 12 and not match[0].replace(".", "").isdigit() for match in found)
+    if chosen is not None or names.names_weeks(header) or any(label[2] for label in labels):
+        return True
+    with_separator = [label for label in labels if not label[0].replace(".", "").isdigit()]
+    return any(int(label[3]) > 12 for label in with_separator)
 
 
 def week_ends(
@@ -76,17 +92,25 @@ def week_ends(
     def ends(system: System) -> NDArray[np.int64]:
         return np.array([_week_end(text, system) for text in distinct], np.int64)
 
-    system, reason = (chosen, "") if chosen else _stated_system(header, headers)
+    if chosen:
+        return ends(chosen)[codes], _SHOWN[chosen]
+    system, reason = _stated_system(header, headers)
     if system is None:
-        only_mmwr = ((ends("iso") == NO_DAY) & (ends("mmwr") != NO_DAY)).any()
-        system, reason = ("mmwr", "since only they have its week 53") if only_mmwr else ("iso", "by default")
-    override = f", {reason}. --weeks {'iso' if system == 'mmwr' else 'mmwr'} overrides" if reason else ""
-    return ends(system)[codes], _SHOWN[system] + override
+        only_mmwr = (ends("iso") == NO_DAY) & (ends("mmwr") != NO_DAY)
+        if only_mmwr.any():
+            system = "mmwr"
+            reason = "since only they have its week 53"
+        else:
+            system = "iso"
+            reason = "by default"
+    other = "iso" if system == "mmwr" else "mmwr"
+    return ends(system)[codes], f"{_SHOWN[system]}, {reason}. --weeks {other} overrides"
 
 
 def _stated_system(header: str, headers: Sequence[str]) -> tuple[System | None, str]:
     if match := re.search("mmwr|epiw|cdc|iso", names.squashed(header)):
-        return "iso" if match[0] == "iso" else "mmwr", "as the header says"
+        system: System = "iso" if match[0] == "iso" else "mmwr"
+        return system, "as the header says"
     for publisher, (system, marks) in _LAYOUTS.items():
         if names.positions(headers, marks):
             return system, f"as in {publisher}"
