@@ -61,7 +61,8 @@ def mixing(chains: Array) -> tuple[float, float]:
     half = chains.shape[1] // 2
     split = np.vstack([chains[:, :half], chains[:, -half:]])
     with np.errstate(all="ignore"):
-        bulk, tails = _normal_scores(split), _normal_scores(abs(split - np.median(split)))
+        bulk = _normal_scores(split)
+        tails = _normal_scores(abs(split - np.median(split)))
         return max(_r_hat(bulk), _r_hat(tails)), _effective_size(bulk)
 
 
@@ -70,25 +71,38 @@ def _normal_scores(values: Array) -> Array:
 
     _, which, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
     ranks = counts.cumsum() - (counts - 1) / 2
-    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[which].reshape(values.shape)
+    scores = ndtri((ranks - 3 / 8) / (values.size + 1 / 4))
+    return scores[which].reshape(values.shape)
 
 
 def _r_hat(chains: Array) -> float:
     within = chains.var(axis=1, ddof=1).mean()
-    return float(np.sqrt(chains.mean(axis=1).var(ddof=1) / within + 1 - 1 / chains.shape[1]))
+    between = chains.mean(axis=1).var(ddof=1)
+    return float(np.sqrt(between / within + 1 - 1 / chains.shape[1]))
+
+
+def _autocorrelation(chains: Array) -> Array:
+    length = chains.shape[1]
+    means = chains.mean(axis=1)
+    spectrum = abs(np.fft.rfft(chains - means[:, None], 2 * length)) ** 2
+    covariance = np.fft.irfft(spectrum.mean(axis=0))[:length] / length
+    within = covariance[0] * length / (length - 1)
+    overall = covariance[0] + means.var(ddof=1)
+    correlation = 1 - (within - covariance) / overall
+    correlation[0] = 1
+    return correlation
 
 
 def _effective_size(chains: Array) -> float:
     """Autocorrelations are summed in pairs, for as long as those are positive, and are not allowed to rise (Geyer)."""
-    length, means = chains.shape[1], chains.mean(axis=1)
-    spectrum = abs(np.fft.rfft(chains - means[:, None], 2 * length)) ** 2
-    covariance = np.fft.irfft(spectrum.mean(axis=0))[:length] / length
-    correlation = 1 - (covariance[0] * length / (length - 1) - covariance) / (covariance[0] + means.var(ddof=1))
-    correlation[0] = 1
+    length = chains.shape[1]
+    correlation = _autocorrelation(chains)
     pairs = correlation[: 2 * ((length - 1) // 2)].reshape(-1, 2).sum(axis=1)
-    last = int(np.argmax(np.r_[pairs[:-1] <= 0, True]))
+    ends_the_sum = np.r_[pairs[:-1] <= 0, True]
+    last = int(np.argmax(ends_the_sum))
     rest = correlation[2 * last] if pairs[last] >= 0 else max(correlation[2 * last], 0)
-    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + rest
+    never_rising = np.minimum.accumulate(pairs[:last])
+    time = 2 * never_rising.sum() - 1 + rest
     return float(chains.size / max(time, 1 / np.log10(chains.size)))
 
 

@@ -29,17 +29,27 @@ class Curvature:
     @staticmethod
     def at(density: Density, x: Array) -> Curvature:
         shared, *places = density.unknowns.blocks
-        order = np.concatenate([np.arange(shared.stop), *(shared.stop + np.arange(b.stop - b.start) for b in places)])
-        directions = (order == np.arange(order.max() + 1)[:, None]).astype(float)
-        rows = [(density(x - shift)[1] - density(x + shift)[1]) / (2 * STEP) for shift in STEP * directions]
+        place_orders = [shared.stop + np.arange(block.stop - block.start) for block in places]
+        direction_of = np.concatenate([np.arange(shared.stop), *place_orders])
+        every_direction = np.arange(direction_of.max() + 1)
+        directions = (direction_of == every_direction[:, None]).astype(float)
+        rows = []
+        for shift in STEP * directions:
+            _, gradient_below = density(x - shift)
+            _, gradient_above = density(x + shift)
+            rows.append((gradient_below - gradient_above) / (2 * STEP))
         return Curvature(density, x, directions, np.array(rows), density.spreads(x))
 
     def whitening(self, pinned: Array | None = None) -> Whitening:
         """`pinned` marks unknowns to hold where they are."""
-        (shared, *places), spreads = self.density.unknowns.blocks, self.spreads
-        rows = self.rows if pinned is None else self.rows + PINNED * pinned * self.directions / spreads**2
-        across, own = rows[shared].T, rows[shared.stop :]
-        roots = [_root(own[: block.stop - block.start, block], spreads[block]) for block in places]
+        shared, *places = self.density.unknowns.blocks
+        spreads = self.spreads
+        rows = self.rows
+        if pinned is not None:
+            rows = rows + PINNED * pinned * self.directions / spreads**2
+        across = rows[shared].T
+        within = rows[shared.stop :]
+        roots = [_root(within[: block.stop - block.start, block], spreads[block]) for block in places]
         pulls = [-root @ (root.T @ across[block]) for root, block in zip(roots, places, strict=True)]
         rest = across[shared] + sum(across[block].T @ pull for pull, block in zip(pulls, places, strict=True))
         common = _root(rest, spreads[shared])
@@ -50,18 +60,26 @@ class Curvature:
         """Given the spreads: the share of each child's prior variance about its location that the data remove, and the
         regression of each sheared parent on the children's deviations."""
         hierarchy = self.density.hierarchy
-        moved = self.whitening(hierarchy.spreading).point(STEP * np.vstack([np.zeros(len(self.x)), self.directions]))
-        parts = hierarchy.parts(self.density.constrain(moved))
+        whitening = self.whitening(hierarchy.spreading)
+        steps = STEP * np.vstack([np.zeros(len(self.x)), self.directions])
+        parts = hierarchy.parts(self.density.constrain(whitening.point(steps)))
         deviations = parts["w"] - parts["m"]
-        slopes, children = (deviations[1:] - deviations[0]) / STEP, hierarchy.dependent > 0
-        shear, children[hierarchy.sheared] = np.zeros((len(hierarchy.sheared), len(self.x))), False
+        slopes = (deviations[1:] - deviations[0]) / STEP
+
+        children = hierarchy.dependent > 0
+        children[hierarchy.sheared] = False
+        shear = np.zeros((len(hierarchy.sheared), len(self.x)))
         if hierarchy.sheared:
-            shear[:, children] = np.linalg.lstsq(slopes[:, children], slopes[:, hierarchy.sheared])[0].T
-        return children * (1 - ((slopes / parts["s"][0]) ** 2).sum(axis=0)).clip(0, 1), shear
+            coefficients = np.linalg.lstsq(slopes[:, children], slopes[:, hierarchy.sheared])[0]
+            shear[:, children] = coefficients.T
+        variance_left = ((slopes / parts["s"][0]) ** 2).sum(axis=0)
+        return children * (1 - variance_left).clip(0, 1), shear
 
 
 def _root(hessian: Array, spread: Array) -> Array:
     """A direction with no curvature here is given the spread of the priors, which is the most it can have."""
-    curvature, directions = np.linalg.eigh(spread[:, None] * (hessian + hessian.T) / 2 * spread)
+    scaled_hessian = spread[:, None] * (hessian + hessian.T) / 2 * spread
+    curvature, directions = np.linalg.eigh(scaled_hessian)
+    axes = directions / np.sqrt(np.maximum(abs(curvature), 0.5))
     # The symmetric root keeps each coordinate near its own parameter, which suits a diagonal mass matrix.
-    return spread[:, None] * (directions / np.sqrt(np.maximum(abs(curvature), 0.5))) @ directions.T
+    return spread[:, None] * axes @ directions.T

@@ -37,76 +37,96 @@ class Whitening:
             yield block, root[:, :shared], root[:, shared:]
 
     def point(self, u: Array) -> Array:
-        parts = [u[..., self.blocks[0]] @ left.T + u[..., block] @ own.T for block, left, own in self._parts()]
+        shared = u[..., self.blocks[0]]
+        parts = [shared @ left.T + u[..., block] @ square.T for block, left, square in self._parts()]
         return self.centre + np.concatenate(parts, axis=-1)
 
     def coordinates(self, x: Array) -> Array:
         u = np.zeros(len(x))
-        for block, left, own in self._parts():
-            u[block] = np.linalg.solve(own, x[block] - self.centre[block] - left @ u[self.blocks[0]])
+        for block, left, square in self._parts():
+            remainder = x[block] - self.centre[block] - left @ u[self.blocks[0]]
+            u[block] = np.linalg.solve(square, remainder)
         return u
 
     def slope(self, gradient: Array) -> Array:
         """A gradient in x as one in u."""
         slope = np.zeros(len(gradient))
-        for block, left, own in self._parts():
+        for block, left, square in self._parts():
             slope[self.blocks[0]] += gradient[block] @ left
-            slope[block] += gradient[block] @ own
+            slope[block] += gradient[block] @ square
         return slope
 
     @property
     def log_volume(self) -> float:
-        return sum(float(np.linalg.slogdet(own)[1]) for _, _, own in self._parts())
+        return sum(float(np.linalg.slogdet(square)[1]) for _, _, square in self._parts())
 
 
 class Density:
     """Building one compiles the model the first time that its equations are met, and loads it after."""
 
     def __init__(self, unknowns: Unknowns | Problem, progress: Progress) -> None:
-        self.unknowns = unknowns = Unknowns.of(unknowns) if isinstance(unknowns, Problem) else unknowns
-        self.size, self.hierarchy = len(unknowns.priors), Hierarchy(unknowns)
+        if isinstance(unknowns, Problem):
+            unknowns = Unknowns.of(unknowns)
+        self.unknowns = unknowns
+        self.size = len(unknowns.priors)
+        self.hierarchy = Hierarchy(unknowns)
         self._addresses = [addresses(problem.model, progress) for problem in unknowns.problems]
         self.kernel = density_kernel()
-        self.function, self.record = (c_function(self.kernel, name) for name in ("density", "record"))
-        self._x, self._gradient, self._value = np.empty(self.size), np.empty(self.size), np.empty(1)
-        self._rows = np.zeros((self.size, self.kernel.UNKNOWN_SIZE))
-        distribution = functools.cache(lambda prior: prior.distribution)
-        for row, (name, prior), transform in zip(
-            self._rows, unknowns.priors.items(), unknowns.transforms.values(), strict=True
-        ):
-            numbers = [0, -np.inf, np.inf, 0, 0, 0, get_args(Form).index("flat")]  # The program does all for a child.
-            if name not in self.hierarchy.children:
-                known, change = (
-                    distribution(prior),
-                    (transform.lower, transform.upper, transform.knee or 0, transform.tails),
-                )
-                numbers = [0, *change, 0, get_args(Form).index(known.form), known.constant, *known.arguments]
-            row[: len(numbers)] = numbers
+        self.function = c_function(self.kernel, "density")
+        self.record = c_function(self.kernel, "record")
+        self._x = np.empty(self.size)
+        self._gradient = np.empty(self.size)
+        self._value = np.empty(1)
+        self._rows = self._unknown_rows()
         self.recentre(self.hierarchy.evidence)
+
+    def _unknown_rows(self) -> Array:
+        """Each unknown's transform and prior, as the kernel reads them."""
+        rows = np.zeros((self.size, self.kernel.UNKNOWN_SIZE))
+        forms = get_args(Form)
+        distribution_of = functools.cache(lambda prior: prior.distribution)
+        priors, transforms = self.unknowns.priors, self.unknowns.transforms
+        for row, (name, prior), transform in zip(rows, priors.items(), transforms.values(), strict=True):
+            if name in self.hierarchy.children:
+                numbers = [0, -np.inf, np.inf, 0, 0, 0, forms.index("flat")]  # The program does all for a child.
+            else:
+                distribution = distribution_of(prior)
+                change = (transform.lower, transform.upper, transform.knee or 0, transform.tails)
+                numbers = [
+                    0,
+                    *change,
+                    0,
+                    forms.index(distribution.form),
+                    distribution.constant,
+                    *distribution.arguments,
+                ]
+            row[: len(numbers)] = numbers
+        return rows
 
     def recentre(self, evidence: Array) -> None:
         """Change the coordinates of the unknowns whose priors depend on others."""
         self.hierarchy.evidence = evidence
-        self._program, self._rows[:, self.kernel.REGISTER] = self.hierarchy.program(self.kernel.program.OPERATIONS)
+        self._program, registers = self.hierarchy.program(self.kernel.program.OPERATIONS)
+        self._rows[:, self.kernel.REGISTER] = registers
         blocks = self.unknowns.blocks
         shared, *sizes = (block.stop - block.start for block in blocks)
         roots = [np.eye(shared), *(np.eye(size, shared + size, shared) for size in sizes)]
         self._space = self.workspace(Whitening(np.zeros(self.size), roots, blocks))
-        self._arguments = (self.size, *(a.ctypes.data for a in (self._x, self._gradient, self._value, self._space)))
+        buffers = (self._x, self._gradient, self._value, self._space)
+        self._arguments = (self.size, *(buffer.ctypes.data for buffer in buffers))
 
     def workspace(self, whitening: Whitening) -> Array:
         """All that `kernels/density.py` reads: a row for each unknown, the program, each block's start and size, and
         then each block's own tables."""
-        rows, none = self._rows.copy(), np.empty(0)
+        rows = self._rows.copy()
         rows[:, self.kernel.CENTRE] = whitening.centre
-        tables = [
-            rows,
-            self._program,
-            np.array([(block.start, block.stop - block.start) for block in whitening.blocks]),
-        ]
-        data = [none, *(problem.packed for problem in self.unknowns.problems)]
-        for root, functions, own in zip(whitening.roots, [none, *self._addresses], data, strict=True):
-            tables += [root, functions[None], own[None]]
+        extents = np.array([(block.start, block.stop - block.start) for block in whitening.blocks])
+        tables = [rows, self._program, extents]
+        none = np.empty(0)
+        block_functions = [none, *self._addresses]
+        block_data = [none, *(problem.packed for problem in self.unknowns.problems)]
+        for root, functions, data in zip(whitening.roots, block_functions, block_data, strict=True):
+            tables += [root, functions[None], data[None]]
         space = np.r_[np.zeros(self.kernel.HEADER), packed(tables)]
         space[self.kernel.SIZE] = len(space)
         return space
@@ -125,16 +145,16 @@ class Density:
 
     @functools.cached_property
     def _spreads(self) -> Array:
-        return np.array(
-            [
-                1.0
-                if name in self.hierarchy.children or prior is STANDARD_NORMAL
-                else np.ptp(transform.unconstrain(prior.distribution.ppf([0.16, 0.84]))) / 2
-                for (name, prior), transform in zip(
-                    self.unknowns.priors.items(), self.unknowns.transforms.values(), strict=True
-                )
-            ]
-        )
+        spreads = []
+        for (name, prior), transform in zip(
+            self.unknowns.priors.items(), self.unknowns.transforms.values(), strict=True
+        ):
+            if name in self.hierarchy.children or prior is STANDARD_NORMAL:
+                spreads.append(1.0)
+            else:
+                one_sd_either_side = transform.unconstrain(prior.distribution.ppf([0.16, 0.84]))
+                spreads.append(np.ptp(one_sd_either_side) / 2)
+        return np.array(spreads)
 
     def constrain(self, x: Array) -> Array:
         """Unconstrained points, along the last axis, as parameters and steps."""
@@ -156,5 +176,6 @@ class Density:
 def precompile(problem: Problem, progress: Progress) -> None:
     """Compile all that fitting the problem needs, so that the workers of a batch find it in the cache."""
     Density(problem, progress)
-    prediction = predict(problem, problem.draws(problem.prior_points(1, np.random.default_rng(0))), problem.days)
+    point = problem.prior_points(1, np.random.default_rng(0))
+    prediction = predict(problem, problem.draws(point), problem.days)
     prediction.log_likelihood(next(iter(problem.fitted)))

@@ -18,14 +18,14 @@ its own coordinate then stands for that average.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...data._internal import Array
-from ...models._internal import Expression, parents_first, parse_expression
+from ...models._internal import Expression, Prior, parents_first, parse_expression
 from .unknowns import Unknowns
 
 _NORMAL = "-0.5 * z * z - log(sigma) - 0.5 * log(2 * pi)"
@@ -98,12 +98,65 @@ class _Child:
     family: tuple[Expression, ...]
     normal_in: str
 
+    @staticmethod
+    def of(index: int, prior: Prior, tails: float) -> _Child:
+        lower, upper = np.clip(prior.bounds, -FAR, FAR)
+        defaults = {"mu": 0.0, "tails": tails, "lower": lower, "upper": upper}
+        terms = {key: Expression.constant(value) for key, value in defaults.items()} | prior.terms
+        ends = tuple(end for end in ("lower", "upper") if abs(terms[end].number) < FAR)
+        link = _LINKS[("tails",) if tails else ends]
+        heavy = "heavy" in terms
+        family = _FAMILIES["heavy" if heavy else prior.family]
+        normal_in = "w" if prior.family in ("LogNormal", "LogitNormal") or heavy else "v"
+        return _Child(index, terms, tuple(map(_parsed, link)), tuple(map(_parsed, family)), normal_in)
+
     def at(self, values: dict[str, Any], evidence: Array) -> dict[str, Any]:
         """Its terms, m, s, and the middle and scale of w."""
         known = {name: term.evaluate(values) for name, term in self.terms.items()}
         known |= {"m": self.family[1].evaluate(known), "s": self.family[2].evaluate(known)}
         known["tau"], known["y"] = evidence[:, self.index]
         return known | {"middle": _parsed(_MIDDLE).evaluate(known), "scale": _parsed(_SCALE).evaluate(known)}
+
+
+def _names_in_spreads(priors: Iterable[Prior]) -> set[str]:
+    names: set[str] = set()
+    for prior in priors:
+        _, _, spread = _FAMILIES[prior.family]
+        names |= _parsed(spread).substitute(prior.terms).names
+    return names
+
+
+def _names_in_bounds(priors: Iterable[Prior]) -> set[str]:
+    names: set[str] = set()
+    for prior in priors:
+        for argument, formula in prior.formulas:
+            if argument in ("lower", "upper"):
+                names |= formula.names
+    return names
+
+
+class _Program:
+    """Rows of an operation and two operands. Each row's result has a register, after those of the unknowns."""
+
+    def __init__(self, operations: tuple[str, ...], unknowns: int) -> None:
+        self.operations = operations
+        self.unknowns = unknowns
+        self.rows: dict[tuple[int, float, float], int] = {}
+
+    def emit(self, head: str, a: float, b: float | None = None) -> int:
+        """The register of the result. A row that is already there is not repeated."""
+        row = (self.operations.index(head), a, a if b is None else b)
+        return self.rows.setdefault(row, self.unknowns + len(self.rows))
+
+    def formula(self, node: Expression, registers: dict[str, int]) -> int:
+        if not node.arguments:
+            return registers[node.name] if node.name else self.emit("number", node.number)
+        parts = [self.formula(part, registers) for part in node.arguments]
+        if node.head == "neg":
+            return self.emit("-", self.emit("number", 0), parts[0])
+        if node.head == "sum":
+            return functools.reduce(functools.partial(self.emit, "+"), parts)
+        return self.emit(node.head, *parts)
 
 
 class Hierarchy:
@@ -114,46 +167,36 @@ class Hierarchy:
         positions = {name: index for index, name in enumerate(self.names)}
         dependent = {name: prior for name, prior in unknowns.priors.items() if prior.formulas}
         parents = set().union(*(prior.parents for prior in dependent.values()))
-        spreading = set().union(
-            *(_parsed(_FAMILIES[p.family][2]).substitute(p.terms).names for p in dependent.values())
-        )
-        bounding = {
-            name for p in dependent.values() for end, f in p.formulas if end in ("lower", "upper") for name in f.names
-        }
+        spreading = _names_in_spreads(dependent.values())
+        bounding = _names_in_bounds(dependent.values())
         # Places have their own data, and so no such ridge. A sheared parent is handled as a child of nothing.
-        self.sheared = [positions[name] for name in sorted(parents - spreading - bounding - dependent.keys())]
-        self.sheared, self.shear = self.sheared * (len(unknowns.problems) == 1), np.zeros((0, len(self.names)))
-        for name in (n for n in parents_first(unknowns.priors) if n in dependent or positions[n] in self.sheared):
-            prior, tails = unknowns.priors[name], unknowns.transforms[name].tails
-            fixed = {"mu": 0.0, "tails": tails} | dict(
-                zip(("lower", "upper"), np.clip(prior.bounds, -FAR, FAR), strict=True)
-            )
-            terms = {key: Expression.constant(value) for key, value in fixed.items()} | prior.terms
-            ends = tuple(end for end in ("lower", "upper") if abs(terms[end].number) < FAR)
-            link, family = (
-                _LINKS[("tails",) if tails else ends],
-                _FAMILIES["heavy" if "heavy" in terms else prior.family],
-            )
-            normal_in = "w" if prior.family in ("LogNormal", "LogitNormal") or "heavy" in terms else "v"
-            self.children[name] = _Child(
-                positions[name], terms, tuple(map(_parsed, link)), tuple(map(_parsed, family)), normal_in
-            )
-        # Masks of the children, of their parents, and of the parents that set a spread.
-        self.dependent, self.parent, self.spreading = (
-            np.array([name in some for name in self.names], float) for some in (self.children, parents, spreading)
-        )
+        self.sheared: list[int] = []
+        if len(unknowns.problems) == 1:
+            only_locating = parents - spreading - bounding - dependent.keys()
+            self.sheared = [positions[name] for name in sorted(only_locating)]
+        self.shear = np.zeros((0, len(self.names)))
+        for name in parents_first(unknowns.priors):
+            if name in dependent or positions[name] in self.sheared:
+                self.children[name] = _Child.of(positions[name], unknowns.priors[name], unknowns.transforms[name].tails)
+        self.dependent = self._mask(self.children)
+        self.parent = self._mask(parents)
+        self.spreading = self._mask(spreading)
+
+    def _mask(self, chosen: Collection[str]) -> Array:
+        return np.array([name in chosen for name in self.names], float)
 
     def _walk(self, points: Array, rule: Callable[[dict[str, Any], int], Any] | None) -> dict[str, Array]:
         """Parents first, set each child of `points` from the w that `rule` gives; without one, find its w."""
-        values, parts = (
-            self._by_name(points),
-            {key: np.ones(points.shape) for key in ("w", "m", "s", "middle", "scale")},
-        )
+        values = self._by_name(points)
+        parts = {key: np.ones(points.shape) for key in ("w", "m", "s", "middle", "scale")}
         for name, child in self.children.items():
             at = child.at(values, self.evidence)
-            at["w"] = rule(at, child.index) if rule else child.link[2].evaluate(at | {"v": values[name]}, _FUNCTIONS)
+            v_from_w, _, w_from_v = child.link
             if rule:
-                points[..., child.index] = child.link[0].evaluate(at, _FUNCTIONS)
+                at["w"] = rule(at, child.index)
+                points[..., child.index] = v_from_w.evaluate(at, _FUNCTIONS)
+            else:
+                at["w"] = w_from_v.evaluate(at | {"v": values[name]}, _FUNCTIONS)
             for key, part in parts.items():
                 part[..., child.index] = at[key]
         return parts
@@ -167,7 +210,8 @@ class Hierarchy:
 
     def constrain(self, x: Array, points: Array) -> None:
         """Fill in the children of `points`, which holds the other unknowns."""
-        self._shorn(points, self._walk(points, lambda at, index: at["middle"] + at["scale"] * x[..., index]), 1)
+        parts = self._walk(points, lambda at, index: at["middle"] + at["scale"] * x[..., index])
+        self._shorn(points, parts, 1)
 
     def coordinates(self, points: Array) -> Array:
         """Each child's x."""
@@ -180,10 +224,11 @@ class Hierarchy:
 
     def evidence_for(self, point: Array, informed: Array) -> Array:
         """The tau and y that put each child near `point`, and remove that share of its prior variance there."""
-        at, share = self._shorn(point.copy(), self.parts(point), -1), informed.clip(0, 0.9999)
-        return np.array(
-            [share / (1 - share) / at["s"] ** 2, at["w"] + (at["w"] - at["m"]) * (1 - share) / np.maximum(share, 0.2)]
-        )
+        at = self._shorn(point.copy(), self.parts(point), -1)
+        share = informed.clip(0, 0.9999)
+        tau = share / (1 - share) / at["s"] ** 2
+        y = at["w"] + (at["w"] - at["m"]) * (1 - share) / np.maximum(share, 0.2)
+        return np.array([tau, y])
 
     def _by_name(self, points: Array) -> dict[str, Any]:
         return {name: points[..., index] for index, name in enumerate(self.names)} if self.children else {}
@@ -191,49 +236,61 @@ class Hierarchy:
     def program(self, operations: tuple[str, ...]) -> tuple[Array, Array]:
         """The rows that `kernels/program.py` runs, whose last is the children's log density in x; and the register that
         holds each unknown's value. The first registers hold the values of the others, and x for a child."""
-        rows: dict[tuple[int, float, float], int] = {}
+        program = _Program(operations, len(self.names))
         registers = {name: index for index, name in enumerate(self.names)}
-
-        def emit(head: str, a: float, b: float | None = None) -> int:
-            return rows.setdefault((operations.index(head), a, a if b is None else b), len(self.names) + len(rows))
-
-        def visit(node: Expression, known: dict[str, int]) -> int:
-            if not node.arguments:
-                return known[node.name] if node.name else emit("number", node.number)
-            parts = [visit(part, known) for part in node.arguments]
-            if node.head == "neg":
-                return emit("-", emit("number", 0), parts[0])
-            return (
-                functools.reduce(functools.partial(emit, "+"), parts) if node.head == "sum" else emit(node.head, *parts)
-            )
-
-        def place(rule: str, deviations: dict[int, int]) -> dict[int, dict[str, int]]:
-            found = {}
-            for name, child in self.children.items():
-                known = {key: visit(term, registers) for key, term in child.terms.items()}
-                known |= zip(("tau", "y"), (emit("number", own) for own in self.evidence[:, child.index]), strict=True)
-                known |= {"x": child.index, "deviation": deviations.get(child.index, 0)}
-                known |= {"m": visit(child.family[1], known), "s": visit(child.family[2], known)}
-                known |= {} if deviations else {"scale": visit(_parsed(_SCALE), known)}
-                known["w"] = visit(_parsed(rule), known)
-                known["v"] = registers[name] = visit(child.link[0], known)
-                found[child.index] = known
-            return found
-
-        first = placed = place(f"{_MIDDLE} + scale * x", {})
+        unsheared = self._emit_children(program, registers, f"{_MIDDLE} + scale * x", {})
+        placed = unsheared
         if len(self.shear):
-            deviations = {index: emit("-", known["w"], known["m"]) for index, known in first.items()}
-            for parent, weights in zip(self.sheared, self.shear, strict=True):
-                for index in np.flatnonzero(weights).tolist():
-                    deviations[parent] = emit(
-                        "+", deviations[parent], emit("*", emit("number", weights[index]), deviations[index])
-                    )
-            placed = place("m + deviation", deviations)
-        total = emit("number", 0) if self.children else 0
+            deviations = self._emit_shear(program, unsheared)
+            placed = self._emit_children(program, registers, "m + deviation", deviations)
+        if self.children:
+            self._emit_log_density(program, placed, unsheared)
+        rows = np.array(list(program.rows), float).reshape(-1, 3)
+        return rows, np.array(list(registers.values()), float)
+
+    def _emit_children(
+        self, program: _Program, registers: dict[str, int], rule: str, deviations: dict[int, int]
+    ) -> dict[int, dict[str, int]]:
+        """Set each child from the w that `rule` gives, and point `registers` at it. Returns each one's terms' registers."""
+        placed = {}
+        for name, child in self.children.items():
+            known = {key: program.formula(term, registers) for key, term in child.terms.items()}
+            tau, y = self.evidence[:, child.index]
+            known["tau"] = program.emit("number", tau)
+            known["y"] = program.emit("number", y)
+            known["x"] = child.index
+            known["deviation"] = deviations.get(child.index, 0)
+            _, location, spread = child.family
+            known["m"] = program.formula(location, known)
+            known["s"] = program.formula(spread, known)
+            if not deviations:
+                known["scale"] = program.formula(_parsed(_SCALE), known)
+            known["w"] = program.formula(_parsed(rule), known)
+            known["v"] = program.formula(child.link[0], known)
+            registers[name] = known["v"]
+            placed[child.index] = known
+        return placed
+
+    def _emit_shear(self, program: _Program, placed: dict[int, dict[str, int]]) -> dict[int, int]:
+        """The register of each child's w - m, with the sheared parents moved against their children."""
+        deviations = {index: program.emit("-", known["w"], known["m"]) for index, known in placed.items()}
+        for parent, weights in zip(self.sheared, self.shear, strict=True):
+            for index in np.flatnonzero(weights).tolist():
+                weight = program.emit("number", weights[index])
+                shift = program.emit("*", weight, deviations[index])
+                deviations[parent] = program.emit("+", deviations[parent], shift)
+        return deviations
+
+    def _emit_log_density(
+        self, program: _Program, placed: dict[int, dict[str, int]], unsheared: dict[int, dict[str, int]]
+    ) -> None:
+        total = program.emit("number", 0)
         for child in self.children.values():
-            known = placed[child.index] | {"volume": visit(child.link[1], placed[child.index])}
+            known = dict(placed[child.index])
+            known["volume"] = program.formula(child.link[1], known)
             if "sigma" in known:
-                known["z"] = visit(_parsed(f"({child.normal_in} - mu) / sigma"), known)
-            for term in (visit(child.family[0], known), known["volume"], emit("log", first[child.index]["scale"])):
-                total = emit("+", total, term)
-        return np.array(list(rows), float).reshape(-1, 3), np.array(list(registers.values()), float)
+                known["z"] = program.formula(_parsed(f"({child.normal_in} - mu) / sigma"), known)
+            log_prior = program.formula(child.family[0], known)
+            log_scale = program.emit("log", unsheared[child.index]["scale"])
+            for term in (log_prior, known["volume"], log_scale):
+                total = program.emit("+", total, term)

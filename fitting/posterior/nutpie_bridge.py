@@ -77,8 +77,10 @@ def columns(trace: Any, skip: int, statistics: list[str]) -> dict[str, Any]:
     import pyarrow
 
     def column(batch: Any, name: str) -> Any:
-        found = pyarrow.array(batch[0].slice(skip).column(name))
-        return (found.flatten() if hasattr(found, "flatten") else found).to_numpy(zero_copy_only=False)
+        values = pyarrow.array(batch[0].slice(skip).column(name))
+        if hasattr(values, "flatten"):
+            values = values.flatten()
+        return values.to_numpy(zero_copy_only=False)
 
     try:
         draws, measures = trace.get_arrow_trace()

@@ -36,63 +36,80 @@ def pooled_names(model: Model, given: Collection[str]) -> list[str]:
     """The parameters that `--pool` means. A bare name stands for each of its strata."""
     free = list(dict.fromkeys([*model.priors, *model.drifts]))
     for name in given:
-        if not (own := [flat for flat in free if name in (flat, split_stratum(flat)[0])]):
+        meant = [flat for flat in free if name in (flat, split_stratum(flat)[0])]
+        if not meant:
             raise InputError(
                 f"--pool {name}: {model.name} neither estimates it nor lets it drift. {suggestion(name, free)}"
             )
-        for parent in sorted({parent for flat in own if flat in model.priors for parent in model.priors[flat].parents}):
-            raise InputError(f"--pool {name}: its prior already depends on {parent}. Pool that instead.")
+        priors = [model.priors[flat] for flat in meant if flat in model.priors]
+        parents = set().union(*(prior.parents for prior in priors))
+        if parents:
+            raise InputError(f"--pool {name}: its prior already depends on {min(parents)}. Pool that instead.")
     return [flat for flat in free if flat in given or split_stratum(flat)[0] in given]
 
 
 def joint(problems: Sequence[Problem], names: Collection[str]) -> Unknowns:
-    model, latest = problems[0].model, max(problem.origin + problem.days for problem in problems)
+    model = problems[0].model
+    latest = max(problem.origin + problem.days for problem in problems)
     shared: dict[str, Prior] = {}
     priors: dict[str, Prior] = {}
     transforms: dict[str, Transform] = {}
-
-    def part(tails: float, **terms: str) -> Prior:
-        prior = prior_of("Normal", {key: parse_expression(text).substitute(parents) for key, text in terms.items()})
-        return replace(prior, arguments=prior.arguments + (("heavy", tails),) * bool(tails))
-
     for place, problem in enumerate(problems):
         alone = Unknowns.of(problem)
         renamed = {name: Expression.variable(f"{place}:{name}") for name in problem.model.priors}
         rename = functools.partial(Expression.substitute, definitions=renamed)
-        own = {name: prior.rewritten(rename) for name, prior in alone.priors.items()}
+        place_priors = {name: prior.rewritten(rename) for name, prior in alone.priors.items()}
         for name in names:
-            parents = {"share": Expression.variable(f"{name}_share")}
             if name in model.priors:
-                own[name], above = drawn_from_common(name, model.priors[name])
+                place_priors[name], above = drawn_from_common(name, model.priors[name])
                 shared |= above
             if name in model.drifts:
-                shared[f"{name}_share"] = SHARE_PRIOR
-                count, every = problem.steps[f"{name}_walk_z"], model.drifts[name].every
-                lag = round((latest - problem.origin - problem.days) / every)
-                for k in range(count):
-                    # Steps are matched by date, counting back from the latest. A walk's start is not a step.
-                    common = f"{name}_common[{'start ' * (not k)}-{lag + count - 1 - k}]"
-                    parents["common"] = Expression.variable(common)
-                    tails = alone.transforms[step := f"{name}_walk_z[{k}]"].tails
-                    shared[common] = part(tails, sigma="sqrt(share)")
-                    own[step] = part(tails, mu="common", sigma="sqrt(1 - share)")
-        priors |= {f"{place}:{name}": prior for name, prior in own.items()}
+                lag = round((latest - problem.origin - problem.days) / model.drifts[name].every)
+                steps, above = _pooled_walk(name, problem.steps[f"{name}_walk_z"], lag, alone)
+                place_priors |= steps
+                shared |= above
+        priors |= {f"{place}:{name}": prior for name, prior in place_priors.items()}
         transforms |= {f"{place}:{name}": transform for name, transform in alone.transforms.items()}
-    return Unknowns(
-        tuple(problems), shared | priors, {name: Transform(*p.bounds) for name, p in shared.items()} | transforms
-    )
+    shared_transforms = {name: Transform(*prior.bounds) for name, prior in shared.items()}
+    return Unknowns(tuple(problems), shared | priors, shared_transforms | transforms)
+
+
+def _pooled_walk(name: str, count: int, lag: int, alone: Unknowns) -> tuple[dict[str, Prior], dict[str, Prior]]:
+    """The priors of one place's steps, which end `lag` steps before the latest place's, and those of what they share."""
+    share = f"{name}_share"
+    steps: dict[str, Prior] = {}
+    shared = {share: SHARE_PRIOR}
+    for k in range(count):
+        # Steps are matched by date, counting back from the latest. A walk's start is not a step.
+        steps_back = lag + count - 1 - k
+        common = f"{name}_common[start -{steps_back}]" if k == 0 else f"{name}_common[-{steps_back}]"
+        parents = {"share": Expression.variable(share), "common": Expression.variable(common)}
+        step = f"{name}_walk_z[{k}]"
+        tails = alone.transforms[step].tails
+        shared[common] = _part_of_step(parents, tails, sigma="sqrt(share)")
+        steps[step] = _part_of_step(parents, tails, mu="common", sigma="sqrt(1 - share)")
+    return steps, shared
+
+
+def _part_of_step(parents: dict[str, Expression], tails: float, **terms: str) -> Prior:
+    prior = prior_of("Normal", {key: parse_expression(text).substitute(parents) for key, text in terms.items()})
+    if tails:
+        return replace(prior, arguments=(*prior.arguments, ("heavy", tails)))
+    return prior
 
 
 def _search(density: Density, rng: np.random.Generator, starts: int) -> list[Mode]:
     """From each place's own mode, and the middle of the shared priors."""
     unknowns = density.unknowns
     shared = list(unknowns.priors.values())[unknowns.blocks[0]]
-    point = [np.array([0.0 if prior.formulas else prior.distribution.ppf(0.5) for prior in shared])]
+    parts = [np.array([0.0 if prior.formulas else prior.distribution.ppf(0.5) for prior in shared])]
     for problem in unknowns.problems:
         alone = Density(problem, SILENT)
-        point.append(alone.constrain(find_modes(alone, rng, max(1, starts // 4))[0].whitening.centre))
-    density.recentre(density.hierarchy.evidence_for(np.concatenate(point), 0.5 * density.hierarchy.dependent))
-    return [settled(density, np.concatenate(point))]
+        best = find_modes(alone, rng, max(1, starts // 4))[0]
+        parts.append(alone.constrain(best.whitening.centre))
+    point = np.concatenate(parts)
+    density.recentre(density.hierarchy.evidence_for(point, 0.5 * density.hierarchy.dependent))
+    return [settled(density, point)]
 
 
 def sample_pooled(

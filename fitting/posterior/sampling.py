@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -54,9 +55,13 @@ class Sampler:
     def careful(self, first: Convergence) -> Sampler:
         """The settings of a second attempt: smaller steps, and twice the draws unless only divergences were wrong."""
         factor = 1 if first.mixed else 2
-        draws, tune = factor * self.draws, factor * self.tune
-        target_accept = max(self.target_accept, 0.98)
-        return replace(self, draws=draws, tune=tune, target_accept=target_accept, starts=3 * self.starts)
+        return replace(
+            self,
+            draws=factor * self.draws,
+            tune=factor * self.tune,
+            target_accept=max(self.target_accept, 0.98),
+            starts=3 * self.starts,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +117,10 @@ class Posterior:
     @staticmethod
     def of(problem: Problem, chains: Chains, own: slice, shared: slice = slice(0)) -> Posterior:
         common = {name: chains.points[:, :, index] for index, name in enumerate(chains.names[shared])}
-        counts = (chains.gradients, chains.failed_solves, chains.first_attempt)
-        return Posterior(problem, np.ascontiguousarray(chains.points[:, :, own]), chains.statistics, *counts, common)
+        points = np.ascontiguousarray(chains.points[:, :, own])
+        return Posterior(
+            problem, points, chains.statistics, chains.gradients, chains.failed_solves, chains.first_attempt, common
+        )
 
     @property
     def draws(self) -> Draws:
@@ -146,7 +153,9 @@ def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progre
     # Chains that are up against the explicit method's limit have been cut off by it.
     if chains.failed_solves > 0.001 * chains.gradients:
         flat = chains.points.reshape(-1, problem.dimensions)
-        if (stiff := solvable(problem, flat[:: -(-len(flat) // 50)])) is not problem:
+        stride = math.ceil(len(flat) / 50)
+        stiff = solvable(problem, flat[::stride])
+        if stiff is not problem:
             return sample(stiff, sampler, seed, progress)
     posterior = Posterior.of(problem, chains, slice(None))
     vars(posterior)["convergence"] = chains.convergence
@@ -173,22 +182,28 @@ def _attempt(
     whitening = modes[0].whitening
     starts = [_start(density, modes[chain % len(modes)], whitening, rng) for chain in range(sampler.chains)]
     chains = _run_chains(density, whitening, starts, sampler, rng, progress)
+    if not sampler.retry:
+        return chains
     # Among the many unknowns of pooled places one is often just short by chance, and half as many draws again will do.
     pooled = len(density.unknowns.problems) > 1
-    for _ in range((DOUBLINGS + pooled) * sampler.retry):
+    extensions = DOUBLINGS + 1 if pooled else DOUBLINGS
+    for _ in range(extensions):
         if not chains.convergence.only_short:
             break
         ends = [whitening.coordinates(x) for x in density.unconstrain(chains.points[:, -1])]
-        longer = replace(sampler, draws=chains.points.shape[1] // (1 + pooled))
+        length = chains.points.shape[1]
+        longer = replace(sampler, draws=length // 2 if pooled else length)
         chains = chains.followed_by(_run_chains(density, whitening, ends, longer, rng, progress))
     return chains
 
 
 def _start(density: Density, mode: Mode, whitening: Whitening, rng: np.random.Generator) -> Array:
     """A draw from around `mode`, pulled in until the density there is reasonable, in the coordinates of `whitening`."""
-    offset, summit = rng.standard_normal(density.size), density(mode.whitening.centre)[0]
+    offset = rng.standard_normal(density.size)
+    summit, _ = density(mode.whitening.centre)
     for _ in range(30):
-        if density(mode.whitening.point(offset))[0] > summit - 2 * density.size - 5:
+        height, _ = density(mode.whitening.point(offset))
+        if height > summit - 2 * density.size - 5:
             break
         offset /= 2
     return whitening.coordinates(mode.whitening.point(offset))

@@ -47,24 +47,31 @@ class Transform:
     def unconstrain(self, value: Any) -> Any:
         if self.tails:
             return np.sinh(self.tails * value) / self.tails
-        above, below = np.maximum(value - self.lower, 1e-300), np.maximum(self.upper - value, 1e-300)
+        above = np.maximum(value - self.lower, 1e-300)
+        below = np.maximum(self.upper - value, 1e-300)
         if self.knee:
             return above / self.knee + np.log(-np.expm1(-above / self.knee))
         if np.isfinite(self.lower) and np.isfinite(self.upper):
             return np.log(above / below)
-        return np.log(np.minimum(above, below)) if np.isfinite(self.lower) or np.isfinite(self.upper) else value
+        if np.isfinite(self.lower) or np.isfinite(self.upper):
+            return np.log(np.minimum(above, below))
+        return value
 
 
 def transforms(model: Model) -> dict[str, Transform]:
-    found = {}
-    for name, prior in model.priors.items():
-        lower, upper = prior.bounds
-        normal = prior.family in ("HalfNormal", "TruncatedNormal") and name in model.equations.shaping
-        sampled = model.parameters[name].sampled or ("linear" if normal else "log")
-        linear = sampled == "linear" and np.isfinite(lower) and not np.isfinite(upper) and not prior.formulas
-        knee = float(f"{prior.distribution.ppf(KNEE_QUANTILE) - lower:.3g}") if linear else None
-        found[name] = Transform(lower, upper, knee)
-    return found
+    return {name: _transform(model, name) for name in model.priors}
+
+
+def _transform(model: Model, name: str) -> Transform:
+    prior = model.priors[name]
+    lower, upper = prior.bounds
+    normal = prior.family in ("HalfNormal", "TruncatedNormal") and name in model.equations.shaping
+    sampled = model.parameters[name].sampled or ("linear" if normal else "log")
+    only_bounded_below = np.isfinite(lower) and not np.isfinite(upper)
+    if sampled == "linear" and only_bounded_below and not prior.formulas:
+        knee = prior.distribution.ppf(KNEE_QUANTILE) - lower
+        return Transform(lower, upper, float(f"{knee:.3g}"))
+    return Transform(lower, upper)
 
 
 def step_tails(problem: Problem) -> Array:
@@ -73,7 +80,8 @@ def step_tails(problem: Problem) -> Array:
     The data fix sums of a walk's steps. With heavy tails a step is sinh(tails * z) / tails, so those sums are curved
     in z, and NUTS needs about four times the work. It therefore moves the steps themselves, in which they are straight.
     """
-    model, tails = problem.model, {name: np.zeros(count) for name, count in problem.steps.items()}
+    model = problem.model
+    tails = {name: np.zeros(count) for name, count in problem.steps.items()}
     for name in model.drifts:
         tails[f"{name}_walk_z"][1:] = walk_tails(model, name)
     return np.concatenate([np.empty(0), *tails.values()])
