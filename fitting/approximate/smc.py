@@ -64,7 +64,8 @@ class _Summaries:
         self.rows: dict[str, tuple[Periods, Any]] = {}
         seen = []
         for name, series in problem.observed.items():
-            if (used := series.usable & series.exact).any():
+            used = series.usable & series.exact
+            if used.any():
                 count = int(used.sum())
                 starts = np.unique(np.arange(BLOCKS) * count // BLOCKS)
                 self.rows[name] = problem.periods(name)[used], starts
@@ -83,25 +84,27 @@ class _Summaries:
 
     def points(self, z: Array) -> Array:
         """Particles are standard normal a priori, which suits the kernel's Gaussian proposals whatever the priors."""
-        return np.column_stack([*(np.interp(z[:, k], _GRID, q) for k, q in enumerate(self.quantiles)), z[:, -1]])
+        parameters = [np.interp(z[:, k], _GRID, quantiles) for k, quantiles in enumerate(self.quantiles)]
+        return np.column_stack([*parameters, z[:, -1]])
 
     def simulated(self, rng: np.random.Generator, z: Array) -> Array:
-        prediction = predict_outbreaks(self.problem, self.problem.draws(self.points(z[None])), self.problem.days)
-        return np.concatenate(
-            [self._of(name, prediction.reports(name, periods, rng)[0]) for name, (periods, _) in self.rows.items()]
-        )
+        draws = self.problem.draws(self.points(z[None]))
+        prediction = predict_outbreaks(self.problem, draws, self.problem.days)
+        summaries = []
+        for name, (periods, _) in self.rows.items():
+            reports = prediction.reports(name, periods, rng)[0]
+            summaries.append(self._of(name, reports))
+        return np.concatenate(summaries)
 
 
-def sample_outbreaks(
-    problem: Problem, sampler: Sampler, seed: int = 0, progress: Progress = SILENT
-) -> tuple[Posterior, Approximation]:
-    """`sampler.draws` particles in each of `sampler.chains` independent chains."""
-    arviz()
+def _started_kernels(summaries: _Summaries, sampler: Sampler, seed: int, progress: Progress) -> list[Any]:
+    """One of PyMC's kernels for each chain, with its particles drawn from the priors."""
     import pymc as pm
     import pytensor
 
-    summaries, rngs = _Summaries(problem), np.random.default_rng([seed, 13]).spawn(sampler.chains)
-    kernels, stop = [], threading.Event()
+    problem = summaries.problem
+    rngs = np.random.default_rng([seed, 13]).spawn(sampler.chains)
+    kernels = []
     # The graph is a few small operations around the simulator, so compiling it would cost more than it saves.
     with (
         progress.stage("Simulating from the priors", sampler.chains) as advance,
@@ -123,7 +126,11 @@ def sample_outbreaks(
             kernel.initialize({"z": rng.standard_normal((sampler.draws, problem.dimensions))}, rng)
             kernels.append(kernel)
             advance(len(kernels))
+    return kernels
 
+
+def _temper_all(kernels: list[Any], sampler: Sampler, progress: Progress) -> list[tuple[int, float]]:
+    stop = threading.Event()
     chains = []
     with (
         progress.stage(f"Sequential Monte Carlo, {sampler.chains} chains", sampler.chains) as advance,
@@ -135,9 +142,21 @@ def sample_outbreaks(
                 advance(len(chains))
         finally:
             stop.set()
+    return chains
+
+
+def sample_outbreaks(
+    problem: Problem, sampler: Sampler, seed: int = 0, progress: Progress = SILENT
+) -> tuple[Posterior, Approximation]:
+    """`sampler.draws` particles in each of `sampler.chains` independent chains."""
+    arviz()
+    summaries = _Summaries(problem)
+    kernels = _started_kernels(summaries, sampler, seed, progress)
+    chains = _temper_all(kernels, sampler, progress)
 
     points = np.array([summaries.points(kernel.tempered_posterior) for kernel in kernels])
-    distance = np.sqrt(-2 * np.array([kernel.likelihood_logp for kernel in kernels]) / len(summaries.seen))
+    log_likelihoods = np.array([kernel.likelihood_logp for kernel in kernels])
+    distance = np.sqrt(-2 * log_likelihoods / len(summaries.seen))
     sweeps, acceptance = zip(*chains, strict=True)
     approximation = Approximation(
         stages=max(kernel.iteration for kernel in kernels),
@@ -152,7 +171,8 @@ def sample_outbreaks(
 
 def _temper(kernel: Any, stop: threading.Event) -> tuple[int, float]:
     """Narrow the tolerance until it is reached or moves fail. Returns the sweeps made and the last acceptance rate."""
-    sweeps, acceptance = 0, 1.0
+    sweeps = 0
+    acceptance = 1.0
     while kernel.beta < 1 and acceptance >= LEAST_ACCEPTANCE and kernel.iteration < MOST_STAGES and not stop.is_set():
         kernel.update_beta_and_weights()
         kernel.resample()
@@ -160,10 +180,14 @@ def _temper(kernel: Any, stop: threading.Event) -> tuple[int, float]:
         before = kernel.tempered_posterior[:, -1].copy()
         rates: list[float] = []
         enough, most = EARLY if kernel.beta < 1 else LAST
-        while len(rates) < most and np.mean(kernel.tempered_posterior[:, -1] != before) < enough and not stop.is_set():
+        while len(rates) < most and not stop.is_set():
+            moved = np.mean(kernel.tempered_posterior[:, -1] != before)
+            if moved >= enough:
+                break
             kernel.mutate()
             rates.append(kernel.acc_rate)
-        sweeps, acceptance = sweeps + len(rates), float(np.mean(rates or 0))
+        sweeps += len(rates)
+        acceptance = float(np.mean(rates)) if rates else 0.0
     return sweeps, acceptance
 
 
@@ -171,11 +195,11 @@ def particle_mixing(posterior: Posterior) -> dict[str, tuple[float, float]]:
     """R-hat between the independent chains, and an effective size that counts the copies of a particle once."""
     copies = np.unique(posterior.points[:, :, -1], return_counts=True)[1]
     effective = float(copies.sum() ** 2 / (copies**2).sum())
-    found = {name: mixing(posterior.points[:, :, k]) for k, name in enumerate(posterior.problem.model.priors)}
-    return {
-        name: (float(np.nan_to_num(r_hat, nan=99)), float(np.fmin(ess, effective)))
-        for name, (r_hat, ess) in found.items()
-    }
+    by_name = {}
+    for index, name in enumerate(posterior.problem.model.priors):
+        r_hat, ess = mixing(posterior.points[:, :, index])
+        by_name[name] = (float(np.nan_to_num(r_hat, nan=99)), float(np.fmin(ess, effective)))
+    return by_name
 
 
 def approximation_findings(state: Approximation, r_hat: float, ess: float) -> Iterator[Finding]:

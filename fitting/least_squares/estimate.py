@@ -8,7 +8,7 @@ Priors otherwise serve only as bounds and as a source of starting points.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -37,7 +37,8 @@ class Residuals:
         model = problem.model
         self.names = [name for name in model.priors if name in problem.shaping]
         idle = {f"{name}_walk_z" for name in model.drifts if name not in problem.shaping}
-        free = np.repeat([name not in idle for name in problem.steps], list(problem.steps.values())).astype(bool)
+        in_use = [name not in idle for name in problem.steps]
+        free = np.repeat(in_use, list(problem.steps.values())).astype(bool)
         self.steps = int(free.sum())
         self.size = len(self.names) + self.steps
         if not self.size:
@@ -62,7 +63,8 @@ class Residuals:
     def length(self, name: str, periods: Periods) -> Array:
         """How much noisier a row is than one of the usual length."""
         series = self.problem.observed[name]
-        return (periods.days / series.period) ** (-0.5 if series.average else 0.5)
+        power = -0.5 if series.average else 0.5
+        return (periods.days / series.period) ** power
 
     def each(self, x: Array) -> Array:
         prediction = predict(self.problem, self.draws(x), self.problem.days, tolerance=TOLERANCE)
@@ -70,12 +72,15 @@ class Residuals:
             (prediction.expected(name, rows) - self.seen[name]) / self.length(name, rows) / self.sigma[name]
             for name, rows in self.rows.items()
         ]
-        return np.nan_to_num(np.hstack([*parts, x[:, len(self.names) :]]), nan=1e30).clip(-1e30, 1e30)
+        steps = x[:, len(self.names) :]
+        return np.nan_to_num(np.hstack([*parts, steps]), nan=1e30).clip(-1e30, 1e30)
 
     def jacobian(self, x: Array) -> Array:
-        least = np.where(np.arange(self.size) < len(self.names), 1e-3 * self.scale, 1.0)
+        is_parameter = np.arange(self.size) < len(self.names)
+        least = np.where(is_parameter, 1e-3 * self.scale, 1.0)
         shifts = np.diag(STEP * np.maximum(abs(x), least))
-        above, below = np.minimum(x + shifts, self.upper), np.maximum(x - shifts, self.lower)
+        above = np.minimum(x + shifts, self.upper)
+        below = np.maximum(x - shifts, self.lower)
         up, down = np.split(self.each(np.vstack([above, below])), 2)
         return (up - down).T / np.diag(above - below)
 
@@ -93,7 +98,7 @@ class Residuals:
         if not free.any():
             return start, float((self.each(start[None]) ** 2).sum())
         with np.errstate(all="ignore"):
-            found = least_squares(
+            minimum = least_squares(
                 lambda part: self.each(whole(part)[None])[0],
                 start[free].clip(self.lower[free], self.upper[free]),
                 lambda part: self.jacobian(whole(part))[:, free],
@@ -102,20 +107,22 @@ class Residuals:
                 ftol=1e-8 if effort == FULL_EFFORT else 1e-4,
                 max_nfev=effort,
             )
-        return whole(found.x), 2 * float(found.cost)
+        return whole(minimum.x), 2 * float(minimum.cost)
 
     def reweight(self, x: Array) -> float:
         """Set each series' sd from its residuals at `x`, and return the degrees of freedom that are left."""
         directions, _ = _decompose(self.jacobian(x) * self.scale)
         edges = np.cumsum([len(rows) for rows in self.rows.values()])
-        leverages, residuals = np.split((directions**2).sum(axis=1), edges), np.split(self.each(x[None])[0], edges)
+        leverages = np.split((directions**2).sum(axis=1), edges)
+        residuals = np.split(self.each(x[None])[0], edges)
         total = 0.0
         for name, leverage, residual in zip(self.rows, leverages, residuals, strict=False):
             freedom = max(len(residual) - leverage.sum(), 1.0)
             # A series of zeros can be matched exactly, which would give it infinite weight.
             counted = self.problem.model.observations[name].counts and not self.problem.observed[name].average
             floor = 0.1 if counted else 1e-9
-            self.sigma[name] = max(self.sigma[name] * float(np.sqrt(residual @ residual / freedom)), floor)
+            weighted_sd = float(np.sqrt(residual @ residual / freedom))
+            self.sigma[name] = max(self.sigma[name] * weighted_sd, floor)
             total += freedom
         return total
 
@@ -123,7 +130,8 @@ class Residuals:
 def _decompose(jacobian: Array) -> tuple[Array, Array]:
     """The left singular vectors, and a square root of the covariance, of the directions that are not singular."""
     lengths = np.linalg.norm(jacobian, axis=0)
-    lengths = np.maximum(lengths, max(1e-4 * min(lengths.max(), 1.0), 1e-300))
+    shortest = max(1e-4 * min(lengths.max(), 1.0), 1e-300)
+    lengths = np.maximum(lengths, shortest)
     left, values, right = np.linalg.svd(jacobian / lengths, full_matrices=False)
     kept = values > SINGULAR * values[0]
     return left[:, kept], right[kept].T / values[kept] / lengths[:, None]
@@ -160,10 +168,12 @@ class LeastSquares:
 
     def monte_carlo(self, days: int, seed: int, count: int = 2000) -> tuple[Prediction, list[Finding]]:
         """Trajectories of draws from the normal approximation, and what was wrong with it."""
-        residuals, rng = self.residuals, np.random.default_rng([seed, 4])
+        residuals = self.residuals
+        rng = np.random.default_rng([seed, 4])
         x = self.point + rng.standard_normal((10 * count, self.root.shape[1])) @ self.root.T
         outside = (x < residuals.lower) | (x > residuals.upper)
-        possible = x[~outside.any(axis=1)][:count]
+        impossible = outside.any(axis=1)
+        possible = x[~impossible][:count]
         findings = []
         if self.undetermined:
             text = (
@@ -171,10 +181,10 @@ class LeastSquares:
                 "separately, so there is no standard error and the band leaves that uncertainty out. Fix one with --set."
             )
             findings.append(Finding("warning", text))
-        if share := outside.any(axis=1).mean():
+        if share := impossible.mean():
             culprit = residuals.names[int(outside.sum(axis=0).argmax())]
             text = (
-                f"{outside.any(axis=1).sum():,} of {len(x):,} least-squares draws ({share:.1%}) were impossible, most "
+                f"{impossible.sum():,} of {len(x):,} least-squares draws ({share:.1%}) were impossible, most "
                 f"often with {culprit} outside its range, and are left out."
             )
             findings.append(Finding("warning" if share > 0.05 else "ok", text))
@@ -194,9 +204,8 @@ class LeastSquares:
     def with_noise(self, name: str, periods: Periods, means: Array, rng: np.random.Generator) -> Array:
         """`means` plus normal noise of the series' residual sd, cut at zero for counts."""
         parts = self.problem.parts.get(name, [name])
-        sd = np.linalg.norm(
-            [self.residuals.sigma.get(n, 0.0) * self.residuals.length(n, periods) for n in parts], axis=0
-        )
+        part_sds = [self.residuals.sigma.get(part, 0.0) * self.residuals.length(part, periods) for part in parts]
+        sd = np.linalg.norm(part_sds, axis=0)
         noisy = means + sd * rng.standard_normal(means.shape)
         noise = self.problem.model.observations[name]
         most = 1 if noise.trials and self.problem.observed[name].average else None
@@ -214,38 +223,67 @@ class LeastSquares:
 
     def _reach(self, index: int, sign: int, limit: float) -> float:
         # The root of the rise is linear in the distance when the normal approximation holds, so secants settle fast.
-        residuals, centre = self.residuals, self.point[index]
+        residuals = self.residuals
+        centre = self.point[index]
         bound = (residuals.upper if sign > 0 else residuals.lower)[index]
         least = float((residuals.each(self.point[None]) ** 2).sum())
         error = self.errors[residuals.names[index]]
         distance = limit * (error if np.isfinite(error) else residuals.scale[index])
         ridge: Any = self.root @ self.root[index] / error**2
-        near, far, x = (0.0, 0.0), None, self.point
+        furthest = 0.999 * abs(bound - centre)
+        # The distance and the rise of the latest try on each side of the limit.
+        near = (0.0, 0.0)
+        far = None
+        x = self.point
         for _ in range(10):
-            distance = min(distance, 0.999 * abs(bound - centre))
+            distance = min(distance, furthest)
             value = centre + sign * distance
-            starts = np.array([x, x + ridge * (value - x[index])]).clip(residuals.lower, residuals.upper)
-            starts[:, index] = value
-            found, squares = residuals.minimise(starts[(residuals.each(starts) ** 2).sum(axis=1).argmin()], index, 15)
+            refitted, squares = self._refit(x, ridge, index, value)
             rise = np.sqrt(max(squares - least, 0))
             if abs(rise - limit) < 0.01 * limit:
                 return float(value)
             if rise > limit:
                 far = (distance, min(rise, 5 * limit))
-            elif distance >= 0.999 * abs(bound - centre):
+            elif distance >= furthest:
                 break
             else:
-                near, x = (distance, rise), found
+                near = (distance, rise)
+                x = refitted
             if far:
-                distance = near[0] + (far[0] - near[0]) * (limit - near[1]) / (far[1] - near[1])
+                near_distance, near_rise = near
+                far_distance, far_rise = far
+                distance = near_distance + (far_distance - near_distance) * (limit - near_rise) / (far_rise - near_rise)
             else:
                 distance *= min(4.0, 1.03 * limit / max(rise, 1e-9))
         return float(centre + sign * distance if far else bound)
 
+    def _refit(self, x: Array, ridge: Array, index: int, value: float) -> tuple[Array, float]:
+        """The minimum with one coordinate held at `value`, from `x` or from along the ridge, whichever starts better."""
+        residuals = self.residuals
+        along_ridge = x + ridge * (value - x[index])
+        starts = np.array([x, along_ridge]).clip(residuals.lower, residuals.upper)
+        starts[:, index] = value
+        squares = (residuals.each(starts) ** 2).sum(axis=1)
+        return residuals.minimise(starts[squares.argmin()], index, 15)
+
 
 def least_squares(problem: Problem, seed: int = 0, starts: int = STARTS) -> LeastSquares:
     """The best of several descents, from the most promising of many draws from the priors."""
-    residuals = Residuals(problem := solvable(problem))
+    residuals = Residuals(solvable(problem))
+    x = _best_descent(residuals, seed, starts)
+    x = _with_settled_weights(residuals, x)
+    freedom = residuals.reweight(x)
+
+    jacobian = residuals.jacobian(x) * residuals.scale
+    _, root = _decompose(jacobian)
+    # A parameter is determined when its own direction lies within those that were kept.
+    resolved = np.diag(root @ root.T @ jacobian.T @ jacobian)
+    undetermined = tuple(name for name, share in zip(residuals.names, resolved, strict=False) if share < 0.99)
+    return LeastSquares(residuals, x, root * residuals.scale[:, None], undetermined, freedom)
+
+
+def _best_descent(residuals: Residuals, seed: int, starts: int) -> Array:
+    problem = residuals.problem
     candidates = problem.prior_points(CANDIDATES, np.random.default_rng([seed, 5]))
     candidates[0] = residuals.held
     candidates = candidates[:, residuals.columns]
@@ -255,18 +293,17 @@ def least_squares(problem: Problem, seed: int = 0, starts: int = STARTS) -> Leas
         why = predict(problem, residuals.draws(candidates[:1]), problem.days).solution.explain()
         raise InputError(f"{problem.model.origin} fails at all {CANDIDATES} draws from its priors: {why}")
     best = np.argsort(squares)[:starts]
-    x, _ = min((residuals.minimise(candidates[index], effort=40) for index in best), key=lambda found: found[1])
+    descents = [residuals.minimise(candidates[index], effort=40) for index in best]
+    x, _ = min(descents, key=lambda descent: descent[1])
+    return x
+
+
+def _with_settled_weights(residuals: Residuals, x: Array) -> Array:
+    """Reweight and refit in turn, until the series' sds stop changing."""
     for _ in range(6):
         earlier = np.array(list(residuals.sigma.values()))
         residuals.reweight(x)
         x, _ = residuals.minimise(x)
         if np.allclose(list(residuals.sigma.values()), earlier, rtol=0.02, atol=0):
             break
-    freedom = residuals.reweight(x)
-
-    jacobian = residuals.jacobian(x) * residuals.scale
-    _, root = _decompose(jacobian)
-    result = LeastSquares(residuals, x, root * residuals.scale[:, None], (), freedom)
-    # A parameter is determined when its own direction lies within those that were kept.
-    resolved = np.diag(root @ root.T @ jacobian.T @ jacobian)
-    return replace(result, undetermined=tuple(n for n, r in zip(residuals.names, resolved, strict=False) if r < 0.99))
+    return x
