@@ -21,10 +21,13 @@ def jump_warnings(model: Model) -> list[str]:
 
 def sampling_findings(posterior: Posterior) -> Iterator[Finding]:
     """Where a jump explains bad mixing it is named alone, since the usual advice would mislead."""
-    found = list(_mixing_findings(posterior))
-    if found and (jumps := jump_warnings(posterior.problem.model)):
-        found = [Finding(verdict_of(found), f"The chains mixed badly ({posterior.convergence}). {' '.join(jumps)}")]
-    yield from found
+    findings = list(_mixing_findings(posterior))
+    if not findings:
+        return
+    if jumps := jump_warnings(posterior.problem.model):
+        yield Finding(verdict_of(findings), f"The chains mixed badly ({posterior.convergence}). {' '.join(jumps)}")
+    else:
+        yield from findings
 
 
 def _mixing_findings(posterior: Posterior) -> Iterator[Finding]:

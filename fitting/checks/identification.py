@@ -79,10 +79,15 @@ class Reliance:
 
     @staticmethod
     def of(prediction: Prediction) -> Reliance:
-        model, draws, derived = prediction.problem.model, prediction.draws, constants(prediction.solution, prediction)
+        model = prediction.problem.model
+        draws = prediction.draws
+        derived = constants(prediction.solution, prediction)
         if "Reff" in model.derived:
             derived["Reff"] = prediction.solution["Reff"][:, prediction.problem.days]
-        learnt, sources, ruled = identification(prediction.problem.priors, draws), {}, []
+        learnt = identification(prediction.problem.priors, draws)
+        informed = model.priors.keys() - set(learnt.uninformed)
+        sources = {}
+        ruled = []
         every = {**draws.parameters, **derived}
         correlations = abs(rank_correlations(list(every.values()))) if every else np.empty((0, 0))
         for (name, values), row in zip(every.items(), correlations, strict=True):
@@ -93,9 +98,11 @@ class Reliance:
             formula = model.equations.definitions[name].names if name in derived else frozenset()
             # A formula that names a compartment is reached by every parameter, so there only a strong tie counts.
             direct = formula if formula <= {*model.parameters, *model.inputs} else frozenset()
-            if found := [key for key in learnt.uninformed if key in strong or key in direct]:
-                sources[name] = found
-                ruled += [name] * bool(strong and {name, *formula} & (model.priors.keys() - set(learnt.uninformed)))
+            leaned_on = [key for key in learnt.uninformed if key in strong or key in direct]
+            if leaned_on:
+                sources[name] = leaned_on
+                if strong and {name, *formula} & informed:
+                    ruled.append(name)
         return Reliance(model, learnt, sources, tuple(ruled))
 
     @property
@@ -112,13 +119,8 @@ class Reliance:
     def findings(self) -> Iterator[Finding]:
         """A warning for a result that looks measured and is not. A formula that the equations use is only a working."""
         model = self.model
-        formulas = [formula for flow in model.flows.values() for formula in (flow.rate, flow.delay) if formula]
-        needed = set().union(*(formula.names for formula in (*formulas, *(o.of for o in model.observations.values()))))
-        for _ in model.derived:
-            needed = needed.union(*(model.derived[name].names for name in needed & model.derived.keys()))
-        results = [
-            name for name in self.ruled if name not in needed & model.derived.keys() and not model.is_nuisance(name)
-        ]
+        workings = _workings(model)
+        results = [name for name in self.ruled if name not in workings and not model.is_nuisance(name)]
         if results:
             keys = list(dict.fromkeys(key for name in results for key in self.sources[name]))
             yield Finding(
@@ -127,3 +129,18 @@ class Reliance:
                 f"mostly repeat the prior, and are wrong if it is. Check that prior against other evidence, and give "
                 f"what is known with --set {keys[0]}=VALUE or --prior.",
             )
+
+
+def _workings(model: Model) -> set[str]:
+    """The derived quantities that a flow or an observation uses, directly or through others."""
+    needed: set[str] = set()
+    for flow in model.flows.values():
+        for formula in (flow.rate, flow.delay):
+            if formula:
+                needed |= formula.names
+    for observation in model.observations.values():
+        needed |= observation.of.names
+    for _ in model.derived:
+        for name in needed & model.derived.keys():
+            needed |= model.derived[name].names
+    return needed & model.derived.keys()

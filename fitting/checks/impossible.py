@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ...models import Model
 from ...models._internal import Solution
 from .._findings import Finding
 
@@ -15,26 +16,36 @@ def impossible_findings(solution: Solution, label: Callable[[int], str]) -> Iter
     model = solution.model
 
     def finding(what: str, days: np.ndarray, remedy: str) -> Finding:
-        first, share = days[days > 0], (days > 0).mean()
-        draws = f" in {max(share, 0.001):.1%} of the draws" * (len(days) > 1)
-        typical = f" (typically on {label(int(np.median(first)))})" * (int(np.median(first)) > int(first.min()))
-        text = f"{what}{draws}, first on {label(int(first.min()))}{typical}, so what follows is not possible. {remedy}"
+        onsets = days[days > 0]
+        share = (days > 0).mean()
+        earliest = int(onsets.min())
+        typical = int(np.median(onsets))
+        text = what
+        if len(days) > 1:
+            text += f" in {max(share, 0.001):.1%} of the draws"
+        text += f", first on {label(earliest)}"
+        if typical > earliest:
+            text += f" (typically on {label(typical)})"
+        text += f", so what follows is not possible. {remedy}"
         return Finding("unreliable" if share > 0.5 and len(days) > 1 else "warning", text)
 
     if overdrawn := solution.overdrawn():
         name, days = overdrawn
-        blind = [
-            f'flows.{key} the rate "min({flow.rate}, {name})"'
-            for key, flow in model.flows.items()
-            if flow.source == name and flow.rate and name not in model.equations.transitions[key].rate.names
-        ]
-        remedy = "Look for a rate that turns negative, as one does when a share passes 1."
-        if blind:
-            remedy = f"A flow out of it must stop when it is empty: give {' and '.join(blind)}."
-        yield finding(f"{name} falls below zero", days, remedy)
+        yield finding(f"{name} falls below zero", days, _remedy_for_overdrawn(model, name))
     for name, observation in model.observations.items():
-        if (
-            observation.trials
-            and (days := (solution.evaluate(model.equations.means[name]) > 1.001).argmax(axis=1)).any()
-        ):
+        if not observation.trials:
+            continue
+        above_one = solution.evaluate(model.equations.means[name]) > 1.001
+        days = above_one.argmax(axis=1)
+        if days.any():
             yield finding(f"The probability of {name} passes 1", days, f"Check observations.{name}.of.")
+
+
+def _remedy_for_overdrawn(model: Model, compartment: str) -> str:
+    limits = []
+    for key, flow in model.flows.items():
+        if flow.source == compartment and flow.rate and compartment not in model.equations.transitions[key].rate.names:
+            limits.append(f'flows.{key} the rate "min({flow.rate}, {compartment})"')
+    if limits:
+        return f"A flow out of it must stop when it is empty: give {' and '.join(limits)}."
+    return "Look for a rate that turns negative, as one does when a share passes 1."

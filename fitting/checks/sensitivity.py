@@ -31,22 +31,37 @@ class Sensitivity:
     @property
     def reading(self) -> str:
         size = max(abs(self.shift), abs(self.widening))
-        return "much" if size >= MUCH else "somewhat" if size >= SOME else "little"
+        if size >= MUCH:
+            return "much"
+        return "somewhat" if size >= SOME else "little"
 
 
 def sensitivities(log_priors: Mapping[str, Array], results: Mapping[str, Array]) -> tuple[Sensitivity, ...]:
     """Both hold a value for each draw. Results are compared by their ranks, so that a long tail does not decide."""
+    names = list(log_priors)
+    if not names:
+        return ()
+    logs = np.array(list(log_priors.values()))
+    measured = []
+    for result, values in results.items():
+        known = np.isfinite(values) & np.isfinite(logs).all(axis=0)
+        if known.sum() < 20 or not np.ptp(values[known]):
+            continue
+        z = _standard_scores(values[known])
+        centred = logs[:, known] - logs[:, known].mean(axis=1, keepdims=True)
+        shifts = math.log(2) * centred @ z / len(z)
+        widenings = math.log(2) * centred @ (z * z / 2) / len(z)
+        effects = np.maximum(abs(shifts), abs(widenings))
+        strongest = names[int(effects.argmax())]
+        measured.append(Sensitivity(result, float(shifts.sum()), float(widenings.sum()), strongest))
+    return tuple(measured)
+
+
+def _standard_scores(values: Array) -> Array:
+    """The normal quantiles of the ranks, with mean 0 and sd 1."""
     from scipy.special import ndtri
 
-    names, found = list(log_priors), []
-    logs = np.array(list(log_priors.values()))
-    for result, values in results.items() if names else ():
-        if (known := np.isfinite(values) & np.isfinite(logs).all(axis=0)).sum() < 20 or not np.ptp(values[known]):
-            continue
-        _, which, counts = np.unique(values[known], return_inverse=True, return_counts=True)
-        z = ndtri((counts.cumsum() - counts / 2) / known.sum())[which]
-        z, centred = (z - z.mean()) / z.std(), logs[:, known] - logs[:, known].mean(axis=1, keepdims=True)
-        shifts, widenings = (math.log(2) * centred @ moment / len(z) for moment in (z, z * z / 2))
-        most = names[int(np.maximum(abs(shifts), abs(widenings)).argmax())]
-        found.append(Sensitivity(result, float(shifts.sum()), float(widenings.sum()), most))
-    return tuple(found)
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - counts / 2
+    z = ndtri(ranks / len(values))[which]
+    return (z - z.mean()) / z.std()

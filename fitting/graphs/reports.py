@@ -30,15 +30,19 @@ def weekday_effects(course: Course, name: str) -> Any:
 
 
 def _underlying(course: Course, name: str) -> Any:
-    problem, equations = course.problem, course.problem.model.equations
-    rows, days = problem.periods(name)[problem.observed[name].usable], np.arange(1, problem.days + 1)
+    problem = course.problem
+    equations = problem.model.equations
+    rows = problem.periods(name)[problem.observed[name].usable]
+    days = np.arange(1, problem.days + 1)
 
     def totals(formula: Expression, factor: Any = 1.0) -> Any:
         # A level may be reported at day 0.
         start = course.first(formula) if rows.first[0] == 0 else 0.0
         daily = pt.concatenate([pt.as_tensor([start]).astype("float64"), course.daily(formula) * factor])
-        within = rows.first[:, None] + np.arange(rows.days.max())
-        return (daily[np.minimum(within, rows.last[:, None])] * (within <= rows.last[:, None])).sum(axis=1)
+        padded_days = rows.first[:, None] + np.arange(rows.days.max())
+        last = rows.last[:, None]
+        within = padded_days <= last
+        return (daily[np.minimum(padded_days, last)] * within).sum(axis=1)
 
     if ratio := equations.ratios.get(name):
         return totals(ratio.top) / totals(ratio.bottom)
@@ -58,47 +62,51 @@ class _Rows:
 
     def distribution(self, mean: Any, variance: Any, plain: bool) -> tuple[Any, dict[str, Any]]:
         """A PyMC distribution and its arguments. `variance` is the dispersion, for counts."""
-        variance, kind = variance + self.late, self.noise.values
+        variance = variance + self.late
+        kind = self.noise.values
         if kind == "real":
             return pm.Normal, {"mu": mean, "sigma": pt.sqrt(variance)}
         if kind == "positive":
             return pm.LogNormal, {"mu": pt.log(mean), "sigma": pt.sqrt(variance)}
         size = 1 / pt.maximum(variance, LEAST_DISPERSION)
         if kind == "counts":
-            return (pm.Poisson, {"mu": mean}) if plain else (pm.NegativeBinomial, {"mu": mean, "alpha": size})
+            if plain:
+                return pm.Poisson, {"mu": mean}
+            return pm.NegativeBinomial, {"mu": mean, "alpha": size}
         n = self.trials.astype(np.int64)
-        return (
-            (pm.Binomial, {"n": n, "p": mean})
-            if plain
-            else (pm.BetaBinomial, {"n": n, "alpha": size * mean, "beta": size * (1 - mean)})
-        )
+        if plain:
+            return pm.Binomial, {"n": n, "p": mean}
+        return pm.BetaBinomial, {"n": n, "alpha": size * mean, "beta": size * (1 - mean)}
 
     def components(self, mean: Any, scale: Any, share: Any) -> tuple[Any, list[tuple[Any, dict[str, Any]]]]:
         """The chance that a row is wild, and its distribution if it is not and if it is. `mixture` gives the reasons."""
-        whole, spread, kind = np.maximum(self.parts, 1.0), self.noise.outlier_spread**2, self.noise.values
+        whole = np.maximum(self.parts, 1.0)
+        spread = self.noise.outlier_spread**2
+        kind = self.noise.values
         share = pt.maximum(share, 1e-100)
         chance = -pt.expm1(whole * pt.log1p(-share))
-        outliers, centres = whole * share / chance, (mean, mean)
-        variance = (
-            scale * scale * (1 / self.parts if self.averaged else self.parts) if kind == "real" else scale / self.parts
-        )
-        wild = variance + spread * outliers / whole**2 * (mean * mean if kind == "real" else 1)
+        outliers = whole * share / chance
+        centre = wild_centre = mean
         if kind == "positive":
-            usual, rise = scale * scale * whole / self.parts, np.exp(min(spread, 200) / 2)
-            total, variance = whole + outliers * (rise - 1), pt.log1p(pt.expm1(usual) / whole)
+            usual = scale * scale * whole / self.parts
+            rise = np.exp(min(spread, 200) / 2)
+            total = whole + outliers * (rise - 1)
+            variance = pt.log1p(pt.expm1(usual) / whole)
             added = outliers * rise**2 * pt.expm1(usual + min(spread, 200))
             wild = pt.log1p(((whole - outliers) * pt.expm1(usual) + added) / total**2)
-            centres = mean * pt.exp((usual - variance) / 2), mean * total / whole * pt.exp((usual - wild) / 2)
+            centre = mean * pt.exp((usual - variance) / 2)
+            wild_centre = mean * total / whole * pt.exp((usual - wild) / 2)
+        elif kind == "real":
+            variance = scale * scale * (1 / self.parts if self.averaged else self.parts)
+            wild = variance + spread * outliers / whole**2 * (mean * mean)
+        else:
+            variance = scale / self.parts
+            wild = variance + spread * outliers / whole**2
         plain = self.noise.noise in ("poisson", "binomial") and not self.late.any()
-        return chance, [self.distribution(centres[0], variance, plain), self.distribution(centres[1], wild, False)]
+        return chance, [self.distribution(centre, variance, plain), self.distribution(wild_centre, wild, False)]
 
 
-def observed_variable(course: Course, name: str, dimension: str) -> Any:
-    """Add it to the model in whose context this is called."""
-    problem, columns = course.problem, noise_kernels()
-    noise, series, table = problem.model.observations[name], problem.observed[name], problem.rows_table(name)
-    rows = _Rows(noise, problem.averaged(name), *(table[:, k] for k in (columns.PARTS, columns.TRIALS, columns.LATE)))
-    censored, mean = np.flatnonzero(table[:, columns.CENSORED]), _underlying(course, name)
+def _bounded(mean: Any, noise: Observation) -> Any:
     # A solve that fails gives NaN, from which nothing can be drawn. It becomes a mean that no data allow.
     if noise.values == "real":
         mean = pt.switch(pt.isnan(mean), MOST_MEAN, mean)
@@ -106,12 +114,28 @@ def observed_variable(course: Course, name: str, dimension: str) -> Any:
         mean = pt.clip(pt.switch(pt.isnan(mean), 0, mean), 0, MOST_MEAN) + LEAST_MEAN
     if noise.trials:
         mean = pt.clip(mean - LEAST_MEAN, LEAST_MEAN, 1 - LEAST_MEAN)
-    scale, share = (
-        pt.as_tensor(course.setting(formula)).astype("float64") for formula in (noise.scale, noise.outliers)
+    return mean
+
+
+def observed_variable(course: Course, name: str, dimension: str) -> Any:
+    """Add it to the model in whose context this is called."""
+    problem = course.problem
+    columns = noise_kernels()
+    noise = problem.model.observations[name]
+    series = problem.observed[name]
+    table = problem.rows_table(name)
+    rows = _Rows(
+        noise, problem.averaged(name), table[:, columns.PARTS], table[:, columns.TRIALS], table[:, columns.LATE]
     )
-    mixed, shares = bool(noise.outliers.names or noise.outliers.number), bool(noise.trials) and series.average
+    censored = np.flatnonzero(table[:, columns.CENSORED])
+    mean = _bounded(_underlying(course, name), noise)
+    scale = pt.as_tensor(course.setting(noise.scale)).astype("float64")
+    share = pt.as_tensor(course.setting(noise.outliers)).astype("float64")
+    mixed = bool(noise.outliers.names or noise.outliers.number)
+    shares = bool(noise.trials) and series.average
     if not (mixed or len(censored) or shares):
-        kind, arguments = rows.components(mean, scale, share)[1][0]
+        _, components = rows.components(mean, scale, share)
+        kind, arguments = components[0]
         return kind(name, **arguments, observed=table[:, columns.VALUE], dims=dimension)
     unit = rows.trials if shares else 1.0
     logp, dist = _mixture(rows, mixed, censored, unit)
@@ -125,16 +149,23 @@ def _mixture(
     """A report is `unit` times smaller than the count behind it."""
     counts = rows.noise.counts
 
+    def component_logp(kind: Any, arguments: dict[str, Any], value: Any) -> Any:
+        exact = pm.logp(kind.dist(**arguments), value)
+        if not len(censored):
+            return exact
+        censored_arguments = {key: pt.broadcast_to(part, value.shape)[censored] for key, part in arguments.items()}
+        bound = value[censored] - int(counts)
+        return exact[censored].set(_log_below(kind, censored_arguments, bound))
+
     def logp(value: Any, mean: Any, scale: Any, share: Any) -> Any:
-        (chance, components), value = rows.components(mean, scale, share), pt.round(value * unit) if counts else value
-        terms = []
-        for kind, arguments in components[: 1 + mixed]:
-            term = pm.logp(kind.dist(**arguments), value)
-            if len(censored):
-                own = {key: pt.broadcast_to(part, value.shape)[censored] for key, part in arguments.items()}
-                term = term[censored].set(_log_below(kind, own, value[censored] - int(counts)))
-            terms.append(term)
-        return pt.logaddexp(pt.log1p(-chance) + terms[0], pt.log(chance) + terms[1]) if mixed else terms[0]
+        chance, (usual, wild) = rows.components(mean, scale, share)
+        if counts:
+            value = pt.round(value * unit)
+        log_usual = component_logp(*usual, value)
+        if not mixed:
+            return log_usual
+        log_wild = component_logp(*wild, value)
+        return pt.logaddexp(pt.log1p(-chance) + log_usual, pt.log(chance) + log_wild)
 
     def dist(mean: Any, scale: Any, share: Any, size: Any) -> Any:
         chance, components = rows.components(mean, scale, share)
@@ -150,4 +181,5 @@ def _log_below(kind: Any, arguments: dict[str, Any], bound: Any) -> Any:
         return pm.logcdf(kind.dist(**arguments), bound)
     # PyMC has this one's cumulative probability only for a single value.
     every = pt.arange(bound.max() + 1)[:, None]
-    return pt.logsumexp(pt.switch(every <= bound, pm.logp(kind.dist(**arguments), every), -np.inf), axis=0)
+    terms = pm.logp(kind.dist(**arguments), every)
+    return pt.logsumexp(pt.switch(every <= bound, terms, -np.inf), axis=0)

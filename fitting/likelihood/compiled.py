@@ -50,18 +50,20 @@ def packed(tables: Sequence[Array]) -> Array:
 def addresses(model: Model, progress: Progress = SILENT) -> Array:
     """Where the likelihood is in this process, then the model's `system`. Each is compiled if the cache lacks it."""
     with _likelihood_elsewhere():
-        own, shared = functions(model), (likelihood_kernel(), "evaluate")
-        cached = all(is_compiled(*function) for function in (*own, shared))
+        model_functions = functions(model)
+        likelihood = (likelihood_kernel(), "evaluate")
+        cached = all(is_compiled(*function) for function in (*model_functions, likelihood))
         with (SILENT if cached else progress).stage("Preparing the model (slow only the first time)"):
-            found = system(model)
+            solver = system(model)
             c_function(density_kernel(), "density")
-            return np.r_[c_function(*shared).address, found]
+            return np.r_[c_function(*likelihood).address, solver]
 
 
 @contextlib.contextmanager
 def _likelihood_elsewhere() -> Iterator[None]:
     """After installing, have a second core compile the likelihood meanwhile. If that fails, only time is lost."""
-    kernel, helper = likelihood_kernel(), None
+    kernel = likelihood_kernel()
+    helper = None
     if (
         not is_compiled(kernel, "evaluate")
         and available_cores() > 1
@@ -83,8 +85,10 @@ def _likelihood_elsewhere() -> Iterator[None]:
 
 def log_likelihood(model: Model, point: Any, data: Any) -> tuple[float, Array, int]:
     """The log likelihood, its gradient and the solver's code, at estimated parameters followed by steps."""
-    point, data = np.ascontiguousarray(point, float), np.ascontiguousarray(data, float)
-    solver, result = addresses(model)[1:], np.zeros(len(point) + 1)
+    point = np.ascontiguousarray(point, float)
+    data = np.ascontiguousarray(data, float)
+    solver = addresses(model)[1:]
+    result = np.zeros(len(point) + 1)
     code = c_function(likelihood_kernel(), "evaluate").ctypes(
         point.ctypes.data, len(point), data.ctypes.data, len(data), solver.ctypes.data, result.ctypes.data
     )
