@@ -34,18 +34,54 @@ def _symbols(pattern: str, count: int) -> list[Any]:
 def _function(signature: str, *results: Sequence[Any], statements: Iterable[tuple[str, Any]] = ()) -> str:
     """A function that runs `statements` (an assignment's left side and its value) and returns tuples of `results`."""
     statements = [(left, value) for left, value in statements if value != 0 or "+=" not in left]
-    values = [value for _, value in statements] + [value for result in results for value in result]
+    values = [value for _, value in statements]
+    for result in results:
+        values += result
     shared, reduced = sympy.cse(values, symbols=sympy.numbered_symbols("x"), order="none")
     show = Printer().doprint
     code = map(show, reduced)
     lines = [f"{symbol} = {show(value)}" for symbol, value in shared]
     lines += [f"{left} {next(code)}" for left, _ in statements]
-    lines.append("return " + ", ".join("(" + "".join(f"{next(code)}, " for _ in result) + ")" for result in results))
+    tuples = []
+    for result in results:
+        items = "".join(f"{next(code)}, " for _ in result)
+        tuples.append(f"({items})")
+    lines.append("return " + ", ".join(tuples))
     return f"\n@kernel\ndef {signature}:\n" + "".join(f"    {line}\n" for line in lines)
 
 
 def _adding(pattern: str, values: Sequence[Any], operator: str = "+=") -> list[tuple[str, Any]]:
     return [(f"{pattern.format(index)} {operator}", value) for index, value in enumerate(values)]
+
+
+def _hoisted_rates(
+    equations: Equations, daily: dict[str, Any], y: list[Any], y0: list[Any]
+) -> tuple[list[Any], dict[Any, Any]]:
+    """The flows' rates, and the symbol that stands in them for each part that is constant within a day."""
+    now = daily | dict(zip(equations.starts, y, strict=True))
+    start_of_day = daily | dict(zip(equations.starts, y0, strict=True)) | {"t": sympy.Symbol("(d + 0.0)")}
+    moving = {daily["t"], *y}
+    symbol_of: dict[Any, Any] = {sympy.S.One: sympy.Symbol("c[0]")}
+
+    def coefficient(part: Any) -> Any:
+        return symbol_of.setdefault(part, sympy.Symbol(f"c[{len(symbol_of)}]"))
+
+    rates = []
+    for flow in equations.transitions.values():
+        rate = symbolic(flow.rate, now, start_of_day)
+        rates.append(hoist(rate, moving, coefficient))
+    return rates, symbol_of
+
+
+def _advanced(equations: Equations, y: list[Any], r: list[Any]) -> list[Any]:
+    """The states `y` after the flows have moved the amounts `r`."""
+    states = dict(zip(equations.starts, y, strict=True))
+    for flow, amount in zip(equations.transitions.values(), r, strict=True):
+        if flow.source:
+            states[flow.source] -= amount
+        if flow.target:
+            states[flow.target] += amount
+    return list(states.values())
 
 
 def generate(equations: Equations) -> str:
@@ -55,32 +91,33 @@ def generate(equations: Equations) -> str:
     states at the start of the day being solved. A name ending in
     `_bar` is the gradient with respect to the thing so named.
     """
-    n, m = len(equations.starts), len(equations.transitions)
-    values, y, r = _symbols("values[d, {}]", len(equations.columns)), _symbols("y[{}]", n), _symbols("r[{}]", m)
-    out, theta = _symbols("out[e, {}]", n + m), _symbols("theta[{}]", len(equations.parameters))
-    t, state = sympy.Symbol("t"), dict(zip(equations.starts, y, strict=True))
+    n = len(equations.starts)
+    m = len(equations.transitions)
+    values = _symbols("values[d, {}]", len(equations.columns))
+    y = _symbols("y[{}]", n)
+    y0 = _symbols("y0[{}]", n)
+    r = _symbols("r[{}]", m)
+    out = _symbols("out[e, {}]", n + m)
+    theta = _symbols("theta[{}]", len(equations.parameters))
+    t = sympy.Symbol("t")
     daily = {**dict(zip(equations.columns, values, strict=True)), "t": t, "day": sympy.Symbol("(d + 1.0)")}
 
     starts = [symbolic(start, daily) for start in equations.starts.values()]
-    found: dict[Any, Any] = {sympy.S.One: sympy.Symbol("c[0]")}
-    y0 = _symbols("y0[{}]", n)
-    held = daily | dict(zip(equations.starts, y0, strict=True)) | {"t": sympy.Symbol("(d + 0.0)")}
-
-    def coefficient(part: Any) -> Any:
-        return found.setdefault(part, sympy.Symbol(f"c[{len(found)}]"))
-
-    rates = [hoist(symbolic(f.rate, daily | state, held), {t, *y}, coefficient) for f in equations.transitions.values()]
-    coefficients, c = list(found), list(found.values())
-    advanced = dict(state)
-    for flow, amount in zip(equations.transitions.values(), r, strict=True):
-        for name, sign in ((flow.source, -1), (flow.target, 1)):
-            if name:
-                advanced[name] += sign * amount
+    rates, symbol_of = _hoisted_rates(equations, daily, y, y0)
+    coefficients = list(symbol_of)
+    c = list(symbol_of.values())
+    advanced = _advanced(equations, y, r)
     observed = daily | dict(zip(equations.outputs, out, strict=True)) | {"day": t}
     means = [symbolic(mean, observed) for mean in equations.addends]
-    settings = [symbolic(s, dict(zip(equations.parameters, theta, strict=True))) for s in equations.settings]
-    means_bar, r_bar = _symbols("means_bar[e, {}]", len(means)), _symbols("r_bar[{}]", m)
-    y_bar, c_bar, into_values = _symbols("y_bar[{}]", n), _symbols("c_bar[{}]", len(c)), "values_bar[d, {}]"
+    parameters = dict(zip(equations.parameters, theta, strict=True))
+    settings = [symbolic(setting, parameters) for setting in equations.settings]
+
+    y_bar = _symbols("y_bar[{}]", n)
+    r_bar = _symbols("r_bar[{}]", m)
+    c_bar = _symbols("c_bar[{}]", len(c))
+    means_bar = _symbols("means_bar[e, {}]", len(means))
+    settings_bar = _symbols("settings_bar[{}]", len(settings))
+    into_values = "values_bar[d, {}]"
 
     return "".join(
         [
@@ -100,8 +137,8 @@ def generate(equations: Equations) -> str:
             ),
             _function("rates(t, y, c)", rates),
             _function("rates_back(t, y, c, r_bar)", pull(rates, r_bar, y), pull(rates, r_bar, c)),
-            _function("advance(y, r)", list(advanced.values())),
-            _function("advance_back(y_bar)", pull(list(advanced.values()), y_bar, r)),
+            _function("advance(y, r)", advanced),
+            _function("advance_back(y_bar)", pull(advanced, y_bar, r)),
             _function("observe(t, out, e, values, d, means)", statements=_adding("means[e, {}]", means, "=")),
             _function(
                 "observe_back(t, out, e, values, d, means_bar, out_bar, values_bar)",
@@ -111,7 +148,7 @@ def generate(equations: Equations) -> str:
             _function("settings(theta, into)", statements=_adding("into[{}]", settings, "=")),
             _function(
                 "settings_back(theta, settings_bar, theta_bar)",
-                statements=_adding("theta_bar[{}]", pull(settings, _symbols("settings_bar[{}]", len(settings)), theta)),
+                statements=_adding("theta_bar[{}]", pull(settings, settings_bar, theta)),
             ),
         ]
     )

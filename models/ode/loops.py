@@ -61,7 +61,8 @@ class _Join:
 
 class _Writer:
     def __init__(self, looped: Looped) -> None:
-        self.looped, self.strata = looped, looped.strata
+        self.looped = looped
+        self.strata = looped.strata
         self.taken: dict[str, Counter[Axes]] = {}
         self.slots: dict[Any, _Slot] = {}
         self.joins: dict[Any, _Join] = {}
@@ -72,8 +73,10 @@ class _Writer:
         return tuple(list(self.strata.declared).index(dimension) for dimension in by)
 
     def axes_of(self, formula: Any, *more: int) -> Axes:
-        found = {axis for symbol in formula.free_symbols & self.slots.keys() for axis in self.slots[symbol].axes}
-        return tuple(sorted({*found, *more}))
+        axes = set(more)
+        for symbol in formula.free_symbols & self.slots.keys():
+            axes.update(self.slots[symbol].axes)
+        return tuple(sorted(axes))
 
     def size(self, vector: str) -> str:
         terms = (f"{count} * {_COUNT[axes]}" for axes, count in self.taken.get(vector, Counter()).items())
@@ -86,7 +89,8 @@ class _Writer:
 
     def symbol(self, vector: str, axes: Axes) -> Any:
         slot = self.slot(vector, axes)
-        self.slots[symbol := sympy.Symbol(str(slot))] = slot
+        symbol = sympy.Symbol(str(slot))
+        self.slots[symbol] = slot
         return symbol
 
     def vector(self, vector: str, names: Iterable[str]) -> dict[str, Any]:
@@ -94,19 +98,27 @@ class _Writer:
 
     def join(self, node: Expression, inner: Any) -> Any:
         """The symbol of a sum or a mix. Its axes are those of the formula as written, whatever SymPy has cancelled."""
-        axes, key = self.axes(self.strata.of_formula(node)), (node, inner)
+        axes = self.axes(self.strata.of_formula(node))
+        key = (node, inner)
         if key not in self._joined:
             if node.head == "sum":
-                join = _Join(inner, tuple(sorted({*axes, *self.axes(self.strata.summed(node))})))
+                summed = self.axes(self.strata.summed(node))
+                join = _Join(inner, tuple(sorted({*axes, *summed})))
             else:
-                name = node.arguments[0].name
-                matrix, (along,) = self.strata.matrices[name], self.axes((self.strata.matrices[name].dimension,))
-                place = f"int(system[MATRICES + {list(self.strata.matrices).index(name)}])"
-                version = f" + int({self.values[name]}) * n{along} * (n{along} + 2)" if matrix.changeable else ""
-                join = _Join(inner, axes, place + version, along, self.slot("work", axes))
-            self._joined[key] = self.symbol("work", axes)
-            self.joins[self._joined[key]] = join
+                join = self._mix(node.arguments[0].name, inner, axes)
+            symbol = self.symbol("work", axes)
+            self._joined[key] = symbol
+            self.joins[symbol] = join
         return self._joined[key]
+
+    def _mix(self, name: str, inner: Any, axes: Axes) -> _Join:
+        matrix = self.strata.matrices[name]
+        (along,) = self.axes((matrix.dimension,))
+        number = list(self.strata.matrices).index(name)
+        place = f"int(system[MATRICES + {number}])"
+        if matrix.changeable:
+            place += f" + int({self.values[name]}) * n{along} * (n{along} + 2)"
+        return _Join(inner, axes, place, along, self.slot("work", axes))
 
     def formula(self, formula: Expression, symbols: Mapping[str, Any], held: Mapping[str, Any] | None = None) -> Any:
         return symbolic(formula, symbols, held, self.join)
@@ -115,36 +127,50 @@ class _Writer:
         """The joins that the formulas read, each after those that it reads itself."""
         wanted = set().union(*(formula.free_symbols for formula in formulas))
         for symbol, join in reversed(self.joins.items()):
-            wanted |= join.inner.free_symbols if symbol in wanted else set()
+            if symbol in wanted:
+                wanted |= join.inner.free_symbols
         return [symbol for symbol in self.joins if symbol in wanted]
 
     def functions(self, name: str, one: str, other: str, results: Sequence[tuple[Axes, Any]]) -> str:
         """`name` fills `result` from `values` and two more vectors. `name_back` adds to the gradients of all three."""
         self.taken.pop("result", None)
-        placed = [(self.slot("result", axes), formula) for axes, formula in results]
-        groups = {slot.axes: [pair for pair in placed if pair[0].axes == slot.axes] for slot, _ in placed}
+        groups: dict[Axes, list[tuple[_Slot, Any]]] = {}
+        for axes, formula in results:
+            groups.setdefault(axes, []).append((self.slot("result", axes), formula))
         joins = self.needed(formula for _, formula in results)
-        forward = [*self._joining(joins)]
-        for axes, pairs in groups.items():
-            forward += _loop(axes, [(f"{slot} =", formula) for slot, formula in pairs])
-
-        pulls = [(axes, self._pulled(pairs), "") for axes, pairs in groups.items()]
-        for symbol in reversed(joins):
-            join, slot = self.joins[symbol], self.slots[symbol]
-            before = _mixing(join, "work_bar", slot, join.unmixed, True) if join.unmixed else ""
-            pulls.append((join.axes, self._pulled([((join.unmixed or slot).bar, join.inner)]), before))
-        backward = [*self._joining(self.needed(value for _, statements, _ in pulls for _, value in statements))]
-        for slot in map(self.slots.__getitem__, joins):
-            backward += _loop(slot.axes, [(f"{slot.bar} =", sympy.S.Zero)])
-        for axes, statements, before in pulls:
-            backward += [before, *_loop(axes, statements)]
         arguments = f"system, work, t, day, values, {one}, {other}, result"
         bars = f"work_bar, values_bar, {one}_bar, {other}_bar"
-        return _function(f"{name}({arguments})", forward) + _function(f"{name}_back({arguments}, {bars})", backward)
+        forward = _function(f"{name}({arguments})", self._forward(groups, joins))
+        backward = _function(f"{name}_back({arguments}, {bars})", self._backward(groups, joins))
+        return forward + backward
+
+    def _forward(self, groups: Mapping[Axes, Sequence[tuple[_Slot, Any]]], joins: Sequence[Any]) -> Iterator[str]:
+        yield from self._joining(joins)
+        for axes, pairs in groups.items():
+            yield from _loop(axes, [(f"{slot} =", formula) for slot, formula in pairs])
+
+    def _backward(self, groups: Mapping[Axes, Sequence[tuple[_Slot, Any]]], joins: Sequence[Any]) -> Iterator[str]:
+        # Each is a loop's axes, its statements, and any line that must run before it.
+        pulls = [(axes, self._pulled(pairs), "") for axes, pairs in groups.items()]
+        for symbol in reversed(joins):
+            join = self.joins[symbol]
+            slot = self.slots[symbol]
+            before = _mixing(join, "work_bar", slot, join.unmixed, True) if join.unmixed else ""
+            gradient = (join.unmixed or slot).bar
+            pulls.append((join.axes, self._pulled([(gradient, join.inner)]), before))
+        values = [value for _, statements, _ in pulls for _, value in statements]
+        yield from self._joining(self.needed(values))
+        for symbol in joins:
+            slot = self.slots[symbol]
+            yield from _loop(slot.axes, [(f"{slot.bar} =", sympy.S.Zero)])
+        for axes, statements, before in pulls:
+            yield before
+            yield from _loop(axes, statements)
 
     def _joining(self, joins: Sequence[Any]) -> Iterator[str]:
         for symbol in joins:
-            join, slot = self.joins[symbol], self.slots[symbol]
+            join = self.joins[symbol]
+            slot = self.slots[symbol]
             if join.unmixed:
                 yield from _loop(join.axes, [(f"{join.unmixed} =", join.inner)])
                 yield _mixing(join, "work", join.unmixed, slot, False)
@@ -161,7 +187,12 @@ class _Writer:
 
 
 def _mixing(join: _Join, vector: str, source: _Slot, target: _Slot, back: bool) -> str:
-    stride, repeats = ("1", "1") if len(join.axes) == 1 else ("n1", "n1") if join.along == 0 else ("1", "n0")
+    if len(join.axes) == 1:
+        stride, repeats = "1", "1"
+    elif join.along == 0:
+        stride, repeats = "n1", "n1"
+    else:
+        stride, repeats = "1", "n0"
     places = f"{join.matrix}, n{join.along}, {source.offset}, {target.offset}, {stride}, {repeats}"
     return f"call(system[MIX], (system, {vector}, {places}, {int(back)}))"
 
@@ -182,53 +213,74 @@ def _function(signature: str, lines: Iterable[str]) -> str:
     return f"\ndef {signature}:\n" + "".join(f"    {line}\n" for line in lines)
 
 
-def generate(looped: Looped) -> str:
-    """The source of the functions that `kernels/layout.py` lists, and of `sizes`, for the vectors that only they read."""
-    writer, equations, strata = _Writer(looped), looped.equations, looped.strata
-    t, day = sympy.symbols("t day")
-    daily = writer.values | {"t": t, "day": day}
-    y, y0 = (writer.vector(name, equations.starts) for name in ("y", "y0"))
-    r, out = writer.vector("r", equations.transitions), writer.vector("out", equations.outputs)
+def _hoisted(writer: _Writer, rates: Sequence[Any], moving: set[Any]) -> tuple[list[Any], dict[Any, Any]]:
+    """The rates, and the symbol that stands for each part of them or of their joins that is constant within a day.
 
-    def results(symbols: Mapping[str, Any], formulas: Iterable[Any]) -> list[tuple[Axes, Any]]:
-        return [(writer.slots[s].axes, formula) for s, formula in zip(symbols.values(), formulas, strict=True)]
-
-    held = daily | y0 | {"t": day - 1}
-    rates = [writer.formula(flow.rate, daily | y, held) for flow in equations.transitions.values()]
-    found: dict[Any, Any] = {}
+    The writer's joins are rewritten too, and those that vary within a day are added to `moving`.
+    """
+    symbol_of: dict[Any, Any] = {}
 
     def coefficient(part: Any) -> Any:
-        if part not in found:
-            found[part] = writer.symbol("c", writer.axes_of(part))
-        return found[part]
+        if part not in symbol_of:
+            symbol_of[part] = writer.symbol("c", writer.axes_of(part))
+        return symbol_of[part]
 
-    moving = {t, *y.values()}
     for symbol, join in list(writer.joins.items()):
         if not join.inner.free_symbols.isdisjoint(moving):
             writer.joins[symbol] = replace(join, inner=hoist(join.inner, moving, coefficient))
             moving.add(symbol)
-    rates = [hoist(rate, moving, coefficient) for rate in rates]
+    return [hoist(rate, moving, coefficient) for rate in rates], symbol_of
 
-    advanced = {state: Expression.variable(state) for state in y}
-    for name, flow in equations.transitions.items():
+
+def _advanced(looped: Looped) -> list[Expression]:
+    """Each state after the flows have moved their amounts."""
+    by = looped.strata.by
+    states = {state: Expression.variable(state) for state in looped.equations.starts}
+    for name, flow in looped.equations.transitions.items():
         for state, sign in ((flow.source, "-"), (flow.target, "+")):
-            if state:
-                amount = Expression.variable(name)
-                if sign == "+" and flow.arrival:
-                    amount = Expression.variable(flow.arrival).apply("mix", amount)
-                for dimension in (d for d in strata.by.get(name, ()) if d not in strata.by[state]):
+            if not state:
+                continue
+            amount = Expression.variable(name)
+            if sign == "+" and flow.arrival:
+                amount = Expression.variable(flow.arrival).apply("mix", amount)
+            for dimension in by.get(name, ()):
+                if dimension not in by[state]:
                     amount = Expression("sum", (amount,), name=dimension)
-                advanced[state] = advanced[state].apply(sign, amount)
+            states[state] = states[state].apply(sign, amount)
+    return list(states.values())
+
+
+def generate(looped: Looped) -> str:
+    """The source of the functions that `kernels/layout.py` lists, and of `sizes`, for the vectors that only they read."""
+    writer = _Writer(looped)
+    equations = looped.equations
+    strata = looped.strata
+    t, day = sympy.symbols("t day")
+    daily = writer.values | {"t": t, "day": day}
+    y = writer.vector("y", equations.starts)
+    y0 = writer.vector("y0", equations.starts)
+    r = writer.vector("r", equations.transitions)
+    out = writer.vector("out", equations.outputs)
+
+    def results(symbols: Mapping[str, Any], formulas: Iterable[Any]) -> list[tuple[Axes, Any]]:
+        return [(writer.slots[s].axes, formula) for s, formula in zip(symbols.values(), formulas, strict=True)]
+
+    start_of_day = daily | y0 | {"t": day - 1}
+    rates = [writer.formula(flow.rate, daily | y, start_of_day) for flow in equations.transitions.values()]
+    rates, symbol_of = _hoisted(writer, rates, moving={t, *y.values()})
+    coefficients = [(writer.slots[symbol].axes, part) for part, symbol in symbol_of.items()]
 
     series = [writer.axes(looped.series_by.get(name, ())) for name in (*equations.means, *equations.ratios)]
     means = [writer.formula(mean, daily | out | {"day": t}) for mean in equations.addends]
     theta = writer.vector("theta", equations.parameters)
     settings = [(writer.axes(strata.of_formula(s)), writer.formula(s, theta)) for s in equations.settings]
+    starts = [writer.formula(start, daily) for start in equations.starts.values()]
+    advanced = [writer.formula(state, y | r) for state in _advanced(looped)]
     functions = [
-        writer.functions("start", "u", "v", results(y, (writer.formula(s, daily) for s in equations.starts.values()))),
-        writer.functions("coefficients", "y0", "v", [(writer.slots[c].axes, part) for part, c in found.items()]),
+        writer.functions("start", "u", "v", results(y, starts)),
+        writer.functions("coefficients", "y0", "v", coefficients),
         writer.functions("rates", "y", "c", results(r, rates)),
-        writer.functions("advance", "y", "r", results(y, (writer.formula(a, y | r) for a in advanced.values()))),
+        writer.functions("advance", "y", "r", results(y, advanced)),
         writer.functions("observe", "out", "v", list(zip(series, means, strict=True))),
         writer.functions("settings", "theta", "v", settings),
     ]

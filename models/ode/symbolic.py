@@ -16,7 +16,11 @@ def _opaque(name: str, *derivatives: Callable[..., Any]) -> Any:
 
     SymPy's own Min, Max and Abs try to prove inequalities, and it writes d(x**y)/dx with a division by x.
     """
-    return type(name, (sympy.Function,), {"fdiff": lambda self, argindex=1: derivatives[argindex - 1](*self.args)})
+
+    def fdiff(self: Any, argindex: int = 1) -> Any:
+        return derivatives[argindex - 1](*self.args)
+
+    return type(name, (sympy.Function,), {"fdiff": fdiff})
 
 
 _step = _opaque("step", lambda x: sympy.S.Zero)
@@ -78,7 +82,9 @@ def symbolic(
         return join(expression, symbolic(expression.arguments[-1], symbols, held, join))
     if not any(node.name for node in expression.walk()):
         number = float(expression.evaluate({}))
-        return sympy.Integer(int(number)) if number.is_integer() and abs(number) < 1e6 else sympy.Float(number, 17)
+        if number.is_integer() and abs(number) < 1e6:
+            return sympy.Integer(int(number))
+        return sympy.Float(number, 17)
     if expression.head == "name":
         return symbols[expression.name]
     if expression.head == "held":
@@ -101,8 +107,11 @@ def hoist(node: Any, moving: set[Any], coefficient: Callable[[Any], Any]) -> Any
         return node
     if node.free_symbols.isdisjoint(moving):
         return coefficient(node)
+    if not node.args:
+        return node
+    parts = node.args
     if node.is_Add or node.is_Mul:
         still = [part for part in node.args if part.free_symbols.isdisjoint(moving)]
-        parts = [node.func(*still), *(part for part in node.args if part not in still)]
-        return node.func(*(hoist(part, moving, coefficient) for part in parts))
-    return node.func(*(hoist(part, moving, coefficient) for part in node.args)) if node.args else node
+        varying = [part for part in node.args if part not in still]
+        parts = [node.func(*still), *varying]
+    return node.func(*(hoist(part, moving, coefficient) for part in parts))
