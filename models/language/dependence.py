@@ -41,29 +41,47 @@ def resolved(parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
     priors = {name: p.prior for name, p in parameters.items() if p.prior}
     if not any(prior.formulas for prior in priors.values()):
         return dict(parameters)
-    from scipy.special import ndtr
-
     fixed = {name: Expression.constant(p.typical) for name, p in parameters.items() if name not in priors}
     for name, prior in priors.items():
-        key = f"parameters.{name}"
-        for unknown in sorted(prior.parents.difference(parameters)):
-            raise InputError(f"{key}: its prior names {unknown!r}, not a parameter. {suggestion(unknown, parameters)}")
-        priors[name] = prior.rewritten(lambda formula: formula.substitute(fixed), key)
-        for head in sorted({node.head for _, formula in priors[name].formulas for node in formula.walk()} - _ALLOWED):
-            raise InputError(f"{key}: a prior cannot take {head}() of an estimate. Use arithmetic, exp, log and sqrt.")
+        priors[name] = _with_fixed(prior, fixed, parameters, f"parameters.{name}")
     with np.errstate(all="ignore"):
         draws = prior_draws(priors, MARGINAL_DRAWS, np.random.default_rng(0))
     for name in parents_first(priors):
-        if not (prior := priors[name]).formulas:
-            continue
-        lower, upper = (prior.terms[end].evaluate(draws) if end in prior.terms else None for end in ("lower", "upper"))
-        crossed = lower is not None and upper is not None and lower >= upper
-        if (impossible := (np.isnan(draws[name]) | crossed).mean()) > 0.01:
-            raise InputError(
-                f"parameters.{name}: {prior} is impossible in {impossible:.0%} of the draws of "
-                f"{', '.join(sorted(prior.parents))}. Give them priors that keep a spread above 0 and bounds in order."
-            )
-        priors[name] = replace(
-            prior, marginal=tuple(np.nanquantile(draws[name].clip(-1e300, 1e300), ndtr(SCORES)).tolist())
-        )
+        if priors[name].formulas:
+            _check_possible(name, priors[name], draws)
+            priors[name] = _with_marginal(priors[name], draws[name])
     return {name: replace(p, prior=priors.get(name)) for name, p in parameters.items()}
+
+
+def _with_fixed(prior: Prior, fixed: Mapping[str, Expression], parameters: Mapping[str, Parameter], key: str) -> Prior:
+    if strangers := prior.parents.difference(parameters):
+        unknown = min(strangers)
+        raise InputError(f"{key}: its prior names {unknown!r}, not a parameter. {suggestion(unknown, parameters)}")
+    prior = prior.rewritten(lambda formula: formula.substitute(fixed), key)
+    heads = {node.head for _, formula in prior.formulas for node in formula.walk()}
+    if refused := heads - _ALLOWED:
+        raise InputError(
+            f"{key}: a prior cannot take {min(refused)}() of an estimate. Use arithmetic, exp, log and sqrt."
+        )
+    return prior
+
+
+def _check_possible(name: str, prior: Prior, draws: Mapping[str, Array]) -> None:
+    impossible = np.isnan(draws[name])
+    terms = prior.terms
+    if "lower" in terms and "upper" in terms:
+        crossed = terms["lower"].evaluate(draws) >= terms["upper"].evaluate(draws)
+        impossible = impossible | crossed
+    share = impossible.mean()
+    if share > 0.01:
+        raise InputError(
+            f"parameters.{name}: {prior} is impossible in {share:.0%} of the draws of "
+            f"{', '.join(sorted(prior.parents))}. Give them priors that keep a spread above 0 and bounds in order."
+        )
+
+
+def _with_marginal(prior: Prior, draws: Array) -> Prior:
+    from scipy.special import ndtr
+
+    quantiles = np.nanquantile(draws.clip(-1e300, 1e300), ndtr(SCORES))
+    return replace(prior, marginal=tuple(quantiles.tolist()))

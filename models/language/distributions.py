@@ -55,12 +55,14 @@ def normal(mu: float, sigma: float, lower: float = -math.inf, upper: float = mat
     below = np.exp(low - high)
 
     def cdf(x: Any) -> Any:
-        share = (np.exp(log_ndtr(sign * (np.clip(x, lower, upper) - mu) / sigma) - high) - below) / (1 - below)
+        z = sign * (np.clip(x, lower, upper) - mu) / sigma
+        share = (np.exp(log_ndtr(z) - high) - below) / (1 - below)
         return np.where(sign > 0, share, 1 - share)
 
     def ppf(q: Any) -> Any:
         share = np.where(sign > 0, q, 1 - np.asarray(q))
-        return np.clip(mu + sign * sigma * ndtri_exp(high + np.log(below + share * (1 - below))), lower, upper)
+        z = ndtri_exp(high + np.log(below + share * (1 - below)))
+        return np.clip(mu + sign * sigma * z, lower, upper)
 
     constant = -_LOG_ROOT_TWO_PI - np.log(sigma) - high - np.log1p(-below)
     return Distribution("normal", (mu, sigma), constant, cdf, ppf)

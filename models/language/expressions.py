@@ -74,9 +74,11 @@ class Expression:
 
     def walk(self) -> Iterator[Expression]:
         """Every part, from the top and the left. One that is shared comes once."""
-        waiting, seen = [self], set()
+        waiting = [self]
+        seen = set()
         while waiting:
-            if id(node := waiting.pop()) not in seen:
+            node = waiting.pop()
+            if id(node) not in seen:
                 seen.add(id(node))
                 waiting += reversed(node.arguments)
                 yield node
@@ -127,7 +129,8 @@ class Expression:
             return np.float64(value) if isinstance(value, int | float) else value
         if id(self) in kept:
             return kept[id(self)][1]
-        result = table[self.head](*(part._value(values, table, kept, self.head == "mix") for part in self.arguments))
+        keep_parts = self.head == "mix"
+        result = table[self.head](*(part._value(values, table, kept, keep_parts) for part in self.arguments))
         if keep or self.head == "sum":
             kept[id(self)] = self, result
         return result
@@ -138,16 +141,20 @@ class Expression:
         if self.head == "name":
             return self.name
         if self.head not in _PRECEDENCE:
-            return f"{self.head}({', '.join([*map(str, self.arguments), *filter(None, [self.name])])})"
-        own = _PRECEDENCE[self.head]
+            parts = list(map(str, self.arguments))
+            if self.name:
+                parts.append(self.name)
+            return f"{self.head}({', '.join(parts)})"
+        precedence = _PRECEDENCE[self.head]
         if self.head == "neg":
-            return "-" + self.arguments[0]._bracketed(own)
+            return "-" + self.arguments[0]._bracketed(precedence)
         left, right = self.arguments
-        return f"{left._bracketed(own + (self.head == '**'))} {self.head} {right._bracketed(own + 1)}"
+        left_needs = precedence + 1 if self.head == "**" else precedence
+        return f"{left._bracketed(left_needs)} {self.head} {right._bracketed(precedence + 1)}"
 
     def _bracketed(self, needed: int) -> str:
-        own = _PRECEDENCE["neg"] if self.number < 0 else _PRECEDENCE.get(self.head, 9)
-        return f"({self})" if own < needed else str(self)
+        precedence = _PRECEDENCE["neg"] if self.number < 0 else _PRECEDENCE.get(self.head, 9)
+        return f"({self})" if precedence < needed else str(self)
 
 
 def syntax_tree(text: str, key: str) -> tuple[ast.expr, dict[str, str]]:
@@ -162,10 +169,12 @@ def syntax_tree(text: str, key: str) -> tuple[ast.expr, dict[str, str]]:
     def hide(match: re.Match[str]) -> str:
         if match["number"]:
             return f" {float(match['number'])!r} ".replace("inf", "1e999")
-        names[placeholder := f"v{len(names)}"] = match["name"]
+        placeholder = f"v{len(names)}"
+        names[placeholder] = match["name"]
         return f" {placeholder} "
 
-    hidden = " ".join(_TOKEN.sub(hide, text).replace("^", "**").split())
+    hidden = _TOKEN.sub(hide, text).replace("^", "**")
+    hidden = " ".join(hidden.split())
     try:
         if re.search(r"[^\w\s.+\-*/(),=]", hidden, re.ASCII):
             raise SyntaxError
@@ -214,9 +223,9 @@ def from_tree(tree: ast.expr, names: Mapping[str, str], key: str, functions: Col
 
 def check_finite(expression: Expression, key: str) -> None:
     """Refuse a part such as 1/0 or 9**9**9, which no values of the parameters could save."""
-    if expression.names or any(
-        node.arguments and node.head not in ARITHMETIC | FUNCTIONS for node in expression.walk()
-    ):
+    computable = ARITHMETIC | FUNCTIONS
+    calls = (node.head for node in expression.walk() if node.arguments)
+    if expression.names or any(head not in computable for head in calls):
         for argument in expression.arguments:
             check_finite(argument, key)
     elif not all(np.isfinite(node.evaluate({})) for node in expression.walk()):
@@ -243,4 +252,6 @@ def parse_number(text: str | float, key: str) -> float:
 def suggestion(name: str, known: Collection[str]) -> str:
     by_lower = {candidate.lower(): candidate for candidate in known}
     close = difflib.get_close_matches(name.lower(), by_lower, n=1)
-    return f"Did you mean {by_lower[close[0]]!r}?" if close else f"Choose from {', '.join(known) or 'nothing'}."
+    if close:
+        return f"Did you mean {by_lower[close[0]]!r}?"
+    return f"Choose from {', '.join(known) or 'nothing'}."

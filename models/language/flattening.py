@@ -40,14 +40,17 @@ class Flattener:
         return self._known[key]
 
     def _arguments(self, formula: Expression, cell: Cell) -> list[Expression]:
-        strata, inner = self.strata, formula.arguments[-1]
+        strata = self.strata
+        inner = formula.arguments[-1]
         if formula.head == "sum":
             return [self.formula(inner, {**cell, **other}) for other in strata.cells(strata.summed(formula))]
         if formula.head == "mix":
             matrix = formula.arguments[0]
             over = strata.matrices[matrix.name].dimension
-            place = map(Expression.constant, (list(strata.matrices).index(matrix.name), cell[over]))
-            return [matrix, *place, *(self.formula(inner, {**cell, **other}) for other in strata.cells((over,)))]
+            number = Expression.constant(list(strata.matrices).index(matrix.name))
+            row = Expression.constant(cell[over])
+            mixed = [self.formula(inner, {**cell, **other}) for other in strata.cells((over,))]
+            return [matrix, number, row, *mixed]
         if formula.head == "reproduction":
             return [flat for part in formula.arguments for flat in self.all(part)]
         return [self.formula(part, cell) for part in formula.arguments]
@@ -59,19 +62,23 @@ class Flattener:
         self, items: Mapping[str, Item], flatten: Callable[[Item, Cell], Item], by: Mapping[str, By] | None = None
     ) -> dict[str, Item]:
         """Every stratum of every item, by its full name. `by` has the items' dimensions, if they are series."""
-        own = self.strata.by if by is None else by
-        return {
-            self.strata.name(name.removesuffix(TOTAL), cell, own.get(name, ())): flatten(item, cell)
-            for name, item in items.items()
-            for cell in self.strata.cells(own.get(name, ()))
-        }
+        if by is None:
+            by = self.strata.by
+        flattened = {}
+        for name, item in items.items():
+            dimensions = by.get(name, ())
+            for cell in self.strata.cells(dimensions):
+                full_name = self.strata.name(name.removesuffix(TOTAL), cell, dimensions)
+                flattened[full_name] = flatten(item, cell)
+        return flattened
 
     def equations(self, written: Equations, series_by: Mapping[str, By]) -> Equations:
         def names(some: Iterable[str]) -> list[str]:
             return [flat for name in some for flat in self.strata.names(name)]
 
         def transition(one: Transition, cell: Cell) -> Transition:
-            source, target = (end and self.strata.name(end, cell) for end in (one.source, one.target))
+            source = one.source and self.strata.name(one.source, cell)
+            target = one.target and self.strata.name(one.target, cell)
             return replace(one, source=source, target=target, rate=self.formula(one.rate, cell))
 
         def ratio(one: Ratio, cell: Cell) -> Ratio:

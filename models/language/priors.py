@@ -26,8 +26,10 @@ class _Family:
     build: Callable[..., known.Distribution]
 
 
-_REAL, _POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
-_CENTRED, _SHAPES = {"mu": 0.0, "sigma": 1.0}, {"alpha": _REQUIRED, "beta": _REQUIRED}
+_REAL = (-math.inf, math.inf)
+_POSITIVE = (0.0, math.inf)
+_CENTRED = {"mu": 0.0, "sigma": 1.0}
+_SHAPES = {"alpha": _REQUIRED, "beta": _REQUIRED}
 _FAMILIES = {
     "Normal": _Family(_CENTRED, _REAL, known.normal),
     "LogNormal": _Family(_CENTRED, _POSITIVE, known.lognormal),
@@ -76,7 +78,8 @@ class Prior:
     @property
     def bounds(self) -> tuple[float, float]:
         """Those that hold whatever its parents are."""
-        given, (lower, upper) = dict(self.arguments), _FAMILIES[self.family].support
+        given = dict(self.arguments)
+        lower, upper = _FAMILIES[self.family].support
         return given.get("lower", lower), given.get("upper", upper)
 
     @property
@@ -84,21 +87,25 @@ class Prior:
         return known.tabulated(SCORES, self.marginal) if self.formulas else self.given({})
 
     def given(self, parents: Mapping[str, Any]) -> known.Distribution:
-        family, found = _FAMILIES[self.family], {name: formula.evaluate(parents) for name, formula in self.formulas}
+        family = _FAMILIES[self.family]
+        evaluated = {name: formula.evaluate(parents) for name, formula in self.formulas}
         with np.errstate(all="ignore"):
-            checked = {name: np.where(x > 0, x, np.nan) for name, x in found.items() if name in _MUST_BE_POSITIVE}
-            return family.build(**{**family.defaults, **dict(self.arguments), **found, **checked})
+            checked = {name: np.where(x > 0, x, np.nan) for name, x in evaluated.items() if name in _MUST_BE_POSITIVE}
+            arguments = {**family.defaults, **dict(self.arguments), **evaluated, **checked}
+            return family.build(**arguments)
 
     def rewritten(self, rewrite: Callable[[Expression], Expression], key: str = "prior") -> Prior:
         """With each formula rewritten. One that comes to a number is checked as one."""
         if not self.formulas:
             return self
-        return prior_of(self.family, self.terms | {name: rewrite(f) for name, f in self.formulas}, key, str(self))
+        formulas = {name: rewrite(formula) for name, formula in self.formulas}
+        return prior_of(self.family, self.terms | formulas, key, str(self))
 
     def __str__(self) -> str:
-        texts = {name: f"{value:.6g}" for name, value in self.arguments} | {name: str(f) for name, f in self.formulas}
-        order = _FAMILIES[self.family].defaults
-        return f"{self.family}({', '.join(f'{name}={texts[name]}' for name in order if name in texts)})"
+        texts = {name: f"{value:.6g}" for name, value in self.arguments}
+        texts |= {name: str(formula) for name, formula in self.formulas}
+        arguments = [f"{name}={texts[name]}" for name in _FAMILIES[self.family].defaults if name in texts]
+        return f"{self.family}({', '.join(arguments)})"
 
 
 def looks_like_prior(text: str) -> bool:
@@ -114,8 +121,9 @@ def parse_prior(text: str, key: str = "prior") -> Prior:
         raise InputError(f"{key}: {text!r} is not a known prior. Use one of {', '.join(_FAMILIES)}, with arguments.")
     family = names[tree.func.id]
     defaults = _FAMILIES[family].defaults
-    written = [*zip(defaults, tree.args, strict=False), *((names.get(k.arg or "", ""), k.value) for k in tree.keywords)]
-    given = {name: from_tree(node, names, key, ["sum"]) for name, node in written}
+    by_position = list(zip(defaults, tree.args, strict=False))
+    by_keyword = [(names.get(keyword.arg or "", ""), keyword.value) for keyword in tree.keywords]
+    given = {name: from_tree(node, names, key, ["sum"]) for name, node in by_position + by_keyword}
     if len(given) != len(tree.args) + len(tree.keywords):
         raise InputError(f"{key}: {family} takes {', '.join(defaults)}, once each. Correct {text!r}.")
     return prior_of(family, given, key, text)

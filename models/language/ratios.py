@@ -45,8 +45,9 @@ def proportional(formula: Expression, flows: Collection[str]) -> bool:
 def as_ratio(formula: Expression, flows: Collection[str], divisors: Collection[str]) -> Ratio | None:
     """The formula as one amount over another that names one of `divisors`, such as `1 - a / (a + b)`; or None."""
     head = formula.head
-    if head == "neg" and (inner := as_ratio(formula.arguments[0], flows, divisors)):
-        return Ratio(inner.top.apply("neg"), inner.bottom)
+    if head == "neg":
+        inner = as_ratio(formula.arguments[0], flows, divisors)
+        return Ratio(inner.top.apply("neg"), inner.bottom) if inner else None
     if head not in ("+", "-", "*", "/"):
         return None
     one, other = formula.arguments
@@ -56,13 +57,12 @@ def as_ratio(formula: Expression, flows: Collection[str], divisors: Collection[s
     def over(bottom: Expression, factor: Expression) -> Expression:
         return factor.apply("*", bottom) if head in "+-" else factor
 
-    left, right = as_ratio(one, flows, divisors), as_ratio(other, flows, divisors)
+    left = as_ratio(one, flows, divisors)
+    right = as_ratio(other, flows, divisors)
     if left and right:
-        return (
-            Ratio(left.top.apply(head, right.top), left.bottom)
-            if head in "+-" and left.bottom == right.bottom
-            else None
-        )
+        if head in "+-" and left.bottom == right.bottom:
+            return Ratio(left.top.apply(head, right.top), left.bottom)
+        return None
     if left and other.names.isdisjoint(flows):
         return Ratio(left.top.apply(head, over(left.bottom, other)), left.bottom)
     if right and one.names.isdisjoint(flows) and head != "/":

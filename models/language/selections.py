@@ -37,20 +37,22 @@ class Selections:
         by = self.strata.by.get(name, tuple(self.strata.declared))
         chosen = Expression.variable(name)
         for dimension, position in self.strata.located(labels, by, f"{key}, {formula.name}").items():
-            chosen = Expression("sum", (chosen.apply("*", self._mask({dimension: position})),), name=dimension)
+            masked = chosen.apply("*", self._mask({dimension: position}))
+            chosen = Expression("sum", (masked,), name=dimension)
         return chosen
 
     def flow(self, name: str, flow: Flow, move: str | None) -> Flow:
         """`flow.source` and `flow.target` may end in labels."""
-        strata, key = self.strata, f"flows.{name}"
-        (source, leaving), (target, arriving) = (
-            self._end(end, f"{key}.{word}") for end, word in ((flow.source, "from"), (flow.target, "to"))
-        )
+        strata = self.strata
+        key = f"flows.{name}"
+        source, leaving = self._end(flow.source, f"{key}.from")
+        target, arriving = self._end(flow.target, f"{key}.to")
         both = [d for d in strata.by.get(source or "", ()) if d in strata.by.get(target or "", ())]
         moved = {dimension: position for dimension, position in arriving.items() if dimension in both}
-        if len(moved) + (move is not None) > 1:
+        if len(moved) > 1 or (moved and move is not None):
             raise InputError(f"{key}: moves people in more than one way at once. Split it into two flows.")
-        share = self._mask({**{d: p for d, p in arriving.items() if d not in moved}, **leaving})
+        selected = {dimension: position for dimension, position in arriving.items() if dimension not in moved}
+        share = self._mask({**selected, **leaving})
         plain = replace(flow, source=source, target=target, share=share if leaving or arriving else None)
         if move is None and not moved:
             if source == target:
@@ -59,8 +61,10 @@ class Selections:
         dimension, weights = self._weights(move, moved, key)
         if dimension not in both:
             raise InputError(f"{key}.move: it needs `from` and `to`, both by {dimension}. Correct them.")
-        hidden, totals = f"{HIDDEN}{name}", weights.sum(axis=1)
-        strata.matrices[f"{hidden} arrival"] = Matrix(dimension, weights.T / np.maximum(totals, 1e-300), False)
+        hidden = f"{HIDDEN}{name}"
+        totals = weights.sum(axis=1)
+        arrivals = weights.T / np.maximum(totals, 1e-300)
+        strata.matrices[f"{hidden} arrival"] = Matrix(dimension, arrivals, changeable=False)
         factor = self._table(hidden, dimension, totals)
         return replace(plain, share=share.apply("*", factor), arrival=f"{hidden} arrival")
 
@@ -75,13 +79,15 @@ class Selections:
             known = [*strata.declared, *(name for name, matrix in strata.matrices.items() if matrix.changeable)]
             raise InputError(f"{key}.move: {move!r} is not a dimension or a matrix. {suggestion(move, known)}")
         ((dimension, position),) = moved.items()
-        weights = np.zeros((strata.count((dimension,)),) * 2)
+        count = strata.count((dimension,))
+        weights = np.zeros((count, count))
         weights[:, position] = 1
         return dimension, weights
 
     def _end(self, end: str | None, key: str) -> tuple[str | None, Cell]:
         name, labels = split_stratum(end or "")
-        return name or None, self.strata.located(labels, self.strata.by[name], key) if labels else {}
+        cell = self.strata.located(labels, self.strata.by[name], key) if labels else {}
+        return name or None, cell
 
     def _mask(self, cell: Cell) -> Expression:
         mask = Expression.constant(1)
@@ -92,5 +98,6 @@ class Selections:
         return mask
 
     def _table(self, name: str, dimension: str, values: Array) -> Expression:
-        self.tables[name], self.strata.by[name] = values, (dimension,)
+        self.tables[name] = values
+        self.strata.by[name] = (dimension,)
         return Expression.variable(name)

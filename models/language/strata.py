@@ -56,7 +56,8 @@ class Strata:
                 raise InputError(f"strata.{name}: {len(labels):,} labels, and {MAX_LABELS} is the limit. Merge some.")
             if len(set(labels)) < len(labels) or "" in labels:
                 raise InputError(f"strata.{name}: a label is blank or repeated. Give each stratum its own.")
-        if (count := strata.count(tuple(declared))) > MAX_STRATA:
+        count = strata.count(tuple(declared))
+        if count > MAX_STRATA:
             raise InputError(f"strata: {count:,} in all, and {MAX_STRATA} is the limit. Merge some.")
         return strata
 
@@ -68,8 +69,11 @@ class Strata:
 
     def ordered(self, *groups: Sequence[str], key: str = "") -> By:
         """The dimensions that are in any of the groups."""
-        for name in (name for group in groups for name in group if name not in self.declared):
-            raise InputError(f"{key}: {name!r} is not a dimension under [strata]. {suggestion(name, self.declared)}")
+        for name in itertools.chain(*groups):
+            if name not in self.declared:
+                raise InputError(
+                    f"{key}: {name!r} is not a dimension under [strata]. {suggestion(name, self.declared)}"
+                )
         return tuple(name for name in self.declared if any(name in group for group in groups))
 
     def cells(self, by: By) -> list[Cell]:
@@ -112,7 +116,8 @@ class Strata:
         """The dimensions that a sum runs over."""
         if formula.name:
             return self.ordered([formula.name], key=key)
-        if not (by := self.of_formula(formula.arguments[0], key)):
+        by = self.of_formula(formula.arguments[0], key)
+        if not by:
             raise InputError(
                 f"{key}: {formula.arguments[0]} is by no dimension, so there is nothing to sum. Remove sum()."
             )
@@ -121,7 +126,11 @@ class Strata:
     def mix(self, changed: Mapping[str, Array], version: Any, number: float, row: float, *terms: Any) -> Any:
         """One row of a mix that is written out. `version` is 0, or (draws, days) to choose among those `changed`."""
         name, matrix = list(self.matrices.items())[int(number)]
-        weights = changed[name][version[0].astype(int), int(row)].T if name in changed else matrix.values[int(row)]
+        if name in changed:
+            daily_version = version[0].astype(int)
+            weights = changed[name][daily_version, int(row)].T
+        else:
+            weights = matrix.values[int(row)]
         return sum(weight * term for weight, term in zip(weights, terms, strict=True))
 
     def check_within(self, formula: Expression, by: By, key: str) -> None:
@@ -134,21 +143,29 @@ class Strata:
 
     def located(self, labels: str, by: By, key: str) -> Cell:
         """The stratum meant by the text between square brackets: a label of one of `by`, or one of each."""
-        splits: list[tuple[By, tuple[str, ...]]] = [((d,), (labels,)) for d in by]
-        splits += [(by, (labels[:at], labels[at + 1 :])) for at, c in enumerate(labels) if c == "," and len(by) == 2]
-        found = [
-            {d: self.labels(d).index(stratum_label(part)) for d, part in zip(dimensions, parts, strict=True)}
-            for dimensions, parts in splits
-            if all(stratum_label(part) in self.labels(d) for d, part in zip(dimensions, parts, strict=True))
-        ]
-        if len(found) > 1:
+        readings = [{dimension: labels} for dimension in by]
+        if len(by) == 2:
+            commas = [at for at, character in enumerate(labels) if character == ","]
+            readings += [{by[0]: labels[:at], by[1]: labels[at + 1 :]} for at in commas]
+        cells = [cell for cell in map(self._cell, readings) if cell is not None]
+        if len(cells) > 1:
             raise InputError(f"{key}: {labels!r} is a label of both {' and '.join(by)}. Rename one of them.")
-        if found:
-            return found[0]
+        if cells:
+            return cells[0]
         if unfilled := [dimension for dimension in by if not self.declared[dimension]]:
             return {unfilled[0]: 0}  # It is checked when the labels are known.
         known = [label for dimension in by for label in self.labels(dimension)]
         raise InputError(f"{key}: {labels!r} is not one of its strata. {suggestion(labels, known)}")
+
+    def _cell(self, written: Mapping[str, str]) -> Cell | None:
+        """The stratum with that label in each dimension, if there is one."""
+        cell = {}
+        for dimension, text in written.items():
+            label = stratum_label(text)
+            if label not in self.labels(dimension):
+                return None
+            cell[dimension] = self.labels(dimension).index(label)
+        return cell
 
     def spread(self, given: Any, by: By, key: str) -> list[Any]:
         """An item for each stratum: from one for all, or from a list or a table by label for each dimension in turn."""
@@ -158,7 +175,8 @@ class Strata:
             raise InputError(
                 f'{key}: has several values, but not that many dimensions. Give it `by`, as in by = "age".'
             )
-        if not (labels := self.declared[by[0]]):
+        labels = self.declared[by[0]]
+        if not labels:
             raise InputError(
                 f"{key}: has a value for each {by[0]}, whose labels are not known. List them under [strata]."
             )
