@@ -41,13 +41,15 @@ def compiled_module(key: str, write: Callable[[], str], **bound: Any) -> ModuleT
     with _LOCK:
         if name not in sys.modules:
             path = _folder() / name / f"{name}.py"
-            if (source := _stored(path)) is None:
+            source = _stored(path)
+            if source is None:
                 _make_room(_folder())
                 source = _store(path, write())
             with contextlib.suppress(OSError):
                 os.utime(path.parent)  # It was used now.
             _discard_damaged(path.parent)
-            module = importlib.util.module_from_spec(importlib.util.spec_from_file_location(name, path))  # type: ignore[arg-type]
+            spec = importlib.util.spec_from_file_location(name, path)
+            module = importlib.util.module_from_spec(spec)  # type: ignore[arg-type]
             vars(module).update(bound, _source=source)
             sys.modules[name] = module
             try:
@@ -61,7 +63,8 @@ def compiled_module(key: str, write: Callable[[], str], **bound: Any) -> ModuleT
 def specialised(template: Path, **modules: ModuleType) -> ModuleType:
     """The kernels in the file `template`, compiled against `modules`."""
     source = template.read_text(encoding="utf-8")
-    return compiled_module(digest(source, *(module.__name__ for module in modules.values())), lambda: source, **modules)
+    key = digest(source, *(module.__name__ for module in modules.values()))
+    return compiled_module(key, lambda: source, **modules)
 
 
 def c_function(module: ModuleType, name: str) -> Any:
@@ -71,18 +74,19 @@ def c_function(module: ModuleType, name: str) -> Any:
     """
     import numba
 
-    with _LOCK, contextlib.ExitStack() as held:
-        if name not in (kept := vars(module).setdefault("_c_functions", {})):
+    with _LOCK, contextlib.ExitStack() as locks:
+        loaded = vars(module).setdefault("_c_functions", {})
+        if name not in loaded:
             _restore(module)
             if not is_compiled(module, name):
                 from filelock import FileLock
 
                 # Where files cannot be locked, both processes compile, which costs only time.
                 with contextlib.suppress(OSError, NotImplementedError):
-                    held.enter_context(FileLock(Path(str(module.__file__)).with_name(f"{name}.lock")))
+                    locks.enter_context(FileLock(Path(str(module.__file__)).with_name(f"{name}.lock")))
             options = {"cache": True, "error_model": "numpy", "fastmath": getattr(module, "FASTMATH", False)}
-            kept[name] = numba.cfunc(module.SIGNATURES[name], **options)(getattr(module, name))
-        return kept[name]
+            loaded[name] = numba.cfunc(module.SIGNATURES[name], **options)(getattr(module, name))
+        return loaded[name]
 
 
 def _restore(module: ModuleType) -> None:
@@ -97,9 +101,10 @@ def _restore(module: ModuleType) -> None:
 
 def is_compiled(module: ModuleType, name: str) -> bool:
     """Whether `c_function` will find it in memory or in the cache."""
-    return name in vars(module).get("_c_functions", ()) or any(
-        Path(str(module.__file__)).parent.glob(f"*/*.{name}-*.nbc")
-    )
+    if name in vars(module).get("_c_functions", ()):
+        return True
+    folder = Path(str(module.__file__)).parent
+    return any(folder.glob(f"*/*.{name}-*.nbc"))
 
 
 def _numba_version() -> str:
@@ -129,10 +134,14 @@ def _make_room(folder: Path) -> None:
     """Delete the modules that were used longest ago, until the rest fit. One used today may be in use, and stays."""
     with contextlib.suppress(OSError):
         entries = sorted((entry.stat().st_mtime, entry) for entry in folder.glob("epiband_*"))
-        sizes = [sum(file.stat().st_size for file in entry.rglob("*") if file.is_file()) for _, entry in entries]
+        sizes = [_bytes_in(entry) for _, entry in entries]
         for index, (used, entry) in enumerate(entries):
             if sum(sizes[index:]) > MAX_CACHE_BYTES and used < time.time() - 86_400:
                 shutil.rmtree(entry, ignore_errors=True)
+
+
+def _bytes_in(folder: Path) -> int:
+    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
 
 
 def _stored(path: Path) -> str | None:
@@ -158,11 +167,14 @@ def _discard_damaged(folder: Path) -> None:
     """Delete Numba's files that no longer match their checksums: it would crash on them, or run them."""
     for path in folder.glob("__pycache__/*.nb[ic]"):
         with contextlib.suppress(OSError):
-            (content, identity), seal = _read(path), Path(f"{path}.sha")
-            sealed, _, checksum = (seal.read_bytes() if seal.exists() else b"").partition(b" ")
+            content, identity = _read(path)
+            seal = Path(f"{path}.sha")
+            record = seal.read_bytes() if seal.exists() else b""
+            sealed, _, checksum = record.partition(b" ")
             # A file is sealed when the process that wrote it ends. Until then it has no checksum, or it has that of
             # an earlier file which it replaced.
-            if not (checksum == hashlib.sha256(content).digest() if sealed == identity else _whole(content)):
+            intact = checksum == hashlib.sha256(content).digest() if sealed == identity else _whole(content)
+            if not intact:
                 seal.unlink(missing_ok=True)
                 path.unlink()
     atexit.register(_seal, folder, time.time())
@@ -187,8 +199,10 @@ def _whole(pickles: bytes) -> bool:
 def _seal(folder: Path, since: float) -> None:
     for path in folder.glob("__pycache__/*.nb[ic]"):
         with contextlib.suppress(OSError):
-            (content, identity), seal = _read(path), Path(f"{path}.sha")
-            if not seal.exists() or not seal.read_bytes().startswith(identity + b" ") or path.stat().st_mtime >= since:
+            content, identity = _read(path)
+            seal = Path(f"{path}.sha")
+            sealed = seal.exists() and seal.read_bytes().startswith(identity + b" ")
+            if not sealed or path.stat().st_mtime >= since:
                 draft = Path(f"{seal}.{os.getpid()}.tmp")
                 draft.write_bytes(identity + b" " + hashlib.sha256(content).digest())
                 draft.replace(seal)

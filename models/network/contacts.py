@@ -42,47 +42,48 @@ class GraphSettings(BaseModel):
     )
 
     def check(self) -> None:
-        for wrong, text in (
-            (self.mean_degree > self.max_degree, "mean_degree: is above max_degree. Lower it"),
-            (self.min_community > self.max_community, "min_community: is above max_community. Lower it"),
-            (
-                self.max_degree * (1 - self.mixing) > self.max_community - 1,
-                "max_degree: that many friends do not fit in the largest community. Lower it, or raise max_community",
-            ),
-            (
-                min(self.households) < 0 or abs(sum(self.households) - 1) > 0.01,
-                "households: the shares must be from 0 up and add up to 1. Correct them",
-            ),
-        ):
-            if wrong:
-                raise InputError(f"graph.{text}.")
+        if self.mean_degree > self.max_degree:
+            raise InputError("graph.mean_degree: is above max_degree. Lower it.")
+        if self.min_community > self.max_community:
+            raise InputError("graph.min_community: is above max_community. Lower it.")
+        if self.max_degree * (1 - self.mixing) > self.max_community - 1:
+            raise InputError(
+                "graph.max_degree: that many friends do not fit in the largest community. Lower it, or raise max_community."
+            )
+        if min(self.households) < 0 or abs(sum(self.households) - 1) > 0.01:
+            raise InputError("graph.households: the shares must be from 0 up and add up to 1. Correct them.")
 
     def departures(self, contacts: Contacts) -> list[str]:
         """How a generated graph is far from these settings, each with its cure."""
-        made, found = contacts.summary, []
+        summary = contacts.summary
+        departures = []
         few = contacts.people < FEWEST_COMMUNITIES * self.min_community
         room = f"Raise --population to {FEWEST_COMMUNITIES * self.max_community:,} or more, for enough communities."
-        if abs(made["mean_degree"] - self.mean_degree) > DEGREE_SLACK * self.mean_degree:
+        if abs(summary["mean_degree"] - self.mean_degree) > DEGREE_SLACK * self.mean_degree:
             cure = (
                 "The fewest contacts that anyone has is a whole number, so each exponent reaches only some means. Set "
                 f"degree_exponent = {self._exact_exponent():g} under [graph]."
             )
-            text = f"The network's mean degree is {made['mean_degree']:.2f}, where {self.mean_degree} was asked for."
-            found.append(f"{text} {room if few else cure}")
-        if abs(made["mixing"] - self.mixing) > max(MIXING_SLACK, DEGREE_SLACK * self.mixing):
+            text = f"The network's mean degree is {summary['mean_degree']:.2f}, where {self.mean_degree} was asked for."
+            departures.append(f"{text} {room if few else cure}")
+        if abs(summary["mixing"] - self.mixing) > max(MIXING_SLACK, DEGREE_SLACK * self.mixing):
             cure = "Raise min_community and max_community under [graph], so that everyone's friends fit in one."
-            text = f"The network's mixing is {made['mixing']:.2f}, where {self.mixing:g} was asked for."
-            found.append(f"{text} {room if few else cure}")
-        return found
+            text = f"The network's mixing is {summary['mixing']:.2f}, where {self.mixing:g} was asked for."
+            departures.append(f"{text} {room if few else cure}")
+        return departures
 
     def _exact_exponent(self) -> float:
         """The nearest exponent whose power law, from some least degree, has the mean that is asked for."""
-        exponents, degrees = np.arange(100, 1001) / 100, np.arange(self.max_degree, 0, -1.0)
+        exponents = np.arange(100, 1001) / 100
+        degrees = np.arange(self.max_degree, 0, -1.0)
         weights = degrees ** -exponents[:, None]
         means = (weights * degrees).cumsum(axis=1) / weights.cumsum(axis=1)
         # The generator refuses a mean below the lowest that it can reach.
-        miss = np.where(means[:, -1] <= self.mean_degree, abs(means / self.mean_degree - 1).min(axis=1), np.inf)
-        return float(exponents[(np.maximum(miss, 0.01) * 1000 + abs(exponents - self.degree_exponent)).argmin()])
+        accepted = means[:, -1] <= self.mean_degree
+        closest = abs(means / self.mean_degree - 1).min(axis=1)
+        miss = np.where(accepted, closest, np.inf)
+        cost = np.maximum(miss, 0.01) * 1000 + abs(exponents - self.degree_exponent)
+        return float(exponents[cost.argmin()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,24 +96,35 @@ class Contacts:
     @staticmethod
     def of(people: int, edges: Edges, family: bool = True) -> Contacts:
         """A pair that is listed more than once keeps its closest kind."""
-        edges = edges[(edges[:, 0] != edges[:, 1]) & (family | (edges[:, 2] != FAMILY))]
-        low, high = np.minimum(edges[:, 0], edges[:, 1]), np.maximum(edges[:, 0], edges[:, 1])
-        pairs, kinds = np.divmod(np.sort((low.astype(np.int64) * people + high) * 3 + edges[:, 2]), 3)
+        wanted = edges[:, 0] != edges[:, 1]
+        if not family:
+            wanted &= edges[:, 2] != FAMILY
+        edges = edges[wanted]
+        low = np.minimum(edges[:, 0], edges[:, 1])
+        high = np.maximum(edges[:, 0], edges[:, 1])
+        # One number for each edge, which sorts by pair and then by kind.
+        codes = (low.astype(np.int64) * people + high) * 3 + edges[:, 2]
+        pairs, kinds = np.divmod(np.sort(codes), 3)
         new = np.diff(pairs, prepend=-1) != 0
-        return Contacts(people, np.column_stack([*np.divmod(pairs[new], people), kinds[new]]).astype(np.int32))
+        low, high = np.divmod(pairs[new], people)
+        return Contacts(people, np.column_stack([low, high, kinds[new]]).astype(np.int32))
 
     @functools.cached_property
     def compressed(self) -> tuple[NDArray[Any], ...]:
         """Where each person's row starts, the other ends, their kinds, and (people, 3) counts by kind."""
-        ends, kinds = self.edges[:, :2].ravel(), np.repeat(self.edges[:, 2], 2).astype(np.uint8)
+        ends = self.edges[:, :2].ravel()
+        other_ends = self.edges[:, 1::-1].ravel()
+        kinds = np.repeat(self.edges[:, 2], 2).astype(np.uint8)
         order = np.argsort(ends, kind="stable")
         degrees = np.bincount(3 * ends + kinds, minlength=3 * self.people).reshape(-1, 3).astype(np.int32)
-        return np.r_[0, degrees.sum(axis=1).cumsum()], self.edges[:, 1::-1].ravel()[order], kinds[order], degrees
+        row_starts = np.r_[0, degrees.sum(axis=1).cumsum()]
+        return row_starts, other_ends[order], kinds[order], degrees
 
     @property
     def summary(self) -> dict[str, float]:
         """What was realised. Degree and mixing leave out family, as the settings of the LFR graph do."""
-        family, friends, acquaintances = (2 * np.bincount(self.edges[:, 2], minlength=3) / self.people).tolist()
+        edges_by_kind = np.bincount(self.edges[:, 2], minlength=3)
+        family, friends, acquaintances = (2 * edges_by_kind / self.people).tolist()
         degree = friends + acquaintances
         return {
             "people": self.people,
@@ -158,8 +170,10 @@ def _lfr(people: int, settings: GraphSettings, seed: int) -> Edges:
 
 def _households(people: int, shares: tuple[float, ...], rng: np.random.Generator) -> Edges:
     """Cliques of people chosen at random, whatever their communities."""
-    home = np.repeat(np.arange(people), 1 + rng.choice(len(shares), people, p=np.divide(shares, sum(shares))))[:people]
-    members, pairs = rng.permutation(people).astype(np.int32), [np.empty((0, 3), np.int32)]
+    sizes = 1 + rng.choice(len(shares), people, p=np.divide(shares, sum(shares)))
+    home = np.repeat(np.arange(people), sizes)[:people]
+    members = rng.permutation(people).astype(np.int32)
+    pairs = [np.empty((0, 3), np.int32)]
     for gap in range(1, len(shares)):
         first = np.flatnonzero(home[gap:] == home[:-gap])
         pairs.append(np.column_stack([members[first], members[first + gap], np.full(len(first), FAMILY, np.int32)]))

@@ -20,7 +20,8 @@ from ..ode.solution import Solution
 from .model import DAILY, MOVES, STATES, STAY_N, STAY_P, NetworkModel
 
 RAMP_DAYS = 3
-_STAY = np.r_[np.cumsum([math.comb(k + STAY_N - 1, k) * STAY_P**STAY_N * (1 - STAY_P) ** k for k in range(150)]), 1.0]
+_STAY_CHANCES = [math.comb(k + STAY_N - 1, k) * STAY_P**STAY_N * (1 - STAY_P) ** k for k in range(150)]
+_STAY = np.r_[np.cumsum(_STAY_CHANCES), 1.0]
 _LOWER, _UPPER = np.array(list(DAILY.values()), float).T
 
 
@@ -39,10 +40,12 @@ def quarantine_spans(num_days: float, count: float, length: float) -> list[tuple
 @functools.lru_cache(maxsize=256)
 def _strictness(days: int, num_days: float, count: int, length: int) -> Array:
     """How many times the `_change` parameters are added on each day from day 1. Of overlapping ones the stricter holds."""
-    level, day = np.zeros(days), np.arange(1, days + 1)
+    level = np.zeros(days)
+    day = np.arange(1, days + 1)
     for first, last in quarantine_spans(num_days, count, length):
-        ramps = (day - first + 1).clip(0, RAMP_DAYS) - (day - last + RAMP_DAYS).clip(0, RAMP_DAYS)
-        level = np.maximum(level, ramps)
+        ramp_up = (day - first + 1).clip(0, RAMP_DAYS)
+        ramp_down = (day - last + RAMP_DAYS).clip(0, RAMP_DAYS)
+        level = np.maximum(level, ramp_up - ramp_down)
     return level
 
 
@@ -50,7 +53,9 @@ def check_daily(values: Mapping[str, Array], usual: Mapping[str, Array], key: st
     """Refuse changes that take a parameter out of its range. A draw that was already out of it runs at the limit."""
     for name in values.keys() & DAILY.keys():
         lower, upper = DAILY[name]
-        if ((values[name] < lower) | (values[name] > upper))[(lower <= usual[name]) & (usual[name] <= upper)].any():
+        outside = (values[name] < lower) | (values[name] > upper)
+        usually_inside = (lower <= usual[name]) & (usual[name] <= upper)
+        if outside[usually_inside].any():
             raise InputError(f"{key}: takes {name} outside {lower:g} to {upper:g}. Correct it.")
 
 
@@ -61,8 +66,11 @@ def outbreaks(model: NetworkModel, values: Mapping[str, Any], seeds: NDArray[np.
     """
     if model.contacts is None:
         raise ValueError("the model has no contacts: call `connected` first")
-    graph, people, run = model.contacts.compressed, model.contacts.people, _kernels().run
-    draws, days = len(seeds), seeds.shape[1] - 1
+    graph = model.contacts.compressed
+    people = model.contacts.people
+    run = _kernels().run
+    draws = len(seeds)
+    days = seeds.shape[1] - 1
 
     def stacked(names: Any, length: int) -> Array:
         table = np.empty((draws, length, len(names)))
@@ -71,20 +79,22 @@ def outbreaks(model: NetworkModel, values: Mapping[str, Any], seeds: NDArray[np.
         return table
 
     daily = stacked(DAILY, days).clip(_LOWER, _UPPER)
-    whole = stacked(("initial_exposed", "num_days", "num_quarantines", "quarantine_len"), 1)[:, 0].round().clip(0)
+    settings = stacked(("initial_exposed", "num_days", "num_quarantines", "quarantine_len"), 1)[:, 0]
+    whole = settings.round().clip(0)
     counts = np.zeros((draws, days + 1, len(STATES) + len(MOVES)), np.int64)
 
-    def one(draw: int) -> None:
+    def simulate(draw: int) -> None:
         exposed, *quarantines = map(int, whole[draw])
         table = daily[draw, :, :-2].copy()
         table[:, -2:] += daily[draw, :, -2:] * _strictness(days, *quarantines)[:, None]
         run(*graph, min(exposed, people), table, np.array(seeds[draw]), _STAY, counts[draw])
 
     if min(threads, draws) == 1:
-        list(map(one, range(draws)))
+        for draw in range(draws):
+            simulate(draw)
     else:
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(one, range(draws)))
+            list(pool.map(simulate, range(draws)))
     outputs = model.equations.outputs
     out = np.zeros((draws, days + 1, len(outputs)))
     out[:, :, [outputs.index(name) for name in (*STATES, *MOVES)]] = counts
