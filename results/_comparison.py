@@ -34,8 +34,8 @@ class Comparison:
         rows = self.estimates[self.estimates.method != "least-squares+noise"]
         # The spread of a constant is rounding error.
         errors = rows.se.mask(rows.se < 1e-12 * rows.estimate.abs(), 0)
-        shown = rows.assign(text=[f"{number(e)} ± {number(s)}" for e, s in zip(rows.estimate, errors, strict=True)])
-        table = shown.pivot(index="parameter", columns="method", values="text")
+        texts = [f"{number(estimate)} ± {number(error)}" for estimate, error in zip(rows.estimate, errors, strict=True)]
+        table = rows.assign(text=texts).pivot(index="parameter", columns="method", values="text")
         table = table.loc[rows.parameter.unique(), rows.method.unique()]
         for _, row in self.intervals[self.intervals.interval == "profile"].iterrows():
             table.loc[row.parameter, "least-squares 95% profile"] = f"{number(row.lower)} to {number(row.upper)}"
@@ -45,15 +45,18 @@ class Comparison:
         """For people."""
         scores = self.scores
         table = scores[["period", "series", "method", "n"]].astype(str)
-        table["in 50% band"], table["in 95% band"] = (scores[f"coverage_{n}"].map("{:.0%}".format) for n in (50, 95))
+        for level in (50, 95):
+            table[f"in {level}% band"] = scores[f"coverage_{level}"].map("{:.0%}".format)
         for label, column in (("95% width", "width_95"), ("error", "absolute_error"), ("WIS", "wis")):
             table[label] = scores[column].map(number)
         return table
 
     def _repr_html_(self) -> str:
         tables = (table.to_html(index=False, border=0) for table in (self.score_table(), self.estimate_table()))
-        return "".join([*(f"<p>{html.escape(text)}</p>" for text in (self.conclusion, *self.notes)), *tables])
+        paragraphs = (f"<p>{html.escape(text)}</p>" for text in (self.conclusion, *self.notes))
+        return "".join([*paragraphs, *tables])
 
     def __str__(self) -> str:
         tables = (table.to_string(index=False) for table in (self.estimate_table(), self.score_table()))
-        return "\n\n".join(filter(None, [*tables, "\n".join(bullets(self.notes)), self.conclusion]))
+        sections = [*tables, "\n".join(bullets(self.notes)), self.conclusion]
+        return "\n\n".join(section for section in sections if section)

@@ -60,16 +60,14 @@ class Ranking:
         if self.best is None or self.projection is None:
             return None
         update = {"model": "the runs combined", "verdict": self.verdict, "season": ()}
-        return projection_figure(
-            replace(self.best, projection=self.projection, record=self.best.record.model_copy(update=update))
-        )
+        record = self.best.record.model_copy(update=update)
+        return projection_figure(replace(self.best, projection=self.projection, record=record))
 
     def save(self, out: PathLike, *, force: bool = False) -> Ranking:
         from .figures.style import png
 
-        images = {
-            f"{name}.png": png(f) for name, f in (("ranking", self.plot()), ("projection", self.plot_projection())) if f
-        }
+        figures = {"ranking.png": self.plot(), "projection.png": self.plot_projection()}
+        images = {name: png(figure) for name, figure in figures.items() if figure}
         page = render(
             "brief.html",
             title=self.title,
@@ -78,7 +76,8 @@ class Ranking:
             images=images,
         )
         files = {"ranking.csv": table_bytes(self.table), "report.html": page.encode(), **images}
-        files |= {} if self.projection is None else {"projection.csv": table_bytes(self.projection)}
+        if self.projection is not None:
+            files["projection.csv"] = table_bytes(self.projection)
         marker = marker_bytes(measure=self.measure, conclusion=self.conclusion, warnings=self.warnings)
         RANKING_FOLDER.write(out, files | {"rank.json": marker}, force)
         return replace(self, folder=Path(out))

@@ -15,18 +15,23 @@ from .projection import spaced
 @style.styled
 def calibration_figure(rows: pd.DataFrame, quantiles: Array, title: str) -> Figure:
     """`rows` has `method`, `target` and `actual`; `quantiles` is (rows, levels)."""
-    targets, half = spaced(list(rows.target.unique()), 8), len(LEVELS) // 2
+    targets = spaced(list(rows.target.unique()), 8)
     figure, axes = style.panels(max(1, len(targets)), 2, title, (5.0, 4.3))
-    claimed, actual = 100 * (1 - 2 * np.array(LEVELS[:half])), rows.actual.to_numpy()[:, None]
-    held = (quantiles[:, :half] <= actual) & (actual <= quantiles[:, :half:-1])
+    half = len(LEVELS) // 2
+    claimed = 100 * (1 - 2 * np.array(LEVELS[:half]))
+    lower = quantiles[:, :half]
+    upper = quantiles[:, :half:-1]
+    actual = rows.actual.to_numpy()[:, None]
+    covered = (lower <= actual) & (actual <= upper)
     for ax, target in zip(axes, targets or ["nothing could be scored"], strict=True):
         ax.plot([0, 100], [0, 100], color="#aaaaaa", lw=1, ls="--", label="as claimed")
         for index, method in enumerate(rows.method.unique()):
-            own = held[((rows.method == method) & (rows.target == target)).to_numpy()]
-            if len(own):
+            chosen = ((rows.method == method) & (rows.target == target)).to_numpy()
+            if chosen.any():
+                coverage = 100 * covered[chosen].mean(axis=0)
                 colour = style.METHOD_COLOURS.get(method, style.PALETTE[(2 + index) % len(style.PALETTE)])
                 look = style.METHOD_LINES.get(method, {})
-                ax.plot(claimed, 100 * own.mean(axis=0), "o-", ms=3.5, color=colour, label=method, **look)
+                ax.plot(claimed, coverage, "o-", ms=3.5, color=colour, label=method, **look)
         count = int(((rows.method == "posterior") & (rows.target == target)).sum())
         ax.set(
             title=f"{target}, {count:,} forecasts",

@@ -14,6 +14,8 @@ from ...models import Model
 from . import style
 
 COLUMN, ROW = 1.9, 1.5  # inches
+# Which of a curve's points is at its middle, where its label goes.
+_MIDDLE = 10
 
 
 def _places(model: Model) -> dict[str, Array]:
@@ -22,10 +24,12 @@ def _places(model: Model) -> dict[str, Array]:
     for name in model.compartments:
         feeders = [columns[f.source] for f in model.flows.values() if f.target == name and f.source in columns]
         columns[name] = 1 + max(feeders, default=-1)
-    heights, placed = Counter(columns.values()), Counter[int]()
+    heights = Counter(columns.values())
+    placed = Counter[int]()
     places = {}
     for name, column in columns.items():
-        places[name] = np.array([COLUMN * column, ROW * ((heights[column] - 1) / 2 - placed[column])])
+        rows_above_centre = (heights[column] - 1) / 2 - placed[column]
+        places[name] = np.array([COLUMN * column, ROW * rows_above_centre])
         placed[column] += 1
     return places
 
@@ -33,7 +37,7 @@ def _places(model: Model) -> dict[str, Array]:
 def _curve(start: Array, end: Array, bend: float) -> Array:
     """Points along Matplotlib's `arc3` connection."""
     control = (start + end) / 2 + bend * np.array([end[1] - start[1], start[0] - end[0]])
-    t = np.linspace(0, 1, 21)[:, None]
+    t = np.linspace(0, 1, 2 * _MIDDLE + 1)[:, None]
     return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
 
 
@@ -44,12 +48,14 @@ def _route(start: Array, end: Array, boxes: list[Array], drawn: list[Array]) -> 
     def touches(curve: Array, place: Array, reach: tuple[float, float]) -> bool:
         return bool((abs(curve - place) < reach).all(axis=1).any())
 
+    def crosses_label(curve: Array, labelled: Array) -> bool:
+        return touches(curve, labelled[_MIDDLE], (0.45, 0.17))
+
     def trouble(bend: float) -> float:
         curve = _curve(start, end, bend)
-        crossed = sum(
-            touches(curve, other[10], (0.45, 0.17)) or touches(other, curve[10], (0.45, 0.17)) for other in drawn
-        )
-        return 3 * sum(touches(curve, box, (0.5, 0.42)) for box in others) + crossed + abs(bend) / 10
+        boxes_hit = sum(touches(curve, box, (0.5, 0.42)) for box in others)
+        labels_crossed = sum(crosses_label(curve, other) or crosses_label(other, curve) for other in drawn)
+        return 3 * boxes_hit + labels_crossed + abs(bend) / 10
 
     bend = min((0, -0.2, 0.2, -0.35, 0.35, -0.5, 0.5, -0.7, 0.7), key=trouble)
     return bend, _curve(start, end, bend)
@@ -76,16 +82,20 @@ def diagram_figure(model: Model) -> Figure:
 
     def ends(source: str | None, target: str | None) -> tuple[Array, Array]:
         start = places[source] if source else places[str(target)] + (0, 1.05)
-        return start, places[target] if target else start - (0, 1.05)
+        end = places[target] if target else start - (0, 1.05)
+        return start, end
+
+    def length(name: str) -> float:
+        start, end = ends(model.flows[name].source, model.flows[name].target)
+        return float(np.hypot(*(start - end)))
 
     curves: list[Array] = []
     extent = list(places.values())
-    for name, flow in sorted(
-        model.flows.items(), key=lambda f: float(np.hypot(*np.subtract(*ends(f[1].source, f[1].target))))
-    ):
+    for name in sorted(model.flows, key=length):
+        flow = model.flows[name]
         start, end = ends(flow.source, flow.target)
         bend, curve = _route(start, end, list(places.values()), curves)
-        middle = curve[10]
+        middle = curve[_MIDDLE]
         patches = {"patchA": boxes.get(flow.source or ""), "patchB": boxes.get(flow.target or "")}
         look = {"arrowstyle": "-|>", "mutation_scale": 13, "color": "#555555", "connectionstyle": f"arc3,rad={bend}"}
         ax.add_patch(FancyArrowPatch(tuple(start), tuple(end), **patches, **look))  # type: ignore[arg-type]
@@ -100,7 +110,9 @@ def diagram_figure(model: Model) -> Figure:
         )
         curves.append(curve)
         extent += [start, end, middle]
-    low, high = np.min(extent, axis=0) - (0.8, 0.45), np.max(extent, axis=0) + np.array((0.8, 0.45))
+    margin = np.array((0.8, 0.45))
+    low = np.min(extent, axis=0) - margin
+    high = np.max(extent, axis=0) + margin
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.axis("off")
     figure.set_size_inches(*(high - low))

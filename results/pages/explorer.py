@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -22,7 +23,7 @@ def explorer_page(
     """
     from ..figures.style import PALETTE
 
-    thinned = [frame.iloc[:: -(-len(frame) // MOST_POINTS)] for frame in frames]
+    thinned = [_thinned(frame) for frame in frames]
     curves = list(frames[0].columns[1:])
     data = {
         "curves": curves,
@@ -30,6 +31,15 @@ def explorer_page(
         "sliders": [list(values) for values in sliders.values()],
         "warnings": list(warnings),
         "days": [frame.day.tolist() for frame in thinned],
-        "values": [[[float(f"{value:.5g}") for value in frame[curve]] for curve in curves] for frame in thinned],
+        "values": [[_rounded(frame[curve]) for curve in curves] for frame in thinned],
     }
     return render("explore.html", name=name, sliders=sliders, data=data)
+
+
+def _thinned(frame: pd.DataFrame) -> pd.DataFrame:
+    stride = math.ceil(len(frame) / MOST_POINTS)
+    return frame.iloc[::stride]
+
+
+def _rounded(values: pd.Series) -> list[float]:
+    return [float(f"{value:.5g}") for value in values]

@@ -39,7 +39,7 @@ class FolderKind:
         """Refuse now what `write` would refuse after the work is done."""
         target = Path(out).resolve()
         try:
-            if target.exists() and not (target.is_dir() and not any(target.iterdir())):
+            if target.exists() and not _is_empty_folder(target):
                 if not self.holds(target):
                     raise InputError(
                         f"--out {out} exists and is not a {self.noun}, so it is never replaced. Choose another."
@@ -50,7 +50,8 @@ class FolderKind:
                 raise InputError(
                     f"--out {out} is the current folder or holds it. Name a new folder, such as --out run."
                 )
-            check_writable(next(parent for parent in target.parents if parent.exists()))
+            nearest = next(parent for parent in target.parents if parent.exists())
+            check_writable(nearest)
             return target
         except OSError as error:
             raise InputError(f"--out {out} cannot be written: {error.strerror}. Choose another place.") from None
@@ -69,18 +70,24 @@ class FolderKind:
                     _copy(content, draft / name)
                 else:
                     _write(draft / name, content)
-            for kept in target.iterdir() if target.exists() else ():
-                if kept.name not in (self.marker, *self.files, *files):
-                    _copy(kept, draft / kept.name)
-                elif kept.is_dir() and (draft / kept.name).is_dir():
-                    for inner in kept.iterdir():
-                        if inner.name not in self.files and not (draft / kept.name / inner.name).exists():
-                            _copy(inner, draft / kept.name / inner.name)
+            if target.exists():
+                self._keep_additions(target, draft, files)
             _swap(draft, target)
         except OSError as error:
             raise _unwritten(out, error) from None
         finally:
             shutil.rmtree(draft, ignore_errors=True)
+
+    def _keep_additions(self, target: Path, draft: Path, written: Collection[str]) -> None:
+        ours = {self.marker, *self.files, *written}
+        for entry in target.iterdir():
+            successor = draft / entry.name
+            if entry.name not in ours:
+                _copy(entry, successor)
+            elif entry.is_dir() and successor.is_dir():
+                for inner in entry.iterdir():
+                    if inner.name not in self.files and not (successor / inner.name).exists():
+                        _copy(inner, successor / inner.name)
 
 
 def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -104,6 +111,10 @@ def _unwritten(out: PathLike, error: OSError) -> InputError:
     return InputError(
         f"Could not write to {out}: {reason}. What was there is intact; free space or choose another place."
     )
+
+
+def _is_empty_folder(path: Path) -> bool:
+    return path.is_dir() and not any(path.iterdir())
 
 
 def _beside(target: Path) -> Path:
@@ -142,8 +153,10 @@ def _exchange(one: Path, other: Path) -> bool:
     """Swap two paths in one system call, on systems and file systems that can."""
     if sys.platform == "win32":
         return False
-    library, paths = ctypes.CDLL(None), (os.fsencode(one), os.fsencode(other))
-    current_folder, exchange = -100, 2
+    library = ctypes.CDLL(None)
+    paths = (os.fsencode(one), os.fsencode(other))
+    current_folder = -100
+    exchange = 2
     if hasattr(library, "renameat2"):
         return bool(library.renameat2(current_folder, paths[0], current_folder, paths[1], exchange) == 0)
     return hasattr(library, "renamex_np") and library.renamex_np(*paths, exchange) == 0

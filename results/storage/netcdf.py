@@ -32,12 +32,20 @@ def _write_group(written: Any, variables: Mapping[str, Any], coords: Mapping[str
     arrays = {
         name: value if isinstance(value, tuple) else (("chain", "draw"), value) for name, value in variables.items()
     }
-    written.dimensions = sizes = {
-        d: size for dims, array in arrays.values() for d, size in zip(dims, array.shape, strict=True)
-    }
-    counted = {name: np.arange(sizes[name]) for name in ("chain", "draw") if name in sizes}
-    labels = {name: ((name,), np.asarray(values)) for name, values in {**coords, **counted}.items() if name in sizes}
-    dates = {day: date for day in sizes if (date := f"{day.removesuffix('_day')}_date") in coords}
+    sizes: dict[str, int] = {}
+    for dimensions, values in arrays.values():
+        sizes.update(zip(dimensions, values.shape, strict=True))
+    written.dimensions = sizes
+    coordinates = dict(coords)
+    for name in ("chain", "draw"):
+        if name in sizes:
+            coordinates[name] = np.arange(sizes[name])
+    labels = {name: ((name,), np.asarray(values)) for name, values in coordinates.items() if name in sizes}
+    dates = {}
+    for day in sizes:
+        date = f"{day.removesuffix('_day')}_date"
+        if date in coords:
+            dates[day] = date
     labels |= {date: ((day,), coords[date]) for day, date in dates.items()}
     for name, (dimensions, values) in (labels | arrays).items():
         _write_variable(written, name, dimensions, values)
@@ -80,4 +88,5 @@ def draws_from(groups: bytes, problem: Problem) -> Draws:
     """The posterior's draws, chain after chain."""
     arrays = read_arrays(groups, "posterior", [*problem.model.priors, *problem.steps])
     parameters = {name: arrays[name].ravel() for name in problem.model.priors}
-    return Draws(parameters, {name: arrays[name].reshape(-1, count) for name, count in problem.steps.items()})
+    steps = {name: arrays[name].reshape(-1, count) for name, count in problem.steps.items()}
+    return Draws(parameters, steps)
