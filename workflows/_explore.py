@@ -30,33 +30,40 @@ def explore(
     **options: Any,
 ) -> Path:
     """Write one offline HTML file with a slider for each parameter in `vary`. `options` are those of `simulate`."""
-    out, count = Path(out), math.prod(len(values) for values in vary.values())
+    out = Path(out)
+    fixed = set or {}
+    count = math.prod(len(values) for values in vary.values())
     if not vary or not 1 <= count <= MOST_COMBINATIONS:
         raise InputError(f"--vary: give NAME=V1,V2,... with at most {MOST_COMBINATIONS:,} combinations in all.")
-    for name in vary.keys() & (set or {}).keys():
-        raise InputError(f"--vary and --set both name {name}. Keep one.")
+    if clashes := vary.keys() & fixed.keys():
+        raise InputError(f"--vary and --set both name {next(iter(clashes))}. Keep one.")
     _check_file(out, force)
-    frames, warnings, name = [], [], ""
+    frames = []
+    warnings = []
+    name = ""
     notes: dict[str, None] = {}
     with Progress(progress).stage(f"Simulating {count:,} settings", count) as advance:
         for values in itertools.product(*vary.values()):
             setting = dict(zip(vary, values, strict=True))
             shown = ", ".join(f"{key}={value}" for key, value in setting.items())
             try:
-                simulation = simulate(model, set={**(set or {}), **setting}, **options)
+                simulation = simulate(model, set={**fixed, **setting}, **options)
             except InputError as error:
                 raise InputError(f"--vary {shown}: {str(error).removeprefix('--set ')}") from None
             frames.append(simulation.totals.assign(**{simulation.followed: simulation.table[simulation.followed]}))
             name = simulation.name
             notes |= dict.fromkeys(simulation.notes)
-            warnings.append(f"With {shown}: {' '.join(simulation.warnings)}" * bool(simulation.warnings))
+            if simulation.warnings:
+                warnings.append(f"With {shown}: {' '.join(simulation.warnings)}")
+            else:
+                warnings.append("")
             advance(len(frames))
-    page = explorer_page(
-        name, {key: [str(value) for value in values] for key, values in vary.items()}, frames, warnings
-    )
+    sliders = {key: [str(value) for value in values] for key, values in vary.items()}
+    page = explorer_page(name, sliders, frames, warnings)
     for note in notes:
         Progress(progress).say(note)
-    if warned := list(filter(None, warnings)):
+    warned = [warning for warning in warnings if warning]
+    if warned:
         Progress(progress).warn(f"{len(warned):,} of {count:,} settings have a warning on the page. {warned[0]}")
     replace_files(out.parent, {out.name: page.encode()})
     return out

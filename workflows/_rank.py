@@ -24,15 +24,17 @@ def rank(runs: Sequence[Entry] | Mapping[str, Entry], *, out: PathLike | None = 
     """
     if out is not None:
         RANKING_FOLDER.check(out, force)
-    named = (
-        dict(runs)
-        if isinstance(runs, Mapping)
-        else _named([runs] if isinstance(runs, str | Path | Run) else list(runs))
-    )
+    named: dict[str, Entry]
+    if isinstance(runs, Mapping):
+        named = dict(runs)
+    elif isinstance(runs, str | Path | Run):
+        named = _named([runs])
+    else:
+        named = _named(list(runs))
     if len(named) < 2:
         raise InputError("A ranking needs two or more runs, or two or more backtests. Name them all.")
     opened = {name: _opened(entry) for name, entry in named.items()}
-    fits = {name: own for name, own in opened.items() if isinstance(own, Run)}
+    fits = {name: entry for name, entry in opened.items() if isinstance(entry, Run)}
     if fits and len(fits) < len(opened):
         raise InputError(f"{next(iter(fits))} is a run, and others are backtests. Rank one kind at a time.")
     result = ranked_runs(fits) if fits else ranked_backtests(opened)
@@ -40,12 +42,19 @@ def rank(runs: Sequence[Entry] | Mapping[str, Entry], *, out: PathLike | None = 
 
 
 def _named(entries: Sequence[Entry]) -> dict[str, Entry]:
-    names = [str(e.folder or e.model.name) if isinstance(e, Run | Backtest) else str(e) for e in entries]
+    names = [_name(entry) for entry in entries]
     counts = Counter(names)
-    return {
-        f"{name} ({k})" if counts[name] > 1 else name: entry
-        for k, (name, entry) in enumerate(zip(names, entries, strict=True), 1)
-    }
+    named = {}
+    for position, (name, entry) in enumerate(zip(names, entries, strict=True), 1):
+        distinct = f"{name} ({position})" if counts[name] > 1 else name
+        named[distinct] = entry
+    return named
+
+
+def _name(entry: Entry) -> str:
+    if isinstance(entry, Run | Backtest):
+        return str(entry.folder or entry.model.name)
+    return str(entry)
 
 
 def _opened(entry: Entry) -> Run | pd.DataFrame:
@@ -55,11 +64,11 @@ def _opened(entry: Entry) -> Run | pd.DataFrame:
     if isinstance(entry, Run) or not BACKTEST_FOLDER.holds(Path(entry)):
         return open_run(entry)
     try:
-        kinds = {"location": str, "wis": float, "actual": float, "coverage_95": float}
+        measures = {"wis": float, "actual": float, "coverage_95": float}
         return pd.read_csv(
             Path(entry) / "scores.csv",
-            usecols=[*KEYS, *list(kinds)[1:]],
-            dtype=kinds,
+            usecols=[*KEYS, *measures],
+            dtype={"location": str, **measures},
             keep_default_na=False,
             na_values=[""],
         )

@@ -84,7 +84,8 @@ class Batch:
 
     def _outcomes(self, work: Work, pending: dict[str, Any]) -> Iterator[tuple[str, Files | str]]:
         if self.scheduler is None and (len(pending) == 1 or available_cores() == 1):
-            yield from ((key, _guarded(work, task, None)) for key, task in pending.items())
+            for key, task in pending.items():
+                yield key, _guarded(work, task, None)
             return
         for attempt in range(RESTARTS + 1):
             if not pending:
@@ -95,9 +96,14 @@ class Batch:
                     if future.cancelled():  # Dask cancels whatever is unfinished when its scheduler goes.
                         raise self._lost()
                     error = future.exception()
-                    if error is None or not isinstance(error, BrokenExecutor) or attempt == RESTARTS:
-                        del pending[futures[future]]
-                        yield futures.pop(future), f"its worker died: {error}" if error else future.result()
+                    if isinstance(error, BrokenExecutor) and attempt < RESTARTS:
+                        continue
+                    key = futures.pop(future)
+                    del pending[key]
+                    if error:
+                        yield key, f"its worker died: {error}"
+                    else:
+                        yield key, future.result()
 
     @contextmanager
     def _executor(self, tasks: int) -> Iterator[Executor]:

@@ -11,6 +11,13 @@ from ._fit import warn
 from ._options import Force, ModelName, with_options
 
 
+def _show(result: object, out: Path | None) -> None:
+    text = str(result)
+    if out:
+        text += f"\n\nSaved in {out}; open {out}/report.html"
+    print(text, flush=True)
+
+
 @with_options(
     FitOptions, ReadOptions, omit=["horizon", "edges", "method", "tune", "chains", "target_accept", "holdout", "pool"]
 )
@@ -26,7 +33,7 @@ def prior(
     from .. import _prior
 
     check = _prior.prior(data, model, days=days, out=out, force=force, **options)
-    print(f"{check}" + f"\n\nSaved in {out}; open {out}/report.html" * bool(out), flush=True)
+    _show(check, out)
     warn(check)
 
 
@@ -41,5 +48,5 @@ def rank(
     from .. import _rank
 
     ranking = _rank.rank(runs, out=out, force=force)
-    print(f"{ranking}" + f"\n\nSaved in {out}; open {out}/report.html" * bool(out), flush=True)
+    _show(ranking, out)
     warn(ranking)

@@ -55,9 +55,15 @@ def list_catalogue() -> None:
 
     credited: dict[str, list[str]] = {}
     for name, entry in CATALOGUE.items():
-        status = "at hand" if at_hand(name) else "to download" if entry.downloadable else "mirror only"
+        if at_hand(name):
+            status = "at hand"
+        elif entry.downloadable:
+            status = "to download"
+        else:
+            status = "mirror only"
         credited.setdefault(entry.credit, []).append(f"  {name:<24}{status:<13}{entry.about}")
-    print("\n\n".join("\n".join([credit, *lines]) for credit, lines in credited.items()))
+    paragraphs = ["\n".join([credit, *lines]) for credit, lines in credited.items()]
+    print("\n\n".join(paragraphs))
 
 
 @app.command()

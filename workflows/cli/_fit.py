@@ -57,18 +57,18 @@ def fit(
     from .. import _fit
     from .._regions import ALL, fit_regions
 
-    regions, options = region or [], options | {"out": out, "force": force, "progress": not quiet}
+    regions = region or []
+    options |= {"out": out, "force": force, "progress": not quiet}
     if len(regions) <= 1 and ALL not in regions and scheduler is None:
         show(_fit.fit(data, model, region=next(iter(regions), None), **options))
         return
     table = fit_regions(data, model, regions=regions, scheduler=scheduler, **options)
-    print(
-        table.drop(columns="message")
-        .dropna(axis=1, how="all")
-        .to_string(index=False, na_rep="", float_format="{:.4g}".format)
-    )
-    pooled = f". The pooled and separate estimates are there, and in {out}/pooled.csv." * bool(options.get("pool"))
-    print(f"\nSaved in {out}, a run for each region; open {out}/report.html{pooled}", flush=True)
+    shown = table.drop(columns="message").dropna(axis=1, how="all")
+    print(shown.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    saved = f"\nSaved in {out}, a run for each region; open {out}/report.html"
+    if options.get("pool"):
+        saved += f". The pooled and separate estimates are there, and in {out}/pooled.csv."
+    print(saved, flush=True)
     for row in table[table.verdict != "ok"].itertuples():
         print(f"warning: {row.region}: {row.message}", file=sys.stderr)
     if table.verdict.isin(["unreliable", "failed"]).any():
@@ -90,7 +90,8 @@ def compare(
 
     if more and not truth:
         raise InputError(f"Unexpected argument {more[0]!r}. Put --truth before later data.")
-    compared = _compare.compare(run, truth=[*truth, *(more or ())] if truth else None, progress=not quiet, **given)
+    later_data = [*truth, *(more or ())] if truth else None
+    compared = _compare.compare(run, truth=later_data, progress=not quiet, **given)
     print(compared.comparison)
     finish(compared)
 
@@ -112,7 +113,8 @@ def example(
         return
     result = catalogue.example(name, out=out or name, seed=seed, force=force, progress=not quiet)
     if isinstance(result, Gallery):
-        print(f"{result}\n\nSaved in {result.folder}: {', '.join(f'{name}.png' for name in result.figures)}")
+        images = ", ".join(f"{figure}.png" for figure in result.figures)
+        print(f"{result}\n\nSaved in {result.folder}: {images}")
     else:
         show(result)
 

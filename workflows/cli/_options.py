@@ -53,10 +53,11 @@ def with_options(*groups: type[Options], omit: Collection[str] = ()) -> Callable
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
             for name, entry in declared.items():
-                if (value := arguments.pop(name)) is not None and value is not False:
-                    arguments[name] = (
-                        not entry.default if value is True else _value(name, entry.metadata["option"], value)
-                    )
+                value = arguments.pop(name)
+                if value is True:
+                    arguments[name] = not entry.default
+                elif value is not None and value is not False:
+                    arguments[name] = _value(name, entry.metadata["option"], value)
             command(**arguments)
 
         *parameters, _ = inspect.signature(command).parameters.values()
@@ -70,11 +71,17 @@ def with_options(*groups: type[Options], omit: Collection[str] = ()) -> Callable
 
 def _parameter(name: str, option: Option) -> inspect.Parameter:
     repeated = option.kind in (list, dict)
-    kind: Any = bool if option.kind is bool else list[str] | None if repeated else option.kind | None
+    kind: Any
+    if option.kind is bool:
+        kind = bool
+    elif repeated:
+        kind = list[str] | None
+    else:
+        kind = option.kind | None
     flag = typer.Option(
         f"--{(option.flag or name).replace('_', '-')}",
         metavar=option.metavar or "|".join(option.choices) or None,
-        help=option.help + " Repeatable." * repeated,
+        help=f"{option.help} Repeatable." if repeated else option.help,
         show_default=False,
         parser=people if name.endswith("population") else None,
     )
@@ -87,9 +94,14 @@ def _value(name: str, option: Option, given: Any) -> Any:
     if name == "drift" and given in (["all"], ["none"]):
         return given == ["all"]
     if name == "where":
-        listed = [pair for text in given for pair in pairs([text], "--where").items()]
-        return {header: [value for own, value in listed if own == header] for header, _ in listed}
-    return pairs(given, f"--{option.flag or name}") if option.kind is dict else given
+        by_header: dict[str, list[str]] = {}
+        for text in given:
+            for header, value in pairs([text], "--where").items():
+                by_header.setdefault(header, []).append(value)
+        return by_header
+    if option.kind is dict:
+        return pairs(given, f"--{option.flag or name}")
+    return given
 
 
 def people(text: str) -> float:
@@ -106,11 +118,11 @@ def people(text: str) -> float:
 
 def pairs(values: list[str] | None, flag: str) -> dict[str, str]:
     """The values of a repeated NAME=VALUE flag."""
-    found: dict[str, str] = {}
+    by_name: dict[str, str] = {}
     for text in values or ():
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
             raise InputError(f'{flag} "{text}" needs a name and a value. Write it as {flag} NAME=VALUE.')
-        if found.setdefault(name, value) != value:
+        if by_name.setdefault(name, value) != value:
             raise InputError(f"{flag} gives {name} two values. Keep one.")
-    return found
+    return by_name

@@ -15,26 +15,28 @@ SEPARATE_DRAWS = 300
 
 
 def with_pooling(run: Run, pooled: Posterior, names: Collection[str], regions: int, sampler: Sampler) -> Run:
-    alone = sample(replace(pooled.problem, pooled=()), replace(quick(sampler), draws=SEPARATE_DRAWS), run.record.seed)
-    found = [(name, "shared", draws) for name, draws in pooled.shared.items() if "_common[" not in name]
+    brief = replace(quick(sampler), draws=SEPARATE_DRAWS)
+    alone = sample(replace(pooled.problem, pooled=()), brief, run.record.seed)
+    quantities = [(name, "shared", draws) for name, draws in pooled.shared.items() if "_common[" not in name]
     for method, posterior in (("pooled", pooled), ("separate", alone)):
-        found += [(name, method, draws) for name, draws in _quantities(posterior, names)]
+        quantities += [(name, method, draws) for name, draws in _quantities(posterior, names)]
     estimates = []
-    for name, method, draws in found:
+    for name, method, draws in quantities:
         lower, median, upper = quantiles(draws.reshape(-1, 1), INTERVAL.values())[:, 0].tolist()
         estimates.append(Estimate(parameter=name, method=method, lower=lower, median=median, upper=upper))
-    remark = f"Fitted jointly with {regions - 1:,} other region{'s' * (regions > 2)}, pooling {', '.join(names)}."
+    noun = "regions" if regions > 2 else "region"
+    remark = f"Fitted jointly with {regions - 1:,} other {noun}, pooling {', '.join(names)}."
     update = {"pooled": tuple(estimates), "remarks": (remark, *run.record.remarks)}
     return replace(run, record=run.record.model_copy(update=update))
 
 
 def _quantities(posterior: Posterior, names: Collection[str]) -> Iterator[tuple[str, Array]]:
-    problem, draws = posterior.problem, posterior.draws
+    problem = posterior.problem
+    draws = posterior.draws
     for name in names:
         if name in problem.model.priors:
             yield name, draws.parameters[name]
         if name in problem.model.drifts:
-            last = daily_values(problem, draws, problem.schedule(problem.days))[
-                :, -1, problem.model.equations.columns.index(name)
-            ]
+            column = problem.model.equations.columns.index(name)
+            last = daily_values(problem, draws, problem.schedule(problem.days))[:, -1, column]
             yield f"{name} on the last day", last
