@@ -29,6 +29,7 @@ class Clock:
 
     Attributes:
         midnight: The date of time 0, if the times were dates with a time of day.
+        mid_year: The rows are levels in whole years of the calendar, and so are taken at the middle of each.
         only_counts: As in a run of format 1, a model's number n is always the start of its n-th unit: never a year of
             the calendar, and never an instant.
     """
@@ -37,6 +38,7 @@ class Clock:
     unit: str | None = "day"
     zero: float = 0.0
     midnight: str | None = None
+    mid_year: bool = False
     only_counts: bool = False
 
     @property
@@ -52,12 +54,16 @@ def common_step(times: NDArray[np.float64]) -> float:
     for most in (4, 60, 1440):  # Thirds and twenty-fourths are written with only a few decimals.
         fractions = [Fraction(time).limit_denominator(most) for time in distinct[:5000].tolist()]
         step = math.gcd(*(f.numerator for f in fractions)) / math.lcm(*(f.denominator for f in fractions))
-        if (
-            step
-            and distinct[-1] / step <= max(STEPS, 4 * len(distinct))
-            and abs(distinct / step - np.round(distinct / step)).max() < 0.02
-        ):
+        if step and distinct[-1] / step <= max(STEPS, 4 * len(distinct)) and _are_multiples(distinct, step, 0.02):
             return step
+    # Weeks that are written in years are no simple fraction, but they are evenly spaced.
+    count = round(distinct[-1] / np.diff(distinct, prepend=0).min())
+    if count <= max(STEPS, 4 * len(distinct)) and _are_multiples(distinct, distinct[-1] / count, 1e-3):
+        return float(distinct[-1] / count)
     wanted = min(distinct[-1] / STEPS, np.diff(distinct, prepend=0).min() / 1.5)
     power = 10.0 ** math.floor(math.log10(wanted))
     return max(factor * power for factor in (1, 2, 5) if factor * power <= wanted * (1 + 1e-9))
+
+
+def _are_multiples(times: NDArray[np.float64], step: float, within: float) -> bool:
+    return bool(abs(times / step - np.round(times / step)).max() < within)

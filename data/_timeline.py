@@ -196,7 +196,13 @@ class Timeline:
 
     @property
     def _year_of_step_zero(self) -> float:
-        return self.clock.zero + 1 if self._names_periods else self.clock.zero
+        if not self._names_periods:
+            return self.clock.zero
+        return self.clock.zero + (0.5 if self.clock.mid_year else 1)
+
+    @property
+    def counts_whole_years(self) -> bool:
+        return self.calendar == "years" and self._names_periods
 
     # From a model's numbers to instants.
 

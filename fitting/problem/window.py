@@ -81,6 +81,8 @@ def select_window(model: Model, data: Dataset, *, start_given: bool = False, sta
 def _after_start(model: Model, data: Dataset, observed: list[Series], instant: float) -> tuple[int, list[Note]]:
     """The first step that begins at or after the model's start, and a note if reports lie before it."""
     first, when = math.ceil(instant) + 1, data.timeline.label_from(instant)
+    if all(series.level for series in observed):  # A level needs only its step's end.
+        first = math.floor(instant) + 1
     if all(series.day[-1] < first for series in observed):
         raise InputError(f"{model.origin}, time.start: {when} is after the last report. Make it earlier.")
     early = sum(int((series.usable & (series.first_day < first)).sum()) for series in observed)

@@ -43,8 +43,8 @@ Moment = dt.date | float | Expression | Landmark
 
 
 def event_columns(name: str) -> list[str]:
-    """An event's switch; and how far into a row it first falls, and from there to the next time."""
-    return [f"{HIDDEN}{name} {part}" for part in ("switch", "when", "gap")]
+    """An event's switch; how far into a row it first falls, and from there to the next time; and a factor on its size."""
+    return [f"{HIDDEN}{name} {part}" for part in ("switch", "when", "gap", "size")]
 
 
 @dataclass(frozen=True)

@@ -174,7 +174,8 @@ class Equations:
 def _paced(model: Declaration, name: str, rate: Expression) -> Expression:
     """A flow's rate for each of the solver's rows, while the model runs; an event's amount, while its switch is on."""
     if name in model.flows and model.flows[name].event:
-        return Expression.variable(event_columns(name)[0]).apply("*", rate)
+        switch, _, _, size = map(Expression.variable, event_columns(name))
+        return switch.apply("*", size).apply("*", rate)
     for factor in (STEP, RUNNING):
         if factor in model.parameters or factor in model.inputs:
             rate = Expression.variable(factor).apply("*", rate)

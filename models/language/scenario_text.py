@@ -161,17 +161,15 @@ def _event_size(match: re.Match[str], key: str) -> Intervention:
     name, start = match["name"], match["start"]
     if split_stratum(name)[1]:
         raise InputError(f"{key}: an event changes in all strata at once. Change the parameter of its size instead.")
-    switch = event_columns(name)[0]
+    *_, size = event_columns(name)
     if match["value"] in (NEVER, "0") and not match["operator"]:
-        return Intervention(switch, Expression.constant(0), start or (FROM_START if match["value"] == NEVER else None))
+        return Intervention(size, Expression.constant(0), start or (FROM_START if match["value"] == NEVER else None))
     if match["operator"] not in ("*", "/"):
         raise InputError(f"{key}: {name} is an event. Write {name}={NEVER}, {name}*=FACTOR or {name}.on=DATE.")
     factor = parse_number(match["value"], key)
     if factor < 0 or (factor == 0 and match["operator"] == "/"):
         raise InputError(f"{key}: {name} would be negative or undefined. Correct it.")
-    return Intervention(
-        switch, Expression.variable(switch).apply(match["operator"], Expression.constant(factor)), start
-    )
+    return Intervention(size, Expression.variable(size).apply(match["operator"], Expression.constant(factor)), start)
 
 
 def _moves(match: re.Match[str], model: Model, key: str) -> list[Move]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data import InputError
 from ...data._internal import Array, split_stratum
-from ..language.declaration import ELAPSED, HIDDEN, PACE, PHASE, STEP, TIME_OF_YEAR, YEARS, Event, event_columns
+from ..language.declaration import ELAPSED, PACE, PHASE, RUNNING, STEP, TIME_OF_YEAR, YEARS, Event, event_columns
 from .moments import Moments
 from .rows import INSTANT, Rows
 
@@ -44,7 +44,8 @@ def timed_columns(moments: Moments, rows: Rows, skipped: int = 0) -> dict[str, A
         columns[YEARS] = moments.timeline.year_at(begins + lengths) - years
         columns[PHASE] = years - np.floor(years + 1e-9) - solver_time * columns[YEARS]
     for name, event in model.events.items():
-        _, when, gap = event_columns(name)
+        _, when, gap, size = event_columns(name)
+        columns[size] = np.ones(len(rows))
         columns[when], columns[gap] = _within_rows(_instants(moments, rows, name, event), rows)
     return {name: values[skipped:] for name, values in columns.items()}
 
@@ -88,10 +89,14 @@ def never_reached(moments: Moments, rows: Rows) -> Iterator[str]:
     for name, changes in moments.changes.items():
         for change, place in changes:
             estimated = place.parameter is not None and place.parameter.name in model.priors
-            if place.typical >= rows.edges[-1] and not (estimated or name.startswith(HIDDEN)):
-                late_changes.append(f"{split_stratum(name)[0]} on {_written(change.on)}")
+            if place.typical < rows.edges[-1] or estimated:
+                continue
+            if name == RUNNING:
+                late_changes.append("The model's start")
+            else:
+                late_changes.append(f"The change of {split_stratum(name)[0]} on {_written(change.on)}")
     for late_change in dict.fromkeys(late_changes):
-        yield f"The change of {late_change} never happens: {too_late}."
+        yield f"{late_change} never happens: {too_late}."
     for name, event in model.events.items():
         if not len(_instants(moments, rows, name, event)):
             late = moments.of_event(name) >= rows.edges[-1] - INSTANT

@@ -73,18 +73,12 @@ class Story:
 
 def density(data, model):
     """Its value and gradient at one point."""
-    kernel = Density(FitSetup.of(data, model).problem(), Progress())
-    value, gradient = kernel(0.3 * np.sin(np.arange(kernel.problem.dimensions)) + kernel.unconstrain(typical(kernel)))[
-        :2
-    ]
+    problem = FitSetup.of(data, model).problem()
+    kernel = Density(problem, Progress())
+    typical = [problem.model.parameters[name].typical for name in problem.model.priors]
+    point = kernel.unconstrain(np.r_[typical, np.zeros(sum(problem.steps.values()))])
+    value, gradient = kernel(point + 0.3 * np.sin(np.arange(len(point))))[:2]
     return np.r_[value, gradient]
-
-
-def typical(kernel):
-    model = kernel.problem.model
-    return np.r_[
-        [model.parameters[name].typical for name in model.priors], np.zeros(sum(kernel.problem.steps.values()))
-    ]
 
 
 @pytest.mark.parametrize("seed", range(12))

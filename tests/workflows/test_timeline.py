@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from epiband.data import InputError
+from epiband.fitting.checks.advice import misfit_remedy
+from epiband.fitting.problem.prediction import predict
+from epiband.fitting.problem.problem import Draws
 from epiband.models import load_model, parse_model
 from epiband.results import open_run
 from epiband.workflows import backtest, compare, fit, fit_regions, prior, project, simulate
@@ -45,6 +48,12 @@ def notes(problem):
     return " ".join(note.text for note in problem.data.notes)
 
 
+def expected_cases(problem):
+    """At the priors' medians, from day 1."""
+    draws = problem.draws(np.array([[problem.model.parameters[name].typical for name in problem.model.priors]]))
+    return predict(problem, draws, problem.days).daily("cases")[0, 1:]
+
+
 def row(outlook, scenario, quantity="total infections"):
     return outlook.differences.set_index(["scenario", "quantity"]).loc[scenario, quantity]
 
@@ -56,10 +65,10 @@ def hiv(folder):
 
 def test_a_change_in_a_year_of_the_calendar_happens_then(hiv):
     last = hiv.projection.query("series == 'positive'").iloc[-1]
-    assert last.time == 2020 and last["q2.5"] < 246 < last["q97.5"] < 400
+    assert last.time == 2020 and last["q2.5"] < 246 < last["q97.5"] < 464
     assert holds(hiv, cut=0.6)
     beta = hiv.projection.query("series == 'beta'").set_index("time").q50
-    assert beta[2003] == beta[1985] > beta[2004] == beta[2020]
+    assert beta[2003] == beta[1985] > beta[2004] > beta[2005] == beta[2020]
 
 
 def test_yearly_data_are_tested_and_described_in_years(hiv):
@@ -73,8 +82,17 @@ def test_yearly_data_are_tested_and_described_in_years(hiv):
 def test_a_scenario_from_a_year_changes_that_year(hiv):
     outlook = project(hiv, scenarios=["stop: beta=0 from 2012", "dated: beta=0 from 2012-01-01"])
     beta = outlook.projection.query("series == 'beta'").set_index(["scenario", "time"]).q50
-    assert beta["stop", 2011] > 0 == beta["stop", 2012]
+    assert beta["baseline", 2012] == beta["stop", 2011] > beta["stop", 2012] > 0 == beta["stop", 2013]
     pd.testing.assert_series_equal(beta["stop"], beta["dated"])
+
+
+def test_yearly_totals_cover_their_year(folder, model):
+    totals = model("hiv", ('positive = "level"', 'positive = "total"'))
+    by_count = model("hiv", ('positive = "level"', 'positive = "total"'), ("2004", "20"))
+    np.testing.assert_array_equal(
+        prepared(folder / "hiv.csv", totals).packed, prepared(folder / "hiv.csv", by_count).packed
+    )
+    assert prepared(folder / "hiv.csv", totals).timeline.at("2004", "from") == 19
 
 
 def test_a_fixed_change_can_be_moved_or_dropped(hiv):
@@ -89,7 +107,7 @@ def test_a_fixed_change_can_be_moved_or_dropped(hiv):
 
 def test_a_small_number_still_counts_the_rows_and_one_that_could_be_either_asks(folder, model):
     by_count, by_year, by_date = (
-        prepared(folder / "hiv.csv", model("hiv", ("2004", on))).packed for on in ("21", "2005", "2005-01-01")
+        prepared(folder / "hiv.csv", model("hiv", ("2004", on))).packed for on in ("21", "2004.5", "2004-07-02")
     )
     np.testing.assert_array_equal(by_count, by_year)
     np.testing.assert_array_equal(by_count, by_date)
@@ -160,20 +178,10 @@ def test_a_model_that_starts_from_the_data_says_that_it_cannot_start_earlier(fol
 
 def test_with_a_start_of_its_own_the_option_only_chooses_rows(folder, model):
     started = model("lead", ('name = "lead"', "time = { start = 2024-03-01 }"))
-    early, late = (
-        prior(
-            folder / "lead.csv",
-            started,
-            start=start,
-            set={"beta": 0.4, "k": 1e-6},
-            prior={"N": "Normal(mu=1e6, sigma=1)"},
-            draws=400,
-        ).bands
-        for start in (None, "2024-04-01")
-    )
-    both = early.merge(late, on=["date", "series"])
-    assert both.date.min() == "2024-04-01"
-    np.testing.assert_allclose(both.q50_x, both.q50_y, rtol=0.05)
+    early, late = (prepared(folder / "lead.csv", started, start=start) for start in (None, "2024-03-16"))
+    assert (early.label(1), late.label(1)) == ("2024-03-06", "2024-03-16")
+    whole, part = (expected_cases(problem) for problem in (early, late))
+    np.testing.assert_allclose(part, whole[10:], rtol=1e-5)
     after = prepared(folder / "lead.csv", model("lead", ('name = "lead"', "time = { start = 2024-03-10 }")))
     assert "4 reports are not fitted" in notes(after) and after.label(1) == "2024-03-10"
 
@@ -183,8 +191,8 @@ def test_inputs_act_from_the_start_whichever_rows_are_fitted(folder, model):
     counts["mobility"] = np.linspace(1, 0.5, len(counts))
     reading = ("[flows]", '[inputs]\nm = { from = "mobility" }\n[series]\nmobility = "level"\n[flows]')
     driven = model("lead", ('name = "lead"', "time = { start = 2024-03-06 }"), reading, ("beta * S", "m * beta * S"))
-    whole, late = (prepared(counts, driven, start=start) for start in (None, "2024-04-01"))
-    assert late.lead == 26
+    whole, late = (prepared(counts, driven, start=start) for start in (None, "2024-03-16"))
+    assert late.lead == 10
     np.testing.assert_allclose(late.inputs["m"].past, whole.inputs["m"].past)
 
 
@@ -199,16 +207,24 @@ def test_a_change_at_an_hour_is_found_at_that_hour(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "swaps",
-    [[], [("cos(2 * pi * t)", "cos(2 * pi * time_of_year)")], [('"year" }', '"year", zero = 1950-01-01 }')]],
-    ids=["as released", "time of year", "zero"],
-)
-def test_leaving_rows_out_does_not_move_the_season(folder, model, swaps):
-    run = fit(folder / "measles.csv", model("measles", *swaps), start="1950-03-01", end="1951-12-31", **QUICK)
-    assert holds(run, R0=17)
+def test_leaving_rows_out_does_not_move_the_season(folder):
+    run = fit(folder / "measles.csv", folder / "measles.toml", start="1950-03-01", end="1951-12-31", **QUICK)
+    assert holds(run, R0=17, amp=0.08)
     assert not any("later --start" in text for text in run.warnings)
-    assert any("t still counts from 1950-01-01" in text for text in run.warnings) == (not swaps)
+    assert any("t still counts from 1950-01-01" in text for text in run.warnings)
+
+
+def test_the_time_of_year_and_a_stated_zero_give_the_same_season_with_no_warning(folder, model):
+    def course(*swaps):
+        problem = prepared(folder / "measles.csv", model("measles", *swaps), start="1950-03-01", end="1951-12-31")
+        return expected_cases(problem), "season" in notes(problem)
+
+    kept, warned = course()
+    assert warned
+    for swap in (("pi * t)", "pi * time_of_year)"), ('"year" }', '"year", zero = 1950-01-01 }')):
+        own, warned = course(swap)
+        assert not warned
+        np.testing.assert_allclose(own, kept, rtol=0.01)
 
 
 def test_a_season_that_may_have_moved_is_named(folder, model):
@@ -218,9 +234,13 @@ def test_a_season_that_may_have_moved_is_named(folder, model):
 
 
 @pytest.mark.slow
-def test_twenty_years_of_settling_give_the_truth(folder):
-    run = fit(folder / "measles.csv", folder / "burn-in.toml", start="1930-01-01", **QUICK)
-    assert holds(run, R0=17) and run.projection.date.min() == "1950-01-01"
+def test_decades_of_settling_give_the_truth(folder):
+    """The counts are of the settled cycle. From this file's starting values, twenty years only come near it."""
+    twenty, fifty = (
+        fit(folder / "measles.csv", folder / "burn-in.toml", start=start, **QUICK) for start in ("1930", "1900")
+    )
+    assert twenty.summary.set_index("parameter").q50["R0"] == pytest.approx(17, rel=0.02)
+    assert holds(fifty, R0=17, amp=0.08, rho=0.5) and fifty.projection.date.min() == "1950-01-01"
 
 
 @pytest.fixture(scope="module")
@@ -245,11 +265,10 @@ def test_a_week_earlier_is_what_the_model_gives_for_that_date(lockdown):
     outlook = project(lockdown, scenarios=["sooner: lockdown-=7", "also: lockdown-=1 week", "set: lockdown=2020-03-01"])
     assert row(outlook, "sooner").q50 == row(outlook, "also").q50 < 0.3 * row(outlook, "baseline").q50
     assert "infections averted" in str(outlook)
-    values = lockdown.summary.set_index("parameter").q50[["arrival", "cut", "beta", "lockdown"]].to_dict()
-    days = lockdown.problem.days + lockdown.record.horizon
-    values["lockdown"] -= 7
-    course = simulate(lockdown.model, set=values, start=lockdown.problem.label(1), days=days)
-    assert course.table.infections.sum() == pytest.approx(row(outlook, "sooner").q50, rel=0.1)
+    draws = lockdown.draws
+    sooner = Draws({**draws.parameters, "lockdown": draws.parameters["lockdown"] - 7}, draws.steps)
+    left = predict(lockdown.problem, sooner, lockdown.problem.days + lockdown.record.horizon).solution["S"][:, -1]
+    assert np.median(1e6 - 1 - left) == pytest.approx(row(outlook, "sooner").q50)
 
 
 @pytest.mark.slow
@@ -321,13 +340,18 @@ def test_simulate_takes_its_calendar_from_the_model_or_from_the_option(model):
     np.testing.assert_allclose(late.I["2024-03-20":"2024-04-09"], whole.I["2024-03-20":], rtol=1e-6)
 
 
-def test_advice_fits_the_model(folder, model):
-    from epiband.fitting.checks.advice import misfit_remedy
+def test_a_prior_check_and_a_simulation_name_their_dates(model):
+    started = model("lead", ('name = "lead"', "time = { start = 2024-03-01 }"))
+    assert prior(model=started, days=10, draws=50).bands.date.min() == "2024-03-01"
+    late = simulate(model("dates"), set={"arrival": "2021-01-01"}, start="2020-01-01")
+    assert "The model's start never happens" in " ".join(late.notes)
 
+
+def test_advice_fits_the_model(folder, model):
     advice = {
         name: misfit_remedy(prepared(folder / f"{name}.csv", model(name)))
         for name in ("lead", "measles", "hiv", "dates")
     }
     assert not any("later --start" in text for text in advice.values())
     assert "season's phase" in advice["measles"] and "time.start" in advice["lead"]
-    assert "later --start" in misfit_remedy(prepared(folder / "lead.csv", load_model("seird"), population=1e6))
+    assert "later --start" in misfit_remedy(prepared(folder / "lead.csv", load_model("seird-drift"), population=1e6))

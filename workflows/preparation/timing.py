@@ -21,6 +21,7 @@ def on_one_clock(model: Model, data: Dataset) -> tuple[Model, Dataset]:
     """The model with the data's step, and the data with the model's unit if they name none."""
     unit = data.clock.unit or model.time.unit
     data = replace(data, clock=replace(data.clock, unit=unit))
+    data = _levels_at_mid_year(model, data)
     step = Length(data.clock.step, unit).counted_in(model.time.unit)
     if step == model.time.step:
         return model, data
@@ -30,6 +31,15 @@ def on_one_clock(model: Model, data: Dataset) -> tuple[Model, Dataset]:
         text = f"time.step has no effect on this fit, since the data's steps are of {data.timeline.span(1)}."
         data = data.noting(Note(IDLE, text))
     return with_setting(model, "time", "step", step), data
+
+
+def _levels_at_mid_year(model: Model, data: Dataset) -> Dataset:
+    """A year does not say when in it a survey was made. Its middle is never more than half a year out."""
+    observed = [series for name, series in data.series.items() if name in model.observations]
+    if not (data.timeline.counts_whole_years and all(series.level for series in observed)):
+        return data
+    text = "Each level is taken at the middle of its year. To say when it was measured, give dates."
+    return replace(data, clock=replace(data.clock, mid_year=True)).noting(Note("times", text))
 
 
 def with_early_start(model: Model, data: Dataset, reading: ReadOptions) -> tuple[Model, Dataset]:

@@ -23,7 +23,7 @@ COUNTS, MATRICES = 22, 31
 # Between those: the addresses of `steady.py` and `events.py`, which are 0 if they are not needed; the number of events, the
 # first of their columns, and the column that switches the flows on.
 STEADY, STEADY_BACK, JUMP, JUMP_BACK, EVENTS, EVENT_COLUMN, RUNNING_COLUMN = range(24, 31)
-SWITCH, WHEN, GAP, EVENT_WIDTH = range(4)
+SWITCH, WHEN, GAP, SIZE, EVENT_WIDTH = range(5)
 
 SOLVED, NEGATIVE_START, NOT_FINITE, TOO_MANY_STEPS = 0, 1, 2, 3
 # Error is relative down to this size, which is far below one person and below one in a billion for models in shares.

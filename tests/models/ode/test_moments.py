@@ -145,7 +145,7 @@ def test_with_two_conserved_populations_it_matches_scipy(a):
         return [a * 0.1 * v * (1000 - i) / 1000 - 0.01 * i, a * 0.2 * (10000 - v) * i / 1000 - 0.1 * v]
 
     first = simulate(parse_model(VECTOR), days=1, set={"a": a}).table.iloc[0]
-    np.testing.assert_allclose(first[["I", "V"]], fsolve(change, [900, 4000], xtol=1e-12), rtol=1e-7)
+    np.testing.assert_allclose([first.I, first.V], fsolve(change, [900, 4000], xtol=1e-12), rtol=1e-7)
     assert pytest.approx((1000, 10000)) == (first.S + first.I, first.U + first.V)
 
 

@@ -53,3 +53,22 @@ def test_a_run_of_the_second_release_opens_whole_and_still_gives_its_projection(
     saved = run.projection.set_index(["series", "day"])[bands]
     again = project(run).projection.set_index(["series", "day"])[bands]
     np.testing.assert_allclose(again.loc[saved.index], saved, rtol=1e-4, atol=1e-6)
+
+
+TIMES = [f"format-1-times/{kind}" for kind in ("years", "counted", "hours")] + ["format-2/years", "format-2/event"]
+
+
+@pytest.mark.xdist_group("timeline")
+@pytest.mark.parametrize("kind", TIMES)
+def test_a_run_keeps_the_reading_of_time_that_it_was_fitted_with(kind):
+    run = open_run(KINDS.parent / kind)
+    assert run.data.simulated and run.record.format == int(kind[len("format-")])
+    files, _ = core_files(run)
+    for name in files.keys() - {"run.json"}:
+        assert files[name] == (run.folder / name).read_bytes(), name
+
+    bands, outlook = ["q2.5", "q50", "q97.5"], project(run)
+    saved = run.projection.set_index(["series", "day"])[bands]
+    again = outlook.projection.set_index(["series", "day"])[bands]
+    np.testing.assert_allclose(again.loc[saved.index], saved, rtol=1e-4, atol=1e-6)
+    assert ("on 2004 never happens" in " ".join(outlook.warnings)) == (kind == "format-1-times/years")
