@@ -34,22 +34,30 @@ def to_frame(dataset: Dataset) -> pd.DataFrame:
 
 def to_csv(dataset: Dataset) -> str:
     """`date,series,value,days`. A missing value is blank, a bound is `<5`, and undated data has day numbers."""
-    rows = [
-        (
-            dataset.label(day) if dataset.dated or dataset.clock.midnight else f"{dataset.timeline.time(day):.10g}",
-            csv_text(name),
-            "" if np.isnan(value) else f"{'<' if censored else ''}{value + 0:.15g}",
-            days,
-        )
-        for name, series in dataset.series.items()
-        for day, value, censored, days in zip(series.day, series.value, series.censored, series.days, strict=True)
-    ]
+    rows = []
+    for name, series in dataset.series.items():
+        for day, value, censored, days in zip(series.day, series.value, series.censored, series.days, strict=True):
+            rows.append((_csv_time(dataset, day), csv_text(name), _csv_value(value, censored), days))
     return pd.DataFrame(rows, columns=["date", "series", "value", "days"]).to_csv(index=False, lineterminator="\n")
+
+
+def _csv_time(dataset: Dataset, day: int) -> str:
+    if dataset.dated or dataset.clock.midnight:
+        return dataset.label(day)
+    return f"{dataset.timeline.time(day):.10g}"
+
+
+def _csv_value(value: float, censored: bool) -> str:
+    if np.isnan(value):
+        return ""
+    number = f"{value + 0:.15g}"  # Adding 0 turns -0 into 0.
+    return f"<{number}" if censored else number
 
 
 def csv_text(text: str) -> str:
     """A user's text, with an apostrophe in front if a spreadsheet would run it as a formula."""
-    return f"'{text}" if text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@")) else text
+    is_formula = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if is_formula else text
 
 
 def describe(dataset: Dataset) -> str:
@@ -74,14 +82,22 @@ def describe(dataset: Dataset) -> str:
 
 def _summary(dataset: Dataset, series: Series) -> list[str]:
     totals = (series.before, series.total - series.before, series.total)
-    rhythm = {1: "daily", 7: "weekly"}.get(
-        series.period * dataset.clock.daily, f"every {dataset.timeline.span(series.period)}"
-    )
+    counts = (len(series), np.isnan(series.value).sum(), series.flagged.sum())
     return [
         series.name,
         dataset.label(series.first_day[0]),
         dataset.label(series.day[-1]),
-        "levels" if series.level else rhythm,
-        *(str(count) for count in (len(series), np.isnan(series.value).sum(), series.flagged.sum())),
+        _rhythm(dataset, series),
+        *map(str, counts),
         *(f"{total:,.12g}" if series.summed else "" for total in totals),
     ]
+
+
+def _rhythm(dataset: Dataset, series: Series) -> str:
+    if series.level:
+        return "levels"
+    if dataset.clock.daily and series.period == 1:
+        return "daily"
+    if dataset.clock.daily and series.period == 7:
+        return "weekly"
+    return f"every {dataset.timeline.span(series.period)}"

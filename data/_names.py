@@ -108,8 +108,10 @@ def _words(header: str) -> frozenset[str]:
 
 def _unglued(word: str) -> list[str] | None:
     """`totaltestresults` as its words, if it is wholly made of ones that mean something here."""
-    if not word or len(word) > 40:
-        return None if word else []
+    if not word:
+        return []
+    if len(word) > 40:
+        return None
     for first in _VOCABULARY:
         if word.startswith(first) and (rest := _unglued(word[len(first) :])) is not None:
             return [first, *rest]
@@ -134,8 +136,9 @@ def names_series(header: str, series: str) -> bool:
 
 
 def series_in_file_name(name: str) -> str | None:
-    found = {series for word in _words(name) if (series := _SERIES.get(frozenset([word]))) and word != "test"}
-    if "deaths" in found and "cases" not in _words(name):
+    words = _words(name) - {"test"}
+    found = {series for word in words if (series := _SERIES.get(frozenset([word])))}
+    if "deaths" in found and "cases" not in words:
         return "deaths"
     return found.pop() if len(found) == 1 else None
 
@@ -143,7 +146,11 @@ def series_in_file_name(name: str) -> str | None:
 def says_running(header: str) -> bool | None:
     """True if the header says running totals, False if it says new counts."""
     words = _words(header)
-    return True if words & _RUNNING else False if words & _NEW else None
+    if words & _RUNNING:
+        return True
+    if words & _NEW:
+        return False
+    return None
 
 
 def hints_running(header: str) -> bool:
@@ -210,21 +217,24 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence with the nearest of `known`, or the first few if none is near."""
     spelled = {plain(item): item for item in known if item}
     key = plain(name)
-    near = difflib.get_close_matches(key, spelled, n=3, cutoff=0.7) + [k for k in spelled if key and key in k]
-    if near:
-        return "Did you mean " + " or ".join(quoted(spelled[k]) for k in list(dict.fromkeys(near))[:3]) + "?"
+    similar = difflib.get_close_matches(key, spelled, n=3, cutoff=0.7)
+    containing = [spelling for spelling in spelled if key and key in spelling]
+    nearest = list(dict.fromkeys(similar + containing))[:3]
+    if nearest:
+        choices = " or ".join(quoted(spelled[spelling]) for spelling in nearest)
+        return f"Did you mean {choices}?"
     return f"It has {some([quoted(item) for item in spelled.values()], 12)}."
 
 
 def misspelling(series: str, headers: Iterable[str]) -> str | None:
     """The header that names no series, but is a slip of the keys away from `series`."""
-    words = {
-        word: header
-        for header in headers
-        if not standard_series(header)
-        for word in [" ".join(sorted(_words(header) - _FILLER))]
-    }
-    return next((words[word] for word in difflib.get_close_matches(plain(series), words, n=1, cutoff=0.8)), None)
+    by_words = {}
+    for header in headers:
+        if not standard_series(header):
+            words = " ".join(sorted(_words(header) - _FILLER))
+            by_words[words] = header
+    nearest = difflib.get_close_matches(plain(series), by_words, n=1, cutoff=0.8)
+    return by_words[nearest[0]] if nearest else None
 
 
 def quoted(text: str) -> str:

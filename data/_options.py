@@ -42,9 +42,9 @@ class Option:
 def option(*about: Any, default: Any = None, **more: Any) -> Any:
     """A field of a group of options. The arguments are those of `Option`."""
     metadata = {"option": Option(*about, **more)}
-    return (
-        field(default_factory=dict, metadata=metadata) if default == {} else field(default=default, metadata=metadata)
-    )
+    if default == {}:
+        return field(default_factory=dict, metadata=metadata)
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ class Options:
 def check_known(given: Collection[str], *groups: type[Options], others: Collection[str] = ()) -> None:
     """Refuse a keyword that is in none of the groups. `others` are the call's own, which it may be a slip for."""
     known = [entry.name for group in groups for entry in fields(group)]
-    for name in set(given) - set(known):
+    if unknown := set(given) - set(known):
+        name = next(iter(unknown))
         raise InputError(f"There is no option called {name!r}. {suggestion(name, [*others, *known])}")
 
 
@@ -119,13 +120,14 @@ class ReadOptions(Options):
             value = getattr(self, name)
             object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
         object.__setattr__(self, "columns", dict(self.columns))
-        listed = {key: value if isinstance(value, list | tuple | set) else [value] for key, value in self.where.items()}
-        object.__setattr__(self, "where", {key: tuple(map(str, values)) for key, values in listed.items()})
+        object.__setattr__(self, "where", {header: _texts(value) for header, value in self.where.items()})
 
         super().__post_init__()
         if self.population is not None and not (math.isfinite(self.population) and self.population > 0):
             raise InputError(f"--population is {self.population:g}. Pass a positive number of people.")
-        if len(self.by) > 2 or len({*self.by, *self.sum}) < len(self.by) + len(set(self.sum)):
+        repeated = len(set(self.by)) < len(self.by)
+        also_summed = not set(self.by).isdisjoint(self.sum)
+        if len(self.by) > 2 or repeated or also_summed:
             raise InputError("--by takes one or two columns, once each, and none that --sum has. Leave one out.")
         if both := sorted(set(self.cumulative) & set(self.incident)):
             raise InputError(f"{both[0]} is given to both --cumulative and --incident. Keep one.")
@@ -165,15 +167,29 @@ def parse_day(value: str | int | dt.date, dated: bool, option: str) -> int:
 
 def _shares(given: str | float | Sequence[float]) -> str:
     """As the flag takes them."""
-    parts = given.split(",") if isinstance(given, str) else [given] if isinstance(given, int | float) else given
+    parts: Sequence[str | float]
+    if isinstance(given, str):
+        parts = given.split(",")
+    elif isinstance(given, int | float):
+        parts = [given]
+    else:
+        parts = given
     try:
-        # Shares that only fall were given oldest first.
         shares = [float(part) for part in parts]
-        if shares and all(0.05 <= share <= 1 for share in shares) and (shares[0] <= max(shares[1:], default=1)):
+        in_range = all(0.05 <= share <= 1 for share in shares)
+        # Shares that only fall were given oldest first.
+        if shares and in_range and shares[0] <= max(shares[1:], default=1):
             return ",".join(f"{share:g}" for share in shares)
     except ValueError:
         pass
     raise InputError(f"--completeness is {given}. Give shares from 0.05 to 1, the latest first, such as 0.8,0.95.")
+
+
+def _texts(given: object) -> tuple[str, ...]:
+    """One value or several, as text."""
+    if isinstance(given, list | tuple | set):
+        return tuple(map(str, given))
+    return (str(given),)
 
 
 def _day_text(value: object) -> str:

@@ -104,7 +104,9 @@ class Series:
     def between(self, start: int | None, end: int | None) -> Series:
         """The rows that lie wholly within `start` to `end`; earlier counts move into `before`."""
         early = self.first_day < start if start is not None else np.zeros(len(self), bool)
-        keep = ~early & (self.day <= end if end is not None else True)
+        keep = ~early
+        if end is not None:
+            keep &= self.day <= end
         earlier = float(self.value[early & self.exact].sum()) if self.summed else 0.0
         return replace(
             self,

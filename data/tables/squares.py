@@ -55,7 +55,11 @@ def as_square(rows: Sequence[Row], lines: Sequence[int]) -> Square | None:
 def _label_column(header: Row, body: Sequence[Row]) -> int:
     """The one whose cells are most often headers too; or else the first."""
     headers = {cell.casefold() for cell in header if not is_number(cell)}
-    return max(range(len(header)), key=lambda column: len({row[column].casefold() for row in body} & headers))
+
+    def shared_with_headers(column: int) -> int:
+        return len({row[column].casefold() for row in body} & headers)
+
+    return max(range(len(header)), key=shared_with_headers)
 
 
 def _labelled(header: Row, body: Sequence[Row], lines: Sequence[int]) -> Square | None:
@@ -63,11 +67,11 @@ def _labelled(header: Row, body: Sequence[Row], lines: Sequence[int]) -> Square 
     first = _label_column(header, body)
     kept_rows = _without_margin([row[first] for row in body])
     labels = [body[index][first] for index in kept_rows]
-    kept_columns = [
-        column
-        for column in _without_margin(header)
-        if column != first and (header[column] in labels or any(is_number(row[column]) for row in body))
-    ]
+
+    def holds_values(column: int) -> bool:
+        return header[column] in labels or any(is_number(row[column]) for row in body)
+
+    kept_columns = [column for column in _without_margin(header) if column != first and holds_values(column)]
     headers = [header[column] for column in kept_columns]
     columns = _as_rows_spell_them(headers, labels)
     # With some labels in common it is a square, and the others are named when its labels are checked.
@@ -90,7 +94,10 @@ def _as_rows_spell_them(columns: Row, labels: Row) -> Row | None:
         names.squashed(column) in (names.squashed(label), f"x{names.squashed(label)}")
         for column, label in zip(columns, labels, strict=True)
     )
-    return labels if all(mangled) or (len(columns) > 1 and _made_up(columns) and not columns[0].isdigit()) else None
+    if all(mangled):
+        return labels
+    unnamed = len(columns) > 1 and _made_up(columns) and not columns[0].isdigit()
+    return labels if unnamed else None
 
 
 def _without_margin(labels: Row) -> list[int]:
@@ -129,8 +136,11 @@ def _without_comments(rows: list[Row], lines: Sequence[int]) -> tuple[list[Row],
     if not 0 < count < len(rows):
         return rows, lines
     first, *rest = rows[count - 1]
-    header = [*filter(None, [first.lstrip("# ")]), *rest]
-    has_header = not _numbers([rows[count][1:]])
-    if len(header) in (len(rows[count]), len(rows[count]) - 1 + is_number(rows[count][0])) and not has_header:
+    first = first.lstrip("# ")
+    header = [first, *rest] if first else rest
+    top = rows[count]
+    has_header = not _numbers([top[1:]])
+    lacks_only_corner = len(header) == len(top) - 1 and not is_number(top[0])
+    if (len(header) == len(top) or lacks_only_corner) and not has_header:
         return [header, *rows[count:]], lines[count - 1 :]
     return rows[count:], lines[count:]

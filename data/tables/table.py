@@ -103,8 +103,9 @@ def _read(path: Path, stamp: tuple[int, ...], encoding: str | None, sheet: str |
 
 
 def find_table(grid: Grid, layout: Layout) -> Table:
-    listed = not layout.line_list and any(names.like_line_list(row[:200]) for row in grid.cells[:3])
-    hint = f" {grid.name} looks like a line list, with a row for each case: --line-list counts them." * listed
+    hint = ""
+    if not layout.line_list and any(names.like_line_list(row[:200]) for row in grid.cells[:3]):
+        hint = f" {grid.name} looks like a line list, with a row for each case: --line-list counts them."
     try:
         return _table(grid, layout, hint)
     except InputError as error:
@@ -112,7 +113,7 @@ def find_table(grid: Grid, layout: Layout) -> Table:
 
 
 def _table(grid: Grid, layout: Layout, hint: str) -> Table:
-    date_column, date_format = layout.date_column, layout.date_format
+    date_column = layout.date_column
     if not grid.cells.size:
         raise InputError(f"{grid.name} is empty. It needs a header row, then a row for each date.")
     found = find_header(grid, layout)
@@ -124,67 +125,85 @@ def _table(grid: Grid, layout: Layout, hint: str) -> Table:
             'Put a header such as "date,cases" above the data, or pass --date-column with the right header.'
         )
     top, columns = found
-    headers, cells, lines = tuple(grid.cells[top]), grid.cells[top + 1 :], grid.lines[top + 1 :]
+    headers = tuple(grid.cells[top])
+    cells = grid.cells[top + 1 :]
+    lines = grid.lines[top + 1 :]
     if not len(cells):
         raise InputError(f"{grid.name} has no rows below its header in row {grid.lines[top]}. Add the data.")
 
-    wide, notes = len(columns) > 1, list(grid.notes)
+    wide = len(columns) > 1
     if wide:
-        texts = [headers[column] for column in columns]
-        if _is_jhu(headers) and all(looks_like_date(text, "%m/%d/%y") for text in texts):
-            layout = replace(layout, date_format="%m/%d/%y")
-        times = label_times(
-            np.array(texts, object), "", headers, lambda _: f"{grid.name}, row {grid.lines[top]}", layout
-        )
+        times = _header_times(headers, columns, f"{grid.name}, row {grid.lines[top]}", layout)
         day = times.day
-        if (day == NO_DAY).any():
-            bad = names.quoted(texts[int(np.argmax(day == NO_DAY))])
-            raise InputError(f"{grid.name}, row {grid.lines[top]}: {bad} is not a date. Correct that header.")
         keep = np.array([any(row[columns[0] : columns[-1] + 1]) for row in cells])
     else:
         times = row_times(headers, cells, columns[0], lambda row: f"{grid.name}, row {lines[row]}", layout)
-        day, keep = times.day, times.day != NO_DAY
+        keep = times.day != NO_DAY
         if layout.line_list and keep.sum() > (cells[:, columns[0]] != "").sum() / 2:
             keep[:] = True
-        _check_undated_rows(grid.name, cells, lines, columns[0], keep, date_format, times)
-        day = day[keep]
+        _check_undated_rows(grid.name, cells, lines, columns[0], keep, layout.date_format, times)
+        day = times.day[keep]
+
+    notes = list(grid.notes)
     if times.remark:
         notes.append(Note("period", f"{grid.name}: {times.remark}."))
     if not keep.any():
         raise InputError(f"{grid.name} has no counts below its header in row {grid.lines[top]}. Add the data.")
     if not keep.all():
-        notes.append(
-            Note("skipped", f"{grid.name}: skipped row {names.some(lines[~keep].tolist())} (totals or notes).")
-        )
+        skipped = names.some(lines[~keep].tolist())
+        notes.append(Note("skipped", f"{grid.name}: skipped row {skipped} (totals or notes)."))
         cells, lines = cells[keep], lines[keep]
 
-    last = max(index for index, header in enumerate(headers) if header)
-    if grid.delimiter and (
-        spilled := [
-            row for row, cell in np.argwhere(cells[:, last + 1 :] != "") if is_number(cells[row, last + 1 + cell])
-        ]
-    ):
-        raise InputError(
-            f"{grid.name}, row {lines[spilled[0]]}: there are more values than headers. "
-            f"Name every column, and put quotation marks around numbers that contain {grid.delimiter!r}."
-        )
-    dates = (*columns, *times.beside)
+    _check_values_have_headers(grid, headers, cells, lines)
     return Table(
-        grid.name,
-        headers,
-        cells,
-        lines,
-        day,
-        times.dated,
-        dates,
-        wide,
-        grid.delimiter,
-        tuple(notes),
-        times.span,
-        layout.line_list,
-        hint,
-        times.clock,
+        name=grid.name,
+        headers=headers,
+        cells=cells,
+        lines=lines,
+        day=day,
+        dated=times.dated,
+        date_columns=(*columns, *times.beside),
+        wide=wide,
+        delimiter=grid.delimiter,
+        notes=tuple(notes),
+        span=times.span,
+        line_list=layout.line_list,
+        hint=hint,
+        clock=times.clock,
     )
+
+
+def _header_times(headers: Sequence[str], columns: Sequence[int], where: str, layout: Layout) -> Times:
+    """The day of each of a wide table's date columns."""
+    texts = [headers[column] for column in columns]
+    if _is_jhu(headers) and all(looks_like_date(text, "%m/%d/%y") for text in texts):
+        layout = replace(layout, date_format="%m/%d/%y")
+    times = label_times(np.array(texts, object), "", headers, lambda _: where, layout)
+    undated = times.day == NO_DAY
+    if undated.any():
+        bad = names.quoted(texts[int(np.argmax(undated))])
+        raise InputError(f"{where}: {bad} is not a date. Correct that header.")
+    return times
+
+
+def _check_values_have_headers(grid: Grid, headers: Sequence[str], cells: Cells, lines: NDArray[np.int64]) -> None:
+    last = max(index for index, header in enumerate(headers) if header)
+    if not grid.delimiter:
+        return
+    beyond = cells[:, last + 1 :]
+    for row, column in np.argwhere(beyond != ""):
+        if is_number(beyond[row, column]):
+            raise InputError(
+                f"{grid.name}, row {lines[row]}: there are more values than headers. "
+                f"Name every column, and put quotation marks around numbers that contain {grid.delimiter!r}."
+            )
+
+
+def _is_footer(text: str, rows_below_data: int) -> bool:
+    """Whether a row is below the data and not meant as part of it. `text` stands where its date would."""
+    if not text:
+        return rows_below_data == 1
+    return rows_below_data > 0 and not re.match(r"\W?\d|\w+\.? \d+,? \d+$", text)
 
 
 def _is_jhu(headers: Sequence[str]) -> bool:
@@ -208,7 +227,7 @@ def _check_undated_rows(
         if last >= 0:
             if not any(map(is_number, others)) or any(map(_TOTALS_ROW.match, cells[row])):
                 continue
-            if row > last and (not re.match(r"\W?\d|\w+\.? \d+,? \d+$", text) if text else row == last + 1):
+            if _is_footer(text, int(row - last)):
                 continue
         if times.span == "week":
             raise InputError(

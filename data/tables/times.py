@@ -53,39 +53,79 @@ class Times:
 
 
 def row_times(headers: Sequence[str], cells: Cells, column: int, where: Callable[[int], str], layout: Layout) -> Times:
-    texts, header = cells[:, column], headers[column]
-    parts = names.positions(headers, ["year", "month", "day"])
-    years = sorted(
-        names.positions(headers, names.YEAR),
-        key=lambda index: names.plain(headers[index])[:3] != names.plain(header)[:3],
-    )
-    weeks = week_numbers(texts) if names.names_weeks(header) and not layout.date_format else None
-    beside: Sequence[int] = ()
-    if len(parts) == 3 and column in parts and not any(map(looks_like_date, texts[:5])):
-        texts, header, beside = cells[:, parts[0]] + "-" + cells[:, parts[1]] + "-" + cells[:, parts[2]], "", parts
-    elif weeks is not None and years:
-        texts, beside = week_labels(weeks, cells[:, years[0]]), years[:1]
-    elif names.plain(header) == "month" and years and not any(map(looks_like_date, texts[:5])):
-        texts = np.array(
-            [f"{y}-{m.zfill(2)}" if m.isdigit() else f"{m} {y}" for y, m in cells[:, [years[0], column]]], object
-        )
-        beside = years[:1]
-    if not beside and not layout.date_format and (timed := _numbered(texts, header)):
+    header = headers[column]
+    weeks = week_numbers(cells[:, column]) if names.names_weeks(header) and not layout.date_format else None
+    texts, header, sources = _whole_labels(headers, cells, column, weeks)
+    if not sources and not layout.date_format and (timed := _numbered(texts, header)):
         return timed
-    found = label_times(texts, header, headers, where, layout)
-    if found.dated and not layout.line_list and (timed := _with_times_of_day(texts, found.day, headers)):
-        return timed
-    if found.dated:
-        return Times(found.day, True, found.span, found.remark, tuple(index for index in beside if index != column))
+    times = label_times(texts, header, headers, where, layout)
+    if times.dated:
+        if not layout.line_list and (timed := _with_times_of_day(texts, times.day, headers)):
+            return timed
+        beside = tuple(index for index in sources if index != column)
+        return Times(times.day, True, times.span, times.remark, beside)
     if names.plain(header) == "month":
         raise InputError(f"{where(0)}: months differ in length, so they need their year. Write them as YYYY-MM.")
-    if not names.names_weeks(header):
-        return found
-    day, remark = found.day, "weeks are numbered without a year, so week 1 is taken as days 1 to 7"
-    if weeks is not None and ((weeks[:-1] >= 50) & (weeks[1:] <= 3) & (weeks[1:] > 0)).any() and weeks[0] > 3:
-        day = np.where(in_second_year(weeks), day + max(52, weeks.max()), day)
+    if names.names_weeks(header):
+        return _weeks_without_year(times.day, weeks)
+    return times
+
+
+def _whole_labels(
+    headers: Sequence[str], cells: Cells, column: int, weeks: np.ndarray | None
+) -> tuple[Cells, str, Sequence[int]]:
+    """Each row's time as one text, where a year or a month stands in a column of its own.
+
+    Returns:
+        The texts, the header to read them under, and the columns that were joined to them.
+    """
+    texts, header = cells[:, column], headers[column]
+    parts = names.positions(headers, ["year", "month", "day"])
+    if len(parts) == 3 and column in parts and not _begin_with_dates(texts):
+        year, month, day = parts
+        return cells[:, year] + "-" + cells[:, month] + "-" + cells[:, day], "", parts
+
+    year_column = _year_column(headers, header)
+    if year_column is None:
+        return texts, header, ()
+    years = cells[:, year_column]
+    if weeks is not None:
+        return week_labels(weeks, years), header, [year_column]
+    if names.plain(header) == "month" and not _begin_with_dates(texts):
+        return np.array(list(map(_month_label, years, texts)), object), header, [year_column]
+    return texts, header, ()
+
+
+def _begin_with_dates(texts: Cells) -> bool:
+    return any(map(looks_like_date, texts[:5]))
+
+
+def _year_column(headers: Sequence[str], header: str) -> int | None:
+    """Of several, the one that starts as `header` does: `iso year` goes with `iso week`."""
+    years = names.positions(headers, names.YEAR)
+    for index in years:
+        if names.plain(headers[index])[:3] == names.plain(header)[:3]:
+            return index
+    return years[0] if years else None
+
+
+def _month_label(year: str, month: str) -> str:
+    return f"{year}-{month.zfill(2)}" if month.isdigit() else f"{month} {year}"
+
+
+def _passes_new_year(weeks: np.ndarray) -> bool:
+    restarts = (weeks[:-1] >= 50) & (weeks[1:] <= 3) & (weeks[1:] > 0)
+    return bool(restarts.any() and weeks[0] > 3)
+
+
+def _weeks_without_year(numbers: NDArray[np.int64], weeks: np.ndarray | None) -> Times:
+    """`numbers` are the cells read as day numbers, and `weeks` the same read as weeks of a year, if they can be."""
+    counted = numbers
+    remark = "weeks are numbered without a year, so week 1 is taken as days 1 to 7"
+    if weeks is not None and _passes_new_year(weeks):
+        counted = np.where(in_second_year(weeks), numbers + max(52, weeks.max()), numbers)
         remark += ", and those after New Year follow week 52"
-    return Times(np.where(found.day == NO_DAY, NO_DAY, 7 * day), False, remark=remark)
+    return Times(np.where(numbers == NO_DAY, NO_DAY, 7 * counted), False, remark=remark)
 
 
 def _on_clock(times: NDArray[np.float64], clock: Clock) -> Times:
@@ -94,8 +134,15 @@ def _on_clock(times: NDArray[np.float64], clock: Clock) -> Times:
     step = common_step(times[known])
     steps = np.round(np.nan_to_num(times) / step)
     rounded = abs(steps - times / step)[known].max() > 0.02
-    remark = f"times are rounded to the nearest {step:g}" * bool(rounded)
-    return Times(np.where(known, steps, NO_DAY).astype(np.int64), False, remark=remark, clock=replace(clock, step=step))
+    remark = f"times are rounded to the nearest {step:g}" if rounded else ""
+    day = np.where(known, steps, NO_DAY).astype(np.int64)
+    return Times(day, False, remark=remark, clock=replace(clock, step=step))
+
+
+def _number_or_nan(text: str) -> float:
+    if re.fullmatch(r"\d{1,9}([.,]\d*)?", text):
+        return float(text.replace(",", "."))
+    return np.nan
 
 
 def _numbered(texts: Cells, header: str) -> Times | None:
@@ -105,13 +152,15 @@ def _numbered(texts: Cells, header: str) -> Times | None:
     if unit is None and names.plain(header) not in ("time", "t"):
         return None
     codes, written = pd.factorize(texts)
-    times = np.array(
-        [float(text.replace(",", ".")) if re.fullmatch(r"\d{1,9}([.,]\d*)?", text) else np.nan for text in written]
-    )[codes]
-    if np.isnan(times).mean() > 0.5 or unit == "week" or (unit != "year" and np.nanmin(times) > SERIAL):
+    times = np.array([_number_or_nan(text) for text in written])[codes]
+    if np.isnan(times).mean() > 0.5 or unit == "week":
         return None
-    if not np.nansum(times % 1) and unit in ("day", None):
-        return Times(np.where(np.isnan(times), NO_DAY, times).astype(np.int64), False, clock=Clock(unit=unit))
+    if unit != "year" and np.nanmin(times) > SERIAL:
+        return None
+    all_whole = not np.nansum(times % 1)
+    if all_whole and unit in ("day", None):
+        day = np.where(np.isnan(times), NO_DAY, times).astype(np.int64)
+        return Times(day, False, clock=Clock(unit=unit))
     # The years of the calendar count from the one before the first.
     zero = float(np.ceil(np.nanmin(times)) - 1) if unit == "year" and np.nanmin(times) > 1000 else 0.0
     return _on_clock(times - zero, Clock(unit=unit, zero=zero))
@@ -121,19 +170,25 @@ def _with_times_of_day(texts: Cells, day: NDArray[np.int64], headers: Sequence[s
     """Dates with a time, where a table has several times for most of its days and one row for each."""
     if not any(":" in text for text in texts[:5]) or names.positions(headers, [*names.PLACE, *names.AS_OF]):
         return None
-    clock = pd.Series(texts).str.extract(r"(?i)[ T](\d\d?):(\d\d)(?::[\d.]+)? ?([ap]m)?")
-    hours = (
-        clock[0].astype(float).where(clock[2].isna(), clock[0].astype(float) % 12 + 12 * clock[2].str.lower().eq("pm"))
-    )
     known = day != NO_DAY
-    times = np.where(
-        known, day - day[known].min() + (hours + clock[1].astype(float) / 60).fillna(0).to_numpy() / 24, np.nan
-    )
+    first_day = day[known].min()
+    times = np.where(known, day - first_day + _hours_since_midnight(texts) / 24, np.nan)
     if len(np.unique(times[known])) < 1.5 * len(np.unique(day[known])):
         return None
     # A row at the first midnight would cover no time.
     early = int(np.nanmin(times) == 0)
-    return _on_clock(times + early, Clock(midnight=dt.date.fromordinal(int(day[known].min()) - early).isoformat()))
+    midnight = dt.date.fromordinal(int(first_day) - early)
+    return _on_clock(times + early, Clock(midnight=midnight.isoformat()))
+
+
+def _hours_since_midnight(texts: Cells) -> NDArray[np.float64]:
+    """0 where a date has no time."""
+    written = pd.Series(texts).str.extract(r"(?i)[ T](\d\d?):(\d\d)(?::[\d.]+)? ?([ap]m)?")
+    hour = written[0].astype(float)
+    minute = written[1].astype(float)
+    am_or_pm = written[2]
+    hour_of_24 = hour.where(am_or_pm.isna(), hour % 12 + 12 * am_or_pm.str.lower().eq("pm"))
+    return (hour_of_24 + minute / 60).fillna(0).to_numpy()
 
 
 def label_times(
@@ -141,7 +196,8 @@ def label_times(
 ) -> Times:
     """From cells that each hold a whole date, week or month, or a day number."""
     codes, distinct = pd.factorize(texts)
-    written, form = [text for text in distinct if text], layout.date_format
+    written = [text for text in distinct if text]
+    form = layout.date_format
     if not form and holds_weeks(written, header, layout.weeks):
         day, how = week_ends(texts, header, headers, layout.weeks)
         return Times(day, True, "week", f"rows are {how}")
@@ -153,17 +209,23 @@ def label_times(
             )
         form = "%Y%m"
     day, dated = parse_days(texts, where, form)
-    known = [
-        text for text, row in zip(distinct, np.unique(codes, return_index=True)[1], strict=True) if day[row] != NO_DAY
-    ]
-    if form:
-        monthly = bool(re.search("%[mbB]", form)) and not re.search("%[dj]", form)
-    else:
-        monthly = bool(known) and all(re.fullmatch(r"\d{4}-\d\d|[^\d]+\d{4}|\d{4}[^\d]+", text) for text in known)
-    if not (dated and monthly):
+    _, first_rows = np.unique(codes, return_index=True)
+    known = [text for text, row in zip(distinct, first_rows, strict=True) if day[row] != NO_DAY]
+    if not (dated and _are_months(known, form)):
         return Times(day, dated)
+    remark = "rows are calendar months"
+    if not form and "month" not in names.plain(header) and WEEK_LABEL.fullmatch(known[0]):
+        remark += ". If they are weeks, pass --weeks iso or --weeks mmwr"
+    return Times(_month_ends(day), True, "month", remark)
+
+
+def _are_months(labels: Sequence[str], form: str | None) -> bool:
+    if form:
+        return bool(re.search("%[mbB]", form)) and not re.search("%[dj]", form)
+    return bool(labels) and all(re.fullmatch(r"\d{4}-\d\d|[^\d]+\d{4}|\d{4}[^\d]+", text) for text in labels)
+
+
+def _month_ends(day: NDArray[np.int64]) -> NDArray[np.int64]:
     dates = {number: dt.date.fromordinal(number) for number in np.unique(day[day != NO_DAY]).tolist()}
     ends = {number: month_end(date.year, date.month) for number, date in dates.items()}
-    doubt = not form and "month" not in names.plain(header) and WEEK_LABEL.fullmatch(known[0])
-    remark = "rows are calendar months" + (". If they are weeks, pass --weeks iso or --weeks mmwr" if doubt else "")
-    return Times(np.array([ends.get(number, NO_DAY) for number in day.tolist()]), True, "month", remark)
+    return np.array([ends.get(number, NO_DAY) for number in day.tolist()])

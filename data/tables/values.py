@@ -227,7 +227,8 @@ def _narrowed(table: _Long, wanted: Wanted, named: int | None) -> tuple[_Long, l
     for text in filter(None, (wanted.name, wanted.region)):
         if len(free) <= len(wanted.by) + 1:
             break
-        for column in (index for index in free if index not in reserved):
+        unreserved = [index for index in free if index not in reserved]
+        for column in unreserved:
             written = pd.unique(table.cells[:, column])
             spellings = [cell for cell in written if cell == text]
             spellings = spellings or [cell for cell in written if names.place_key(cell) == names.place_key(text)]
@@ -267,24 +268,35 @@ def _which(table: _Long, wanted: Wanted, candidates: Sequence[int]) -> InputErro
 
 def _label_columns(table: _Long, wanted: Wanted, others: list[int]) -> list[int]:
     """A column for each dimension, in their order: the first that vary, unless the headers say otherwise."""
-    called = [[index for index in names.positions(table.headers, [name]) if index in others] for name in wanted.by]
-    if not wanted.matrix and all(called):
-        return [found[0] for found in called]
+    if not wanted.matrix:
+        named = [_column_called(table, dimension, others) for dimension in wanted.by]
+        if None not in named:
+            return [column for column in named if column is not None]
     varying = [index for index in others if table.varies(index)]
     worded = [index for index in varying if table.holds_words(index) or names.is_code(table.headers[index])]
     if len(worded) >= len(wanted.by):
         varying = worded
     constant = [index for index in reversed(others) if index not in varying]
     keys = sorted([*varying, *constant][: len(wanted.by)])
-    if len(keys) == 2:
-        first, second = (set(names.plain(table.headers[key]).split()) for key in keys)
-        if wanted.matrix:
-            swapped = _leaning(first) > _leaning(second)
-        else:
-            one, other = map(names.plain, wanted.by)
-            swapped = (other in first) + (one in second) > (one in first) + (other in second)
-        return keys[::-1] if swapped else keys
+    if len(keys) == 2 and _are_swapped(table.headers[keys[0]], table.headers[keys[1]], wanted):
+        return keys[::-1]
     return keys
+
+
+def _column_called(table: _Long, name: str, among: list[int]) -> int | None:
+    return next((index for index in names.positions(table.headers, [name]) if index in among), None)
+
+
+def _are_swapped(first_header: str, second_header: str, wanted: Wanted) -> bool:
+    """Whether the headers of two columns of labels name the dimensions in the other order."""
+    first = set(names.plain(first_header).split())
+    second = set(names.plain(second_header).split())
+    if wanted.matrix:
+        return _leaning(first) > _leaning(second)
+    one, other = map(names.plain, wanted.by)
+    matches_as_written = (one in first) + (other in second)
+    matches_if_swapped = (other in first) + (one in second)
+    return matches_if_swapped > matches_as_written
 
 
 def _leaning(words: set[str]) -> int:
