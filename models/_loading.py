@@ -16,7 +16,7 @@ from ..data._internal import split_stratum
 from ._limits import MAX_FILE_BYTES, MAX_KEY_PARTS
 from .language.building import build
 from .language.dates import ISO_DATE, as_numbers
-from .language.declaration import HIDDEN, Parameter
+from .language.declaration import HIDDEN
 from .language.expressions import suggestion
 from .language.model import Model
 from .language.priors import parse_prior
@@ -99,40 +99,63 @@ def amend(
         return model
     document = document_of(model)
     parameters = document["parameters"]
-    for name, value in (values or {}).items():
+    values, priors = values or {}, priors or {}
+    for name, value in values.items():
         _require(name, "--set", [*model.parameters, *model.written.parameters, *model.written.inputs], model)
-        if name in (priors or {}):
+        if name in priors:
             raise InputError(f"--set and --prior both name {name}. Keep one.")
-        dated = name in parameters and model.written.parameters.get(name, Parameter(None, None)).date
-        number: Any = str(value) if dated and ISO_DATE.fullmatch(str(value)) else model.number(value, f"--set {name}")
-        if name not in parameters and name in model.parameters:
-            _in_one_stratum(model, parameters, name, number, None)
-            continue
-        table = parameters[name] if name in parameters else document["inputs"][name]
-        table.pop("placeholder", None)
-        table.pop("prior" if name in parameters else "from", None)
-        table["value"] = number
-    for name, prior in (priors or {}).items():
+        _set_value(model, document, name, value)
+    for name, prior in priors.items():
         _require(name, "--prior", [*model.parameters, *model.written.parameters], model)
-        own = model.parameters.get(name) or model.written.parameters[name]
-        lower, upper = parse_prior(as_numbers(prior, name) if own.date else prior, f"--prior {name}").bounds
-        if name not in parameters:
-            _in_one_stratum(model, parameters, name, None, prior)
-            continue
-        if own.date or not all(
-            lower < (model.parameters[flat].value or 0) < upper for flat in model.strata.names(name)
-        ):
-            parameters[name].pop("value", None)
-        parameters[name]["prior"] = prior
-    model = model.written
-    # An input that is now fixed no longer reads its series.
-    unread = {name for key in values or () if key in model.inputs for name in _read_by(model, key)}
-    unread -= {name for key in model.inputs if key not in (values or ()) for name in _read_by(model, key)}
-    for name in unread - {*model.observations, *model.trial_series.values()}:
+        _set_prior(model, parameters, name, prior)
+    for name in _no_longer_read(model.written, values):
         document.get("series", {}).pop(name, None)
     if drift is not None:
-        _switch_drift(parameters, [drift] if isinstance(drift, str) else drift, model)
-    return rewritten(model, document)
+        _switch_drift(parameters, [drift] if isinstance(drift, str) else drift, model.written)
+    return rewritten(model.written, document)
+
+
+def _set_value(model: Model, document: dict[str, Any], name: str, value: float | str) -> None:
+    parameters = document["parameters"]
+    declared = model.written.parameters.get(name)
+    takes_date = name in parameters and declared is not None and declared.date
+    number: Any = str(value) if takes_date and ISO_DATE.fullmatch(str(value)) else model.number(value, f"--set {name}")
+    if name in parameters:
+        table = parameters[name]
+        table.pop("prior", None)
+    elif name in model.parameters:
+        _in_one_stratum(model, parameters, name, number, None)
+        return
+    else:
+        table = document["inputs"][name]
+        table.pop("from", None)
+    table.pop("placeholder", None)
+    table["value"] = number
+
+
+def _set_prior(model: Model, parameters: dict[str, Any], name: str, prior: str) -> None:
+    parameter = model.parameters.get(name) or model.written.parameters[name]
+    in_numbers = as_numbers(prior, name) if parameter.date else prior
+    lower, upper = parse_prior(in_numbers, f"--prior {name}").bounds
+    if name not in parameters:
+        _in_one_stratum(model, parameters, name, None, prior)
+        return
+    stated = (model.parameters[flat].value or 0 for flat in model.strata.names(name))
+    if parameter.date or not all(lower < value < upper for value in stated):
+        parameters[name].pop("value", None)
+    parameters[name]["prior"] = prior
+
+
+def _no_longer_read(model: Model, fixed: Collection[str]) -> set[str]:
+    """The series that nothing reads once the inputs among `fixed` have a value instead."""
+    released: set[str] = set()
+    still_read = {*model.observations, *model.trial_series.values()}
+    for name in model.inputs:
+        if name in fixed:
+            released |= _read_by(model, name)
+        else:
+            still_read |= _read_by(model, name)
+    return released - still_read
 
 
 def document_of(model: Model) -> dict[str, Any]:
@@ -186,17 +209,27 @@ def _in_one_stratum(
     model: Model, parameters: dict[str, Any], name: str, value: float | None, prior: str | None
 ) -> None:
     """Fix one stratum of a parameter or give it a prior, and leave the others as they are."""
-    (bare, own), strata = split_stratum(name), model.strata
-    table, names, by = parameters[bare], strata.names(bare), strata.by[bare]
+    strata = model.strata
+    bare, label = split_stratum(name)
+    table = parameters[bare]
+    names = strata.names(bare)
+    by = strata.by[bare]
+
     priors = table.pop("prior", None)
-    priors = priors if isinstance(priors, dict) else {split_stratum(flat)[1]: priors for flat in names}
-    if priors := {label: text for label, text in (priors | {own: prior}).items() if text}:
-        table["prior"] = priors
+    if not isinstance(priors, dict):
+        labels = [split_stratum(flat)[1] for flat in names]
+        priors = dict.fromkeys(labels, priors)
+    priors = priors | {label: prior}
+    if estimated := {stratum: text for stratum, text in priors.items() if text}:
+        table["prior"] = estimated
+
     stated = strata.spread(table.get("value"), by, name)
     values = [model.parameters[flat].typical if x is None else x for flat, x in zip(names, stated, strict=True)]
     if value is None and not (drawn := parse_prior(str(prior))).formulas:
         value = float(drawn.distribution.ppf(0.5))
-    values[names.index(name)] = values[names.index(name)] if value is None else value
+    position = names.index(name)
+    if value is not None:
+        values[position] = value
     table["value"] = by_label([strata.labels(dimension) for dimension in by], values)
 
 
@@ -227,7 +260,15 @@ def _switch_drift(parameters: dict[str, Any], drift: Collection[str] | bool, mod
         if "drift" not in parameters[name]:
             prior = model.parameters[name].prior
             lower, upper = prior.bounds if prior else (0.0, float("inf"))
-            scale = "linear" if lower < 0 else "logit" if (lower, upper) == (0, 1) else "log"
+            scale = _drift_scale(lower, upper)
             parameters.setdefault(f"{name}_drift_sd", {"value": 0.2})
             parameters[name]["drift"] = {"sd": f"{name}_drift_sd", "scale": scale}
         parameters[name]["drift"]["enabled"] = True
+
+
+def _drift_scale(lower: float, upper: float) -> str:
+    if lower < 0:
+        return "linear"
+    if (lower, upper) == (0, 1):
+        return "logit"
+    return "log"

@@ -13,7 +13,7 @@ from ..data import InputError, Note
 from ..data._internal import DOUBT, Array, Values, Wanted, differing_labels, in_order, read_values
 from ._limits import MAX_LABELS
 from ._loading import by_label, document_of, rewritten
-from .language.declaration import POPULATION
+from .language.declaration import POPULATION, Parameter
 from .language.expressions import suggestion
 from .language.model import Model
 from .language.strata import By
@@ -57,7 +57,9 @@ def with_labels(model: Model, tables: Mapping[str, Values], in_data: Mapping[str
         if not table.unlabelled:
             continue
         dimension = dimensions_of(model, name)[0]
-        given = [*known[dimension], *filter(None, [in_data.get(dimension)])]
+        given = list(known[dimension])
+        if dimension in in_data:
+            given.append(in_data[dimension])
         if not given:
             labelled[name] = replace(table, unlabelled=False, how=f"{table.how} Its labels are its rows' numbers.")
             continue
@@ -82,18 +84,18 @@ def with_labels(model: Model, tables: Mapping[str, Values], in_data: Mapping[str
 
 def known_labels(model: Model, tables: Mapping[str, Values]) -> dict[str, list[Labels]]:
     """What the file and the tables say that each dimension's labels are."""
-    found: dict[str, list[Labels]] = {
-        dimension: [(f"{model.origin}, strata.{dimension}", labels)] * bool(labels)
-        for dimension, labels in model.strata.declared.items()
-    }
+    found: dict[str, list[Labels]] = {}
+    for dimension, labels in model.strata.declared.items():
+        found[dimension] = [(f"{model.origin}, strata.{dimension}", labels)] if labels else []
     for name, table in tables.items():
         if table.unlabelled:
             continue
         by = dimensions_of(model, name)
-        if by == by[:1] * 2 and (
-            odd := differing_labels("the list of rows", table.labels(0), "that of columns", table.labels(1))
-        ):
-            raise InputError(f"{table.name} is not square, as the matrix {name} must be: {odd}")
+        is_matrix = len(by) == 2 and by[0] == by[1]
+        if is_matrix:
+            odd = differing_labels("the list of rows", table.labels(0), "that of columns", table.labels(1))
+            if odd:
+                raise InputError(f"{table.name} is not square, as the matrix {name} must be: {odd}")
         for position, dimension in enumerate(by):
             found[dimension].append((f"{table.name} (--table {name})", table.labels(position)))
     return found
@@ -105,28 +107,45 @@ def with_tables(
     """The model with those labels and values written into its file, so that it stands alone; and how they were read."""
     if not tables and not in_data:
         return model, []
-    tables = with_labels(model, tables, in_data or {})
+    in_data = in_data or {}
+    tables = with_labels(model, tables, in_data)
     document = document_of(model)
     for dimension, given in known_labels(model, tables).items():
-        if not (given := [*given, *filter(None, [(in_data or {}).get(dimension)])]):
-            continue
-        for source, labels in given:
-            if len(labels) > MAX_LABELS:
-                raise InputError(
-                    f"{source} has {len(labels):,} labels of {dimension}, and {MAX_LABELS} is the limit. Merge some."
-                )
-            if difference := differing_labels(source, labels, *given[0]):
-                raise InputError(difference)
-        document["strata"][dimension] = document["strata"][dimension] or in_order(given[0][1])
+        if dimension in in_data:
+            given.append(in_data[dimension])
+        if given:
+            _check_labels(dimension, given)
+            _, labels = given[0]
+            document["strata"][dimension] = document["strata"][dimension] or in_order(labels)
     for name, table in tables.items():
-        listed = [model.strata.declared[d] or document["strata"][d] for d in dimensions_of(model, name)]
-        values = [table.value(key) for key in itertools.product(*listed)]
-        stated = [model.parameters[flat] for flat in model.strata.names(name) if flat in model.parameters]
-        signed = any(p.prior.bounds[0] < 0 if p.prior else p.typical < 0 for p in stated)
-        table.check_above(-float("inf") if signed else 0, name, strictly=name == POPULATION)
-        kept = {key: item for key, item in document["parameters"][name].items() if key not in ("prior", "placeholder")}
-        document["parameters"][name] = kept | {"value": by_label(listed, values)}
+        _write_table(model, document, name, table)
     return rewritten(model, document), [Note("table", table.how, name) for name, table in tables.items()]
+
+
+def _check_labels(dimension: str, given: Sequence[Labels]) -> None:
+    """No source may have too many, and all must agree with the first."""
+    for source, labels in given:
+        if len(labels) > MAX_LABELS:
+            raise InputError(
+                f"{source} has {len(labels):,} labels of {dimension}, and {MAX_LABELS} is the limit. Merge some."
+            )
+        if difference := differing_labels(source, labels, *given[0]):
+            raise InputError(difference)
+
+
+def _write_table(model: Model, document: dict[str, Any], name: str, table: Values) -> None:
+    listed = [model.strata.declared[d] or document["strata"][d] for d in dimensions_of(model, name)]
+    values = [table.value(key) for key in itertools.product(*listed)]
+    stated = [model.parameters[flat] for flat in model.strata.names(name) if flat in model.parameters]
+    least = -float("inf") if any(map(_may_be_negative, stated)) else 0
+    table.check_above(least, name, strictly=name == POPULATION)
+    kept = {key: item for key, item in document["parameters"][name].items() if key not in ("prior", "placeholder")}
+    document["parameters"][name] = kept | {"value": by_label(listed, values)}
+
+
+def _may_be_negative(parameter: Parameter) -> bool:
+    least = parameter.prior.bounds[0] if parameter.prior else parameter.typical
+    return least < 0
 
 
 def transposed_matrices(model: Model) -> Iterator[Note]:
@@ -136,7 +155,8 @@ def transposed_matrices(model: Model) -> Iterator[Note]:
         if not matrix.changeable or strata.by.get(POPULATION) != (matrix.dimension,):
             continue
         people = np.array([[model.parameters[flat].typical] for flat in strata.names(POPULATION)])
-        given, turned = (_imbalance(people * values) for values in (matrix.values, matrix.values.T))
+        given = _imbalance(people * matrix.values)
+        turned = _imbalance(people * matrix.values.T)
         if given > max(0.1, 3 * turned):
             yield Note(
                 DOUBT,

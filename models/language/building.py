@@ -63,31 +63,30 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         for name, table in file.parameters.items()
         if name not in strata.matrices
     }
-    flows = {name: _flow(table, f"flows.{name}", file, formula) for name, table in file.flows.items()}
-    flows |= {name: _event(table, f"events.{name}", file, formula) for name, table in file.events.items()}
-    if file.strata:
-        moves = {name: table.move for name, table in [*file.flows.items(), *file.events.items()]}  # type: ignore[attr-defined]
-        flows = {name: selections.flow(name, flow, moves[name]) for name, flow in flows.items()}
-    versions = {name: Input(None, Expression.constant(0), 1, "hold", "") for name in file.parameters.keys() - cells}
+    flows = _flows(file, formula, selections)
     derived = {name: formula(text, f"derived.{name}", ["weekly"]) for name, text in file.derived.items()}
     reproduction = _reproduction(file)
     if reproduction:
         derived[REPRODUCTION] = Expression("reproduction", tuple(map(Expression.variable, reproduction.infected)))
+    compartments = {
+        name: Compartment(formula(table.start, f"compartments.{name}"), table.stages, table.about, table.people)
+        for name, table in file.compartments.items()
+    }
+    inputs = {name: _input(table, f"inputs.{name}", file, formula) for name, table in file.inputs.items()}
+    for matrix in sorted(file.parameters.keys() - cells):
+        inputs[matrix] = Input(None, Expression.constant(0), 1, "hold", "")
+    inputs |= hidden_inputs(file, time)
+    observations = {
+        name: _observation(table, f"observations.{name}", formula) for name, table in file.observations.items()
+    }
     model = Model(
         name=file.name or default_name,
         about=file.about,
-        compartments={
-            name: Compartment(formula(table.start, f"compartments.{name}"), table.stages, table.about, table.people)
-            for name, table in file.compartments.items()
-        },
+        compartments=compartments,
         parameters={},
-        inputs={name: _input(table, f"inputs.{name}", file, formula) for name, table in file.inputs.items()}
-        | dict(sorted(versions.items()))
-        | hidden_inputs(file, time),
+        inputs=inputs,
         flows=flows,
-        observations={
-            name: _observation(table, f"observations.{name}", formula) for name, table in file.observations.items()
-        },
+        observations=observations,
         derived=derived,
         declared=file.series,
         reproduction=reproduction,
@@ -99,7 +98,8 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
         text=text,
         origin=origin,
     )
-    cells |= {name: [Parameter(None, value) for value in values.tolist()] for name, values in selections.tables.items()}
+    for name, values in selections.tables.items():
+        cells[name] = [Parameter(None, value) for value in values.tolist()]
     cells |= hidden_parameters(file, time)
     first = {name: own[0] for name, own in cells.items()}
     model = replace(model, parameters=first if file.strata else resolved(first))
@@ -111,12 +111,24 @@ def build(file: schema.ModelFile, text: str, origin: str, default_name: str) -> 
     return model
 
 
+def _flows(file: schema.ModelFile, formula: Parser, selections: Selections) -> dict[str, Flow]:
+    """The file's flows, and then its events."""
+    flows = {name: _flow(table, f"flows.{name}", file, formula) for name, table in file.flows.items()}
+    flows |= {name: _event(table, f"events.{name}", file, formula) for name, table in file.events.items()}
+    if not file.strata:
+        return flows
+    moves = {name: table.move for name, table in file.flows.items()}
+    moves |= {name: table.move for name, table in file.events.items()}
+    return {name: selections.flow(name, flow, moves[name]) for name, flow in flows.items()}
+
+
 def _strata(file: schema.ModelFile) -> Strata:
     """The dimensions, and the names that the file says are by them. A compartment is by all unless it says otherwise."""
     strata = Strata.of(file.strata)
     for section in ("compartments", "parameters", "inputs"):
         for name, table in getattr(file, section).items():
-            key, by = f"{section}.{name}", list(file.strata) if table.by is None else table.by
+            key = f"{section}.{name}"
+            by = list(file.strata) if table.by is None else table.by
             ordered = strata.ordered(by, key=f"{key}.by")
             if section == "parameters" and len(by) == 2 and len(ordered) == 1:
                 strata.matrices[name] = matrix_of(table, key, strata)
@@ -133,8 +145,9 @@ def _reproduction(file: schema.ModelFile) -> Reproduction | None:
     if any(REPRODUCTION in getattr(file, section) for section in _SECTIONS[:-1]):
         raise InputError(f"reproduction: it defines {REPRODUCTION}, and so does the file. Keep one.")
     for key, known in (("infections", file.flows), ("infected", file.compartments)):
-        for name in (name for name in getattr(table, key) if name not in known):
-            raise InputError(f"reproduction.{key}: {name!r} is not known. {suggestion(name, known)}")
+        for name in getattr(table, key):
+            if name not in known:
+                raise InputError(f"reproduction.{key}: {name!r} is not known. {suggestion(name, known)}")
     for name in table.infections:
         if split_stratum(file.flows[name].target or "")[0] not in table.infected:
             raise InputError(f"reproduction.infected: {name} leads to none of them. List every infected compartment.")
@@ -168,18 +181,36 @@ def _input(table: schema.InputTable, key: str, file: schema.ModelFile, formula: 
     source = None if table.source is None else parse_expression(table.source, f"{key}.from", [*SUMMARIES, *SEASONAL])
     value = None if table.value is None else formula(table.value, f"{key}.value")
     fixed = [name for name, parameter in file.parameters.items() if parameter.prior is None]
-    for name in sorted((source.names & set(file.parameters) if source else set()) | (value.names if value else set())):
+    read: set[str] = set()
+    if source:
+        read |= source.names & set(file.parameters)
+    if value:
+        read |= value.names
+    for name in sorted(read):
         if name not in fixed:
             raise InputError(f"{key}: {name!r} is not a fixed parameter. Apply it in the flow that uses this input.")
-    for node in source.walk() if source else ():
+    if source:
+        _check_summaries(source, key, file)
+    return Input(source, value, table.smooth, table.future, table.about)
+
+
+def _check_summaries(source: Expression, key: str, file: schema.ModelFile) -> None:
+    for node in source.walk():
         if node.head in (*SUMMARIES, *SEASONAL) and node.arguments[0].name in ("", *file.parameters):
             raise InputError(f"{key}.from: {node.head}() takes the name of a series, as in {node.head}(cases).")
-    return Input(source, value, table.smooth, table.future, table.about)
+
+
+def _compartment_at(end: str | None, file: schema.ModelFile) -> str | None:
+    """One end of a flow, without the stratum that it may name."""
+    if end and file.strata:
+        return split_stratum(end)[0]
+    return end
 
 
 def _source(table: schema.FlowTable | schema.EventTable, key: str, file: schema.ModelFile) -> str | None:
     """The compartment that people leave, once both ends are checked."""
-    source, target = (end and (split_stratum(end)[0] if file.strata else end) for end in (table.source, table.target))
+    source = _compartment_at(table.source, file)
+    target = _compartment_at(table.target, file)
     for end, name in (("from", source), ("to", target)):
         if name is not None and name not in file.compartments:
             raise InputError(f"{key}.{end}: {name!r} is not a compartment. {suggestion(name, file.compartments)}")
@@ -230,9 +261,12 @@ def _flow(table: schema.FlowTable, key: str, file: schema.ModelFile, formula: Pa
 
 
 def _observation(table: schema.ObservationTable, key: str, formula: Parser) -> Observation:
-    needed, binomial = NOISES[table.noise].scale, NOISES[table.noise].values == "successes"
-    for setting, wanted in (("dispersion", needed == "dispersion"), ("sigma", needed == "sigma"), ("trials", binomial)):
-        if (getattr(table, setting) is None) == wanted:
+    needed = NOISES[table.noise].scale
+    binomial = NOISES[table.noise].values == "successes"
+    takes = {"dispersion": needed == "dispersion", "sigma": needed == "sigma", "trials": binomial}
+    for setting, wanted in takes.items():
+        given = getattr(table, setting) is not None
+        if given != wanted:
             verb = "needs" if wanted else "does not take"
             raise InputError(f"{key}.{setting}: {table.noise} noise {verb} `{setting}`.")
     if binomial and "outliers" in table.model_fields_set:

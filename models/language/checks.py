@@ -42,7 +42,10 @@ def check_fixed_settings(model: Model) -> None:
 
     def check(key: str, expression: Expression, lower: float, upper: float, rule: str) -> None:
         expression = expression.substitute(equations.definitions)
-        if expression.names <= fixed.keys() and not lower <= (value := expression.evaluate(fixed)) <= upper:
+        if not expression.names <= fixed.keys():
+            return
+        value = expression.evaluate(fixed)
+        if not lower <= value <= upper:
             raise InputError(f"{key}: comes to {value:g}, but {rule}. Correct it or the parameters in it.")
 
     for name, compartment in model.compartments.items():

@@ -18,12 +18,16 @@ def unused_names(model: Model) -> list[str]:
     written = model.written
     read = set(written.used)
     for name in read & written.inputs.keys():
-        own = written.inputs[name]
-        read = read.union(*(formula.names for formula in (own.source, own.value) if formula))
-    read = read.union(*(own.trials.names for own in written.observations.values() if own.trials))
+        for formula in (written.inputs[name].source, written.inputs[name].value):
+            if formula:
+                read |= formula.names
+    for observation in written.observations.values():
+        if observation.trials:
+            read |= observation.trials.names
     # A matrix that people move by is folded into their flow.
     document = tomllib.loads(model.text)
-    read |= {flow.get("move") for section in ("flows", "events") for flow in document.get(section, {}).values()}
+    for section in ("flows", "events"):
+        read |= {flow.get("move") for flow in document.get(section, {}).values()}
     read |= {name.partition("[")[0] for name in model.used}
     return [name for name in (*written.parameters, *written.inputs) if name not in read and not name.startswith(HIDDEN)]
 
@@ -31,7 +35,8 @@ def unused_names(model: Model) -> list[str]:
 def resting_names(model: Model) -> set[str]:
     """The names that only a walk which is switched off would read."""
     drifts = [table["drift"] for table in _parameters(model).values() if "drift" in table]
-    return {name for drift in drifts if not drift.get("enabled", True) for name in NAME.findall(str(drift.values()))}
+    switched_off = [drift for drift in drifts if not drift.get("enabled", True)]
+    return {name for drift in switched_off for name in NAME.findall(str(drift.values()))}
 
 
 def idle_variation(model: Model) -> Iterator[str]:

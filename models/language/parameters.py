@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -30,37 +31,34 @@ def parameters_of(
     table: schema.ParameterTable, name: str, strata: Strata, formula: Parser, time: Time, dated: bool
 ) -> list[Parameter]:
     """One for each of its strata. A table of priors may leave out those that are fixed."""
-    key, by = f"parameters.{name}", strata.by[name]
-    fixed = [change.on for change in table.changes if not isinstance(change.on, str)]
-    if len({isinstance(on, dt.date) for on in fixed}) > 1:
-        raise InputError(f"{key}.changes: mixes dates and day numbers. Use one kind.")
-    # Where a date is estimated, the changes are taken in the order that they are written.
-    ordered = (
-        table.changes
-        if any(isinstance(c.on, str) for c in table.changes)
-        else sorted(table.changes, key=lambda c: c.on)
-    )
-    changes = (Change(moment_of(c.on), formula(c.to, f"{key}.changes")) for c in ordered)
+    key = f"parameters.{name}"
+    by = strata.by[name]
+    changes = _in_order(table, key)
     calendar = dated and bool(ISO_DATE.search(f"{table.prior} {table.value}"))
     if calendar:
         table = table.model_copy(update={part: as_numbers(getattr(table, part), key) for part in ("prior", "value")})
+    drift = None
+    if table.drift and table.drift.enabled:
+        drift = _drift(table.drift, f"{key}.drift", formula, time)
     shared = Parameter(
         prior=None,
         value=None,
         about=table.about,
         placeholder=table.placeholder,
         sampled=table.sampled,
-        drift=_drift(table.drift, f"{key}.drift", formula, time) if table.drift and table.drift.enabled else None,
-        changes=tuple(changes),
-        date="calendar" if calendar else "day" if dated else None,
+        drift=drift,
+        changes=tuple(Change(moment_of(change.on), formula(change.to, f"{key}.changes")) for change in changes),
+        date=_kind_of_date(dated, calendar),
     )
     labels = [split_stratum(full)[1] for full in strata.names(name)]
     texts = table.prior if isinstance(table.prior, dict) else dict.fromkeys(labels, table.prior)
-    for label in sorted(texts.keys() - set(labels)):
+    if strays := texts.keys() - set(labels):
+        label = min(strays)
         raise InputError(f"{key}.prior: {label!r} is not one of its strata. {suggestion(label, labels)}")
     priors = {text: parse_prior(text, key) for text in texts.values() if text is not None}
-    for term in (term for prior in priors.values() for _, term in prior.formulas):
-        strata.check_within(term, by, f"{key}.prior")
+    for prior in priors.values():
+        for _, term in prior.formulas:
+            strata.check_within(term, by, f"{key}.prior")
     found = []
     for label, value in zip(labels, strata.spread(table.value, by, f"{key}.value"), strict=True):
         if texts.get(label) is None and value is None:
@@ -70,6 +68,22 @@ def parameters_of(
         number = None if value is None else parse_number(value, key)
         found.append(replace(shared, prior=priors.get(texts.get(label) or ""), value=number))
     return found
+
+
+def _in_order(table: schema.ParameterTable, key: str) -> list[schema.ChangeTable]:
+    """Its changes by date. Where a date is estimated, they are taken in the order that they are written."""
+    fixed = [change.on for change in table.changes if not isinstance(change.on, str)]
+    if len({isinstance(on, dt.date) for on in fixed}) > 1:
+        raise InputError(f"{key}.changes: mixes dates and day numbers. Use one kind.")
+    if len(fixed) < len(table.changes):
+        return list(table.changes)
+    return sorted(table.changes, key=lambda change: change.on)
+
+
+def _kind_of_date(dated: bool, calendar: bool) -> Literal["calendar", "day"] | None:
+    if not dated:
+        return None
+    return "calendar" if calendar else "day"
 
 
 def _drift(table: schema.DriftTable, key: str, formula: Parser, time: Time) -> Drift:
@@ -82,7 +96,8 @@ def _drift(table: schema.DriftTable, key: str, formula: Parser, time: Time) -> D
     else:
         start_sd = parse_expression("sd / sqrt(1 - rho * rho)").substitute({"sd": sd, "rho": persistence})
     every = Length.of(table.every, time.unit, f"{key}.every").counted_in(time.unit)
-    momentum, tails = (formula(getattr(table, name), f"{key}.{name}") for name in ("momentum", "tails"))
+    momentum = formula(table.momentum, f"{key}.momentum")
+    tails = formula(table.tails, f"{key}.tails")
     return Drift(sd, start_sd, persistence, momentum, tails, time.steps(every), table.scale, table.simulated)
 
 

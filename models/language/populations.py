@@ -16,7 +16,10 @@ def populations(model: Declaration) -> list[tuple[str, ...]]:
         if flow.source and flow.target:
             joined = group_of[flow.source] | group_of[flow.target]
             group_of |= dict.fromkeys(joined, joined)
-    return list(dict.fromkeys(tuple(name for name in model.compartments if name in own) for own in group_of.values()))
+    groups = []
+    for members in group_of.values():
+        groups.append(tuple(name for name in model.compartments if name in members))
+    return list(dict.fromkeys(groups))
 
 
 def people(model: Declaration) -> tuple[str, ...]:
@@ -32,18 +35,26 @@ def people(model: Declaration) -> tuple[str, ...]:
 
     def holds_people(name: str) -> bool:
         stated = model.compartments[name].people
-        return name in joined or name not in touched if stated is None else stated
+        if stated is not None:
+            return stated
+        return name in joined or name not in touched
 
     return tuple(filter(holds_people, model.compartments)) or tuple(model.compartments)
 
 
 def _anchors(model: Declaration) -> set[str]:
-    formulas = [model.derived[INFECTIONS]] if INFECTIONS in model.derived else []
-    formulas = formulas or [observation.of for observation in model.observations.values()][:1]
-    names = set().union(*(formula.names for formula in formulas))
+    names: set[str] = set()
+    if INFECTIONS in model.derived:
+        names |= model.derived[INFECTIONS].names
+    elif model.observations:
+        first = next(iter(model.observations.values()))
+        names |= first.of.names
+    # Each pass follows the derived quantities one level deeper.
     for _ in model.derived:
-        names = names.union(*(model.derived[name].names for name in names & model.derived.keys()))
-    return _ends(model.flows[name] for name in names & model.flows.keys()) or names & model.compartments.keys()
+        for name in names & model.derived.keys():
+            names |= model.derived[name].names
+    flows = [model.flows[name] for name in names & model.flows.keys()]
+    return _ends(flows) or names & model.compartments.keys()
 
 
 def _ends(flows: Iterable[Flow]) -> set[str]:

@@ -51,26 +51,32 @@ def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Paramete
     """`cells` holds each parameter's value and prior in each of its strata. This adds the other names to `strata.by`."""
     _find_dimensions(written, strata)
     _check(written, strata)
-    if (states := sum(strata.count(strata.by[name]) for name in written.equations.starts)) > MAX_STRATIFIED_STATES:
+    states = sum(strata.count(strata.by[name]) for name in written.equations.starts)
+    if states > MAX_STRATIFIED_STATES:
         raise InputError(
             f"compartments: {states:,} with their stages and strata, and {MAX_STRATIFIED_STATES:,} is the limit. Use fewer."
         )
-    whole, flattener = _with_totals(written, strata), Flattener(strata)
+    whole = _with_totals(written, strata)
+    flattener = Flattener(strata)
     series_by = {name: strata.of_formula(mean) for name, mean in whole.equations.means.items()}
-    flat, definitions = flattener.formula, whole.equations.definitions
+    flat = flattener.formula
+    definitions = whole.equations.definitions
 
     def setting(formula: Expression, cell: Cell) -> Expression:
         return flat(formula.substitute(definitions), cell)
 
+    def change(own: Change, cell: Cell) -> Change:
+        on = flat(own.on, cell) if isinstance(own.on, Expression) else own.on
+        return Change(on, setting(own.to, cell))
+
     def parameter(own: Parameter, cell: Cell, key: str) -> Parameter:
-        stated = vars(own.drift) if own.drift else {}
-        own_terms: dict[str, Any] = {k: setting(v, cell) for k, v in stated.items() if isinstance(v, Expression)}
-        drift = own.drift and replace(own.drift, **own_terms)
+        drift = own.drift
+        if drift:
+            formulas = {field: term for field, term in vars(drift).items() if isinstance(term, Expression)}
+            settings: dict[str, Any] = {field: setting(term, cell) for field, term in formulas.items()}
+            drift = replace(drift, **settings)
         prior = own.prior and own.prior.rewritten(lambda formula: flat(formula, cell), key)
-        changes = tuple(
-            Change(flat(change.on, cell) if isinstance(change.on, Expression) else change.on, setting(change.to, cell))
-            for change in own.changes
-        )
+        changes = tuple(change(written_change, cell) for written_change in own.changes)
         return replace(own, prior=prior, drift=drift, changes=changes)
 
     def of_series(formula: Expression | None, cell: Cell) -> Expression | None:
@@ -86,8 +92,10 @@ def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Paramete
         return replace(own, source=of_series(own.source, cell), value=own.value and flat(own.value, cell))
 
     def flow(own: Flow, cell: Cell) -> Flow:
-        source, target = (end and strata.name(end, cell) for end in (own.source, own.target))
-        rate, delay = (formula and flat(formula, cell) for formula in (own.rate, own.delay))
+        source = own.source and strata.name(own.source, cell)
+        target = own.target and strata.name(own.target, cell)
+        rate = own.rate and flat(own.rate, cell)
+        delay = own.delay and flat(own.delay, cell)
         return Flow(source, target, rate, delay, event=own.event)
 
     def observation(own: Observation, cell: Cell) -> Observation:
@@ -97,11 +105,11 @@ def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Paramete
     def compartment(own: Compartment, cell: Cell) -> Compartment:
         return replace(own, start=flat(own.start, cell))
 
-    parameters = {
-        strata.name(name, cell): parameter(own, cell, f"parameters.{strata.name(name, cell)}")
-        for name in written.parameters
-        for own, cell in zip(cells[name], strata.cells(strata.by.get(name, ())), strict=True)
-    }
+    parameters = {}
+    for name in written.parameters:
+        for own, cell in zip(cells[name], strata.cells(strata.by.get(name, ())), strict=True):
+            full_name = strata.name(name, cell)
+            parameters[full_name] = parameter(own, cell, f"parameters.{full_name}")
     sections: dict[str, Any] = {
         "compartments": flattener.each(written.compartments, compartment),
         "parameters": resolved(parameters),
@@ -110,16 +118,16 @@ def stratified(written: Model, strata: Strata, cells: Mapping[str, list[Paramete
         "observations": flattener.each(whole.observations, observation, series_by),
         "derived": flattener.each(whole.derived, flat),
     }
+    as_written = {field.name: getattr(written, field.name) for field in fields(Declaration)}
     model = StratifiedModel(
-        **{f.name: getattr(written, f.name) for f in fields(Declaration)} | sections,
+        **(as_written | sections),
         original=written,
         loops=Looped(whole.equations, strata, series_by),
         flat=flattener.equations(whole.equations, series_by),
     )
-    bare = {name: split_stratum(name)[0] for name in model.series}
-    return replace(
-        model, declared={name: written.declared[own] for name, own in bare.items() if own in written.declared}
-    )
+    bare_names = {name: split_stratum(name)[0] for name in model.series}
+    declared = {name: written.declared[bare] for name, bare in bare_names.items() if bare in written.declared}
+    return replace(model, declared=declared)
 
 
 def _find_dimensions(written: Model, strata: Strata) -> None:
@@ -154,8 +162,8 @@ def _check(written: Model, strata: Strata) -> None:
         for formula in (observation.scale, observation.outliers):
             check_setting(formula, by, f"observations.{name}")
     for name, parameter in written.parameters.items():
-        formulas = [*(parameter.drift.settings if parameter.drift else ()), *parameter.change_formulas]
-        for formula in formulas:
+        drift_settings = parameter.drift.settings if parameter.drift else ()
+        for formula in (*drift_settings, *parameter.change_formulas):
             check_setting(formula, strata.by.get(name, ()), f"parameters.{name}")
     for name, daily in written.inputs.items():
         for formula in filter(None, (daily.source, daily.value)):
@@ -175,7 +183,8 @@ def _with_totals(written: Model, strata: Strata) -> Model:
             count = Expression("sum", (count,), name=dimension)
         return total(formula).apply("/", count) if count.arguments else formula
 
-    observations, declared = {}, dict(written.declared)
+    observations = {}
+    declared = dict(written.declared)
     for name, own in written.observations.items():
         adds = not own.trials and (own.counts or written.meanings[name] == "total")
         if adds and strata.of_formula(own.of):
@@ -184,8 +193,8 @@ def _with_totals(written: Model, strata: Strata) -> Model:
             )
             declared[name + TOTAL] = written.meanings[name]
         observations[name] = own
-    summed = [
-        name for name in (*written.compartments, *_TOTALLED) if strata.by.get(name) and name not in written.parameters
-    ]
-    totals = {name + TOTAL: total(Expression.variable(name)) for name in summed if name not in written.inputs}
+    totals = {}
+    for name in (*written.compartments, *_TOTALLED):
+        if strata.by.get(name) and name not in written.parameters and name not in written.inputs:
+            totals[name + TOTAL] = total(Expression.variable(name))
     return replace(written, observations=observations, declared=declared, derived={**written.derived, **totals})

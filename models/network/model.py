@@ -108,7 +108,8 @@ class NetworkModel(Model):
 
     def connected(self, seed: int, edges: EdgeList | None = None) -> NetworkModel:
         """The model on `edges`, or else on a graph generated from `seed`."""
-        people, family = int(self.parameters[POPULATION].typical), bool(self.parameters["family"].typical)
+        people = int(self.parameters[POPULATION].typical)
+        family = bool(self.parameters["family"].typical)
         if edges is None:
             return replace(self, contacts=generated_contacts(people, self.graph, family, seed))
         if people < edges.people:
@@ -127,26 +128,45 @@ def build_network(document: dict[str, Any], text: str, origin: str) -> NetworkMo
     document = dict(document)
     if document.pop("kind") != "network":
         raise InputError('kind: should be "network". Leave it out for differential equations.')
-    for key in sorted({*_WELL_MIXED, "inputs", "events", "strata", "time", "reproduction"} & set(document)):
+    if clashes := {*_WELL_MIXED, "inputs", "events", "strata", "time", "reproduction"} & set(document):
+        key = min(clashes)
         raise InputError(f"{key}: a network model has its own. Delete [{key}].")
+    graph = _graph_settings(document.pop("graph", {}))
+    mixed = _well_mixed(document, text, origin)
+    for name, parameter in mixed.parameters.items():
+        _check(name, parameter)
+    _check_observed(mixed)
+    shared = {field.name: getattr(mixed, field.name) for field in fields(Model)}
+    shared["compartments"] = {name: mixed.compartments[name] for name in STATES}
+    shared["flows"] = {name: mixed.flows[name] for name in MOVES}
+    return NetworkModel(**shared, mixed=mixed, graph=graph)
+
+
+def _graph_settings(table: Any) -> GraphSettings:
     try:
-        graph = GraphSettings.model_validate(document.pop("graph", {}))
+        graph = GraphSettings.model_validate(table)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, ["graph", *first["loc"]]))
         raise InputError(f"{key}: {first['msg'].lower()}. See `epiband models network-seirs`.") from None
     graph.check()
+    return graph
+
+
+def _well_mixed(document: dict[str, Any], text: str, origin: str) -> Model:
+    """The differential equations, with the file's parameters and observations."""
     given = document.get("parameters")
     for name in (*WHOLE, *DAILY):
         if not isinstance(given, dict) or name not in given:
             raise InputError(f"parameters.{name}: missing. Start from `epiband models network-seirs`.")
     family = parameter_table(document["parameters"]["family"])
-    document["parameters"] = document["parameters"] | {"family": family | {"value": _switch(family.get("value"))}}
-    file = check_shape(document | _WELL_MIXED)
+    family = family | {"value": _switch(family.get("value"))}
+    parameters = document["parameters"] | {"family": family}
+    file = check_shape(document | {"parameters": parameters} | _WELL_MIXED)
     for observation in file.observations.values():
         observation.weekday = False
     try:
-        mixed = build(file, text, origin, Path(origin).stem)
+        return build(file, text, origin, Path(origin).stem)
     except InputError as error:
         if str(error).startswith("compartments."):
             people = parse_number(file.parameters[POPULATION].value or 0, f"parameters.{POPULATION}")
@@ -155,15 +175,22 @@ def build_network(document: dict[str, Any], text: str, origin: str) -> NetworkMo
                 "Pass --set initial_exposed=VALUE, or a larger --population."
             ) from None
         raise
-    for name, parameter in mixed.parameters.items():
-        _check(name, parameter)
+
+
+def _check_observed(mixed: Model) -> None:
     for name, mean in mixed.equations.means.items():
-        for unknown in sorted(mean.names - {*STATES, *MOVES, *mixed.parameters, "t", "day"}):
-            raise InputError(f"observations.{name}.of: {unknown!r} is not counted. Use {', '.join([*STATES, *MOVES])}.")
-    shared = {field.name: getattr(mixed, field.name) for field in fields(Model)}
-    shared["compartments"] = {name: mixed.compartments[name] for name in STATES}
-    shared["flows"] = {name: mixed.flows[name] for name in MOVES}
-    return NetworkModel(**shared, mixed=mixed, graph=graph)
+        if uncounted := mean.names - {*STATES, *MOVES, *mixed.parameters, "t", "day"}:
+            counted = ", ".join([*STATES, *MOVES])
+            raise InputError(f"observations.{name}.of: {min(uncounted)!r} is not counted. Use {counted}.")
+
+
+def _allowed_in_words(name: str, lower: float, upper: float) -> str:
+    if name == "family":
+        return "true or false"
+    kind = "a whole number" if name in WHOLE else "a number"
+    if upper == math.inf:
+        return f"{kind} from {lower:,} up"
+    return f"{kind} from {lower:,} to {upper:,}"
 
 
 def _check(name: str, parameter: Parameter) -> None:
@@ -174,9 +201,7 @@ def _check(name: str, parameter: Parameter) -> None:
         return
     lower, upper = {**DAILY, **WHOLE}[name]
     if value is not None and (not lower <= value <= upper or (name in WHOLE and value % 1)):
-        span = f"from {lower:,} " + ("up" if upper == math.inf else f"to {upper:,}")
-        wanted = "true or false" if name == "family" else f"a {'whole ' * (name in WHOLE)}number {span}"
-        raise InputError(f"{key}: is {value:g}. Make it {wanted}.")
+        raise InputError(f"{key}: is {value:g}. Make it {_allowed_in_words(name, lower, upper)}.")
     if parameter.prior is not None:
         if name in (POPULATION, "family", "num_days"):
             raise InputError(f"{key}: cannot be estimated in a network model. Give it a value.")
