@@ -21,14 +21,16 @@ def quantiles(draws: Array, levels: Iterable[float]) -> Array:
     # One sort serves every level, and NaN sorts last.
     ordered = np.sort(np.where(finite, draws, np.nan), axis=0)
     position = np.outer(list(levels), np.maximum(finite.sum(axis=0) - 1, 0))
-    below, above = (np.take_along_axis(ordered, rounded(position).astype(int), 0) for rounded in (np.floor, np.ceil))
+    below = np.take_along_axis(ordered, np.floor(position).astype(int), 0)
+    above = np.take_along_axis(ordered, np.ceil(position).astype(int), 0)
     return below + (above - below) * (position % 1)
 
 
 def weighted_interval_score(quantiles: Array, truth: Array) -> Array:
     """Twice the pinball loss, averaged over `LEVELS`. `quantiles` is (levels, forecasts); lower is better."""
     error = truth - quantiles
-    return 2 * (error * (np.array(LEVELS)[:, None] - (error < 0))).mean(axis=0)
+    pinball = error * (np.array(LEVELS)[:, None] - (error < 0))
+    return 2 * pinball.mean(axis=0)
 
 
 def log_score(quantiles: Array, truth: Array) -> Array:

@@ -21,8 +21,12 @@ def input_findings(problem: Problem) -> Iterator[Finding]:
     guessed = {split_stratum(n)[0]: value for n, value in problem.fixed.items() if model.parameters[n].placeholder}
     guessed |= {name: matrix.values.flat[0] for name, matrix in model.strata.matrices.items() if matrix.placeholder}
     for name, value in guessed.items():
-        flag = "--population" if name == POPULATION else f"--set {name}=VALUE"
-        flag = flag if name in model.parameters else f"--table {name}=FILE"
+        if name not in model.parameters:
+            flag = f"--table {name}=FILE"
+        elif name == POPULATION:
+            flag = "--population"
+        else:
+            flag = f"--set {name}=VALUE"
         text = f"{name} = {value:,.9g} is only the model file's placeholder, and affects the fit. Pass {flag}."
         yield Finding("warning", text)
     for text in problem.data.doubts:
@@ -41,7 +45,8 @@ def input_findings(problem: Problem) -> Iterator[Finding]:
 
 def prediction_findings(prediction: Prediction, reports: Mapping[str, Array], seed: int) -> list[Finding]:
     """`reports` are each series' predictive draws."""
-    problem, rng = prediction.problem, np.random.default_rng([seed, 2])
+    problem = prediction.problem
+    rng = np.random.default_rng([seed, 2])
     findings = list(input_findings(problem))
     for name in problem.fitted:
         findings += misfit_findings(problem, name, reports[name], rng)

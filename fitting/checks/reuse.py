@@ -37,11 +37,17 @@ def reuses(problem: Problem) -> list[Reuse]:
     found: dict[tuple[str, bool], list[tuple[str, str]]] = {}
     for name in problem.inputs:
         source = problem.model.inputs[name].source
-        if source is None or not source.names - problem.model.parameters.keys() <= problem.data.series.keys():
+        if source is None:
             continue
+        needed = source.names - problem.model.parameters.keys()
+        if not needed <= problem.data.series.keys():
+            continue
+        input_name = split_stratum(name)[0]
         for series, part in _reads(source):
-            if (bare := split_stratum(series)[0]) in fitted and series not in problem.model.parameters:
-                found.setdefault((bare, not part), []).append((split_stratum(name)[0], part))
+            bare = split_stratum(series)[0]
+            if bare in fitted and series not in problem.model.parameters:
+                whole = not part
+                found.setdefault((bare, whole), []).append((input_name, part))
     return [
         Reuse(
             series,

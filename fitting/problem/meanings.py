@@ -25,16 +25,18 @@ def meaning_notes(model: Model, data: Dataset, stated: Collection[str]) -> Itera
     for name, series in present.items():
         if name in model.observations or name not in stated or _long(series):
             yield Note("meaning", _in_words(model, data, series), name)
+        doubt = None
         if name in model.observations:
             doubt = _observation_doubt(model, present, name, name in stated)
-        else:
-            doubt = None if name in (*model.meanings, *stated) or not _long(series) else _input_doubt(series)
+        elif name not in model.meanings and name not in stated and _long(series):
+            doubt = _input_doubt(series)
         if doubt:
             yield Note(DOUBT, doubt, name)
 
 
 def _long(series: Series) -> bool:
-    steps = np.diff(series.day[~np.isnan(series.value)]) if series.level else series.days[~np.isnan(series.value)]
+    reported = ~np.isnan(series.value)
+    steps = np.diff(series.day[reported]) if series.level else series.days[reported]
     return bool(steps[steps > 1].sum() > LONG_SHARE * steps.sum())
 
 
@@ -46,10 +48,9 @@ def _in_words(model: Model, data: Dataset, series: Series) -> str:
         kind = "share" if series.average else "count"
         return f"{name}: each row is a {kind} of that period's {model.trial_series[name]}."
     if series.average:
-        ratio = name in model.equations.ratios
-        return f"{name}: each row is " + (
-            "a share, the ratio of its period's totals." if ratio else "a mean over its period."
-        )
+        if name in model.equations.ratios:
+            return f"{name}: each row is a share, the ratio of its period's totals."
+        return f"{name}: each row is a mean over its period."
     longer = np.flatnonzero(series.exact & (series.days > 1) & (series.days == series.period))
     if not longer.size or not data.clock.daily:
         return f"{name}: each row is a total over its period."
@@ -73,8 +74,11 @@ def _input_doubt(series: Series) -> str:
 
 
 def _observation_doubt(model: Model, present: dict[str, Series], name: str, stated: bool) -> str | None:
-    series, observation, mean = present[name], model.observations[name], model.equations.means[name]
-    flowless, declared = mean.names.isdisjoint(model.flows), name in model.declared
+    series = present[name]
+    observation = model.observations[name]
+    mean = model.equations.means[name]
+    flowless = mean.names.isdisjoint(model.flows)
+    declared = name in model.declared
     if not declared and not flowless and not series.average and series.period > 1:
         _check_adds_up(model, name, mean)
     if not declared and observation.trials and flowless and _long(series):
@@ -88,9 +92,17 @@ def _observation_doubt(model: Model, present: dict[str, Series], name: str, stat
             f"{name} was taken as a level on each date, because its `of` names no flow. If a row counts events over its "
             f"period, add {_key(name, 'total')} under [series] in the model file; otherwise add {_key(name, 'level')}."
         )
-    for key in sorted(mean.names & model.inputs.keys()) if series.level else ():
+    return _mixed_rows_doubt(model, present, name) if series.level else None
+
+
+def _mixed_rows_doubt(model: Model, present: dict[str, Series], name: str) -> str | None:
+    """For a level whose formula uses an input that reads totals over several days."""
+    unobserved = present.keys() - model.observations.keys()
+    for key in sorted(model.equations.means[name].names & model.inputs.keys()):
         source = model.inputs[key].source
-        for other in sorted(source.names & present.keys() - model.observations.keys()) if source else ():
+        if not source:
+            continue
+        for other in sorted(source.names & unobserved):
             if present[other].summed and _long(present[other]):
                 return (
                     f"{name} is a level on one day, but its `of` uses {key}, which holds only one day's part of each row "

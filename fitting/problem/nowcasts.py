@@ -21,7 +21,9 @@ FEW = 30
 
 
 def _around(expected: Array, errors: Array) -> Array:
-    return np.maximum((expected + 0.5) * np.exp((errors / (expected + 0.5)).clip(-3, 2)) - 0.5, 0)
+    shifted = expected + 0.5
+    log_ratio = (errors / shifted).clip(-3, 2)
+    return np.maximum(shifted * np.exp(log_ratio) - 0.5, 0)
 
 
 def _count_quantiles(levels: Array, mean: float, variance: float) -> Array:
@@ -59,7 +61,8 @@ def nowcast_draws(nowcast: Nowcast, periods: Periods, expected: Array, count: in
     """(count, periods). The periods are in the data's days."""
     errors = np.array(nowcast.errors) @ nowcast.within(periods.first, periods.last).T
     sd = np.linalg.norm(errors, axis=0)
-    z = rng.standard_normal((count, len(errors))) / np.sqrt(rng.chisquare(FREEDOM, (count, 1)) / FREEDOM)
+    normal = rng.standard_normal((count, len(errors)))
+    z = normal / np.sqrt(rng.chisquare(FREEDOM, (count, 1)) / FREEDOM)
     scores = np.where(sd > 0, z @ errors / np.maximum(sd, 1e-300), z[:, :1])
     return _outcomes(nowcast, periods, expected, scores)
 
@@ -72,19 +75,18 @@ def nowcast_frame(data: Dataset, levels: Mapping[str, float], days: int | None =
     for name, nowcast in data.nowcasts.items():
         series = data.series[name]
         rows = nowcast.within(series.first_day, series.day).any(axis=1)
-        periods = Periods(series.day[rows] - days + 1 if days else series.first_day[rows], series.day[rows])
+        last_days = series.day[rows]
+        first_days = last_days - days + 1 if days else series.first_day[rows]
+        periods = Periods(first_days, last_days)
         expected = np.array([series.over(first, last) for first, last in zip(periods.first, periods.last, strict=True)])
         scores = np.outer(stdtrit(FREEDOM, list(levels.values())), np.ones(len(periods)))
         bands = dict(zip(levels, _outcomes(nowcast, periods, expected, scores), strict=True))
         about = {"date": list(map(data.label, periods.last)), "days": periods.days, "series": name}
-        frames.append(
-            pd.DataFrame(about | {"reported": expected - nowcast.lacking(periods.first, periods.last)} | bands)
-        )
-    return (
-        pd.concat(frames, ignore_index=True).dropna()
-        if frames
-        else pd.DataFrame(columns=["date", "days", "series", "reported", *levels])
-    )
+        reported = expected - nowcast.lacking(periods.first, periods.last)
+        frames.append(pd.DataFrame(about | {"reported": reported} | bands))
+    if not frames:
+        return pd.DataFrame(columns=["date", "days", "series", "reported", *levels])
+    return pd.concat(frames, ignore_index=True).dropna()
 
 
 def completed(data: Dataset) -> Dataset:

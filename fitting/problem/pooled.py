@@ -28,8 +28,10 @@ def drawn_from_common(name: str, prior: Prior) -> tuple[Prior, dict[str, Prior]]
     terms = {"mu": parse_expression(mu).substitute({"centre": Expression.variable(f"{name}_centre")})}
     if family == "TruncatedNormal":
         terms |= {end: term for end, term in prior.terms.items() if end in ("lower", "upper")}
-    elif family != "Normal":
-        middle = np.log(middle if family == "LogNormal" else middle / (1 - middle))
+    elif family == "LogNormal":
+        middle = np.log(middle)
+    elif family == "LogitNormal":
+        middle = np.log(middle / (1 - middle))
     spread = Prior("HalfNormal", (("sigma", float(np.ptp(middle)) / 2),))
     own = prior_of(family, terms | {"sigma": Expression.variable(f"{name}_spread")})
     return own, {f"{name}_centre": prior, f"{name}_spread": spread}
@@ -37,7 +39,8 @@ def drawn_from_common(name: str, prior: Prior) -> tuple[Prior, dict[str, Prior]]
 
 def place_priors(model: Model, pooled: Collection[str]) -> dict[str, Prior]:
     """The model's priors as the joint fit has them, and then those of the shared terms."""
-    priors, shared = dict(model.priors), dict[str, Prior]()
+    priors = dict(model.priors)
+    shared: dict[str, Prior] = {}
     for name in pooled:
         if name in model.priors:
             priors[name], parents = drawn_from_common(name, model.priors[name])
@@ -52,4 +55,5 @@ def pooled_steps(tails: float, share: np.ndarray, count: int, rng: np.random.Gen
     """(draws, count) of a pooled walk's z: a common part and the place's own, added after their tails are applied."""
     tails = np.r_[1e-9, np.full(count - 1, max(tails, 1e-9))]
     common, own = np.sinh(tails * rng.standard_normal((2, len(share), count))) / tails
-    return np.arcsinh(tails * (np.sqrt(share)[:, None] * common + np.sqrt(1 - share)[:, None] * own)) / tails
+    steps = np.sqrt(share)[:, None] * common + np.sqrt(1 - share)[:, None] * own
+    return np.arcsinh(tails * steps) / tails

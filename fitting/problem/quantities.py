@@ -28,7 +28,8 @@ def constants(course: Solution, start: Prediction) -> dict[str, Array]:
     They are those that do not change over `course`, or matter only at the start. A formula of drifting parameters is
     there too, before its drift, as those parameters are.
     """
-    model, found = course.model, {}
+    model = course.model
+    found = {}
     for name in model.derived:
         formula = model.equations.definitions[name]
         if name in model.starting or name not in course.moving:

@@ -38,7 +38,8 @@ class _Weeks:
         known = series.usable & series.exact
         daily = np.repeat(np.where(known, series.per_day, np.nan), series.days)
         last = int(series.day[known][-1])
-        daily = daily[: last - int(series.first_day[0]) + 1][-7 * (52 * YEARS + THIS_SEASON) :]
+        up_to_last = daily[: last - int(series.first_day[0]) + 1]
+        daily = up_to_last[-7 * (52 * YEARS + THIS_SEASON) :]
         totals = daily[len(daily) % 7 :].reshape(-1, 7).sum(axis=1)
         return _Weeks(last - 7 * np.arange(len(totals))[::-1], totals)
 
@@ -56,7 +57,8 @@ class _Weeks:
 
     def bumps(self) -> Array:
         """The weighted sums of the log residuals at each time of year, and the sums of their weights."""
-        known, level = np.isfinite(self.totals), np.log1p(np.nan_to_num(self.totals).clip(0))
+        known = np.isfinite(self.totals)
+        level = np.log1p(np.nan_to_num(self.totals).clip(0))
         near = np.exp(-0.5 * ((self.ends[:, None] - self.ends) / USUAL_DAYS) ** 2) * known
         smooth = near @ level / np.maximum(near.sum(axis=1), 1e-300)
         weights = self.kernel(_BUMPS_AT, BUMP_DAYS) / (1 + FEW * np.exp(-smooth))
@@ -71,23 +73,33 @@ def with_seasons(model: Model, regions: Sequence[Dataset], histories: Sequence[D
     """Each region with the seasons of the series that the model asks about, learnt from its history or else itself."""
     found = list(regions)
     for name in model.seasonal:
-        weeks = {
-            index: _Weeks.of(series)
-            for index, data in enumerate(histories or regions)
-            if data.dated
-            and (series := data.series.get(name))
-            and series.summed
-            and (series.usable & series.exact).any()
-        }
+        weeks = {}
+        for index, history in enumerate(histories or regions):
+            series = history.series.get(name)
+            if history.dated and series and series.summed and (series.usable & series.exact).any():
+                weeks[index] = _Weeks.of(series)
         bumps = {index: own.bumps() for index, own in weeks.items()}
         for index, own in weeks.items():
             others = [sums for other, sums in bumps.items() if other != index and sums[1].any()]
-            top, weight = (bumps[index] + OTHERS * np.mean(others, axis=0)) / (1 + OTHERS) if others else bumps[index]
-            seasons = Seasons(int(own.ends[-1]) if len(own.ends) else 0, tuple(own.totals[-52:].tolist()), own.usual())
-            seasons = replace(seasons, bumps=_rounded(top / (weight + DOUBT)) if weight.any() else ())
+            seasons = Seasons(
+                last_day=int(own.ends[-1]) if len(own.ends) else 0,
+                weeks=tuple(own.totals[-52:].tolist()),
+                usual=own.usual(),
+                bumps=_pooled_bumps(bumps[index], others),
+            )
             data = found[index].noting(Note("seasons", _described(name, own, seasons, len(others)), name))
             found[index] = replace(data, seasons={**data.seasons, name: seasons})
     return found
+
+
+def _pooled_bumps(sums: Array, others: list[Array]) -> tuple[float, ...]:
+    """From what `_Weeks.bumps` gives for this region and for the others."""
+    if others:
+        sums = (sums + OTHERS * np.mean(others, axis=0)) / (1 + OTHERS)
+    residuals, weight = sums
+    if not weight.any():
+        return ()
+    return _rounded(residuals / (weight + DOUBT))
 
 
 def _described(name: str, weeks: _Weeks, seasons: Seasons, others: int) -> str:
@@ -96,10 +108,9 @@ def _described(name: str, weeks: _Weeks, seasons: Seasons, others: int) -> str:
             f"{name}: the data hold no whole earlier year, so the fit knows neither when waves come here nor how large they "
             "get. It follows the recent trend, and its peak is little more than a guess. Give 16 months of data or more."
         )
-    years, helped = (
-        (len(weeks.ends) - THIS_SEASON) / 52,
-        f" and {others:,} other region{'s' * (others > 1)}" * bool(others),
-    )
+    years = (len(weeks.ends) - THIS_SEASON) / 52
+    regions = "regions" if others > 1 else "region"
+    helped = f" and {others:,} other {regions}" if others else ""
     return (
         f"{name}: a usual year has {np.mean(seasons.usual) * YEAR:,.0f}. Its timing, size and recurring bumps are learnt "
         f"from {years:.1f} earlier years{helped}."
@@ -112,5 +123,7 @@ def season_of(seasons: Seasons) -> tuple[int, int]:
     if not seasons.usual:
         return seasons.last_day - 181, seasons.last_day + 182
     trough = int(np.argmin(seasons.usual)) * YEAR / len(seasons.usual)
-    first = round(seasons.last_day + 28 - (seasons.last_day + 28 - trough) % YEAR)
+    soon = seasons.last_day + 28
+    days_since_trough = (soon - trough) % YEAR
+    first = round(soon - days_since_trough)
     return first, first + 364

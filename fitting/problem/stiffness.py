@@ -20,14 +20,14 @@ def implicit(model: Model) -> Model:
 
 def solvable(problem: Problem, points: Array | None = None) -> Problem:
     """The problem itself, unless the solver stalls at any of `points`: by default, at the parameters' stated values."""
+    model = problem.model
     if points is None:
+        typical = [model.parameters[name].typical for name in model.priors]
         points = np.zeros((1, problem.dimensions))
-        points[0, : len(problem.model.priors)] = [
-            problem.model.parameters[name].typical for name in problem.model.priors
-        ]
-    if (
-        problem.model.method != "auto"
-        or not predict(problem, problem.draws(points), problem.days).solution.stalled.any()
-    ):
+        points[0, : len(typical)] = typical
+    if model.method != "auto":
         return problem
-    return Problem(implicit(problem.model), problem.data.noting(STIFF))
+    solution = predict(problem, problem.draws(points), problem.days).solution
+    if not solution.stalled.any():
+        return problem
+    return Problem(implicit(model), problem.data.noting(STIFF))
