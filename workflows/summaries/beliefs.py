@@ -29,8 +29,8 @@ def implied(solution: Solution, parameters: Mapping[str, Array]) -> tuple[pd.Dat
         remarks += [Finding("ok", text) for text in texts if text]
     for name, values in parameters.items():
         if model.parameters[name].date == "calendar":
-            ends = [date_from_epoch(day) for day in np.quantile(values, list(INTERVAL.values()))]
-            remarks.append(Finding("ok", "{name} is {1} ({0} to {2}).".format(*ends, name=name)))
+            early, middle, late = (date_from_epoch(day) for day in np.quantile(values, list(INTERVAL.values())))
+            remarks.append(Finding("ok", f"{name} is {middle} ({early} to {late})."))
         else:
             found[name] = values
     rows = [(name, *quantiles(values[:, None], INTERVAL.values())[:, 0]) for name, values in found.items()]
@@ -48,13 +48,16 @@ def _reproduction(solution: Solution) -> _Implied:
         return {}, ["The model gives no reproduction number. Derive R0 or Reff, or add [reproduction]."]
     # Where the model begins later, the first day that counts is the end of its first whole step.
     solution = solution.from_start
-    days = first_steps(solution) + (bool(model.time.begins) or model.time.placed)
+    days = first_steps(solution)
+    if model.time.begins or model.time.placed:
+        days = days + 1
     at_first = solution[names[0]][np.arange(len(days)), days]
     return {f"reproduction number at the start ({names[0]})": at_first}, [reproduction_note(model.written)]
 
 
 def _growth(solution: Solution) -> _Implied:
-    rates, unit = early_growth(solution), solution.model.time.unit
+    rates = early_growth(solution)
+    unit = solution.model.time.unit
     if rates is None:
         return {}, ["Nothing in the model spreads by itself, so it has no doubling time."]
     with np.errstate(divide="ignore"):
@@ -97,11 +100,12 @@ def absurd_draws(
     if POPULATION in model.equations.columns and not all(flow.source for flow in model.flows.values()):
         found[f"grow to {FAR:,} times the population"] = (_people(solution) > FAR * solution[POPULATION]).any(axis=1)
     for name, values in seen.items():
-        if (largest := np.nanmax(values, initial=0)) > 0:
+        largest = np.nanmax(values, initial=0)
+        if largest > 0:
             drawn = np.fmax.reduce(reports[name], axis=1)
-            found[f"peak over {FAR:,} times above or below the data's {name}"] = (drawn > FAR * largest) | (
-                drawn + 1 < largest / FAR
-            )
+            too_high = drawn > FAR * largest
+            too_low = drawn + 1 < largest / FAR
+            found[f"peak over {FAR:,} times above or below the data's {name}"] = too_high | too_low
     return {way: draws & (solution.outcomes == 0) for way, draws in found.items() if draws.any()}
 
 
@@ -113,17 +117,31 @@ def unfit_shares(solution: Solution, absurd: Mapping[str, NDArray[np.bool_]]) ->
 def prior_findings(
     solution: Solution, absurd: Mapping[str, NDArray[np.bool_]], bands: pd.DataFrame
 ) -> Iterator[Finding]:
-    failed, silly = unfit_shares(solution, absurd)
-    why = f" In the first, {solution.explain(int((solution.outcomes != 0).argmax()))}" if failed else ""
-    yield Finding("warning" if failed > MOST_FAILED else "ok", f"{failed:.1%} of the draws cannot be solved.{why}")
-    ways = "; ".join(f"{draws.mean():.1%} {way}" for way, draws in absurd.items())
-    remedy = " Narrow the vaguest priors." * (silly > MOST_ABSURD)
-    yield Finding(
-        "warning" if remedy else "ok", f"{silly:.1%} of the draws are absurd{f': {ways}' * bool(ways)}.{remedy}"
-    )
+    failed_share, absurd_share = unfit_shares(solution, absurd)
+    yield _failure_finding(solution, failed_share)
+    yield _absurdity_finding(absurd, absurd_share)
     for name, rows in bands.dropna(subset="observed").groupby("series", sort=False):
         held = rows.observed.between(rows["q2.5"], rows["q97.5"]).mean()
-        remedy = " The priors or fixed values all but rule these data out: check their units, and widen them." * bool(
-            held < LEAST_HELD
-        )
-        yield Finding("warning" if remedy else "ok", f"The 95% band holds {held:.0%} of the reports of {name}.{remedy}")
+        text = f"The 95% band holds {held:.0%} of the reports of {name}."
+        if held < LEAST_HELD:
+            remedy = "The priors or fixed values all but rule these data out: check their units, and widen them."
+            yield Finding("warning", f"{text} {remedy}")
+        else:
+            yield Finding("ok", text)
+
+
+def _failure_finding(solution: Solution, share: float) -> Finding:
+    text = f"{share:.1%} of the draws cannot be solved."
+    if share:
+        first_failed = int((solution.outcomes != 0).argmax())
+        text += f" In the first, {solution.explain(first_failed)}"
+    return Finding("warning" if share > MOST_FAILED else "ok", text)
+
+
+def _absurdity_finding(absurd: Mapping[str, NDArray[np.bool_]], share: float) -> Finding:
+    text = f"{share:.1%} of the draws are absurd"
+    if absurd:
+        text += ": " + "; ".join(f"{draws.mean():.1%} {way}" for way, draws in absurd.items())
+    if share > MOST_ABSURD:
+        return Finding("warning", f"{text}. Narrow the vaguest priors.")
+    return Finding("ok", f"{text}.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,22 +63,21 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
 
     fitted = least_squares(Problem(problem.model.well_mixed, problem.data), seed)
     prediction, findings = fitted.monte_carlo(problem.reach(horizon), seed)
-    notes = [_WELL_MIXED] * (problem.model.well_mixed is not problem.model) + [finding.text for finding in findings]
+    notes = []
+    if problem.model.well_mixed is not problem.model:
+        notes.append(_WELL_MIXED)
+    notes += [finding.text for finding in findings]
     if problem.pooled:
         notes.append("The posterior learnt from the other regions too. Least squares fits this region alone.")
-    notes += [f"Under least squares: {f.text}" for f in impossible_findings(prediction.solution, problem.label)]
+    for finding in impossible_findings(prediction.solution, problem.label):
+        notes.append(f"Under least squares: {finding.text}")
     estimates = {name: (value, fitted.errors[name]) for name, value in fitted.estimates.items()}
     for method, reports in fitted.reports(prediction, periods, np.random.default_rng([seed, 1])).items():
-        methods[method] = _Method(
-            projection_frame(prediction, reports, horizon, periods), _at_levels(reports), estimates
-        )
+        frame = projection_frame(prediction, reports, horizon, periods)
+        methods[method] = _Method(frame, _at_levels(reports), estimates)
     intervals = _intervals(run, fitted)
     notes += _normal_failures(intervals)
-    notes += [
-        f"{name} is in days since {EPOCH}. Least squares puts it on {date_from_epoch(value)}."
-        for name, value in fitted.estimates.items()
-        if name in problem.model.parameters and problem.model.parameters[name].date == "calendar"
-    ]
+    notes += _date_notes(problem, fitted)
 
     if run.totals is not None and POPULATION in problem.fixed:
         try:
@@ -99,9 +99,23 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
             f"--truth {', '.join(truth.sources)} has no report of {' or '.join(problem.observed)} for any period of the "
             f"{horizon} days after {problem.label(problem.days)}. Give later data, or fit with a longer --horizon."
         )
-    rows = [(method, name, *pair) for method, result in methods.items() for name, pair in result.estimates.items()]
-    table = pd.DataFrame(rows, columns=["method", "parameter", "estimate", "se"])
-    return Comparison(bands, table, intervals, scores, conclusion(scores), tuple(notes))
+    return Comparison(bands, _estimates_table(methods), intervals, scores, conclusion(scores), tuple(notes))
+
+
+def _date_notes(problem: Problem, fitted: LeastSquares) -> list[str]:
+    notes = []
+    for name, value in fitted.estimates.items():
+        if name in problem.model.parameters and problem.model.parameters[name].date == "calendar":
+            notes.append(f"{name} is in days since {EPOCH}. Least squares puts it on {date_from_epoch(value)}.")
+    return notes
+
+
+def _estimates_table(methods: Mapping[str, _Method]) -> pd.DataFrame:
+    rows = []
+    for method, result in methods.items():
+        for name, (estimate, error) in result.estimates.items():
+            rows.append((method, name, estimate, error))
+    return pd.DataFrame(rows, columns=["method", "parameter", "estimate", "se"])
 
 
 def _periods(problem: Problem, name: str, horizon: int, truth: Series | None) -> Periods:
@@ -109,13 +123,16 @@ def _periods(problem: Problem, name: str, horizon: int, truth: Series | None) ->
     usual = problem.periods(name, horizon)
     if truth is None or truth.level:
         return usual
-    start = int(problem.observed[name].day[~np.isnan(problem.observed[name].value)][-1]) - problem.origin
+    fitted = problem.observed[name]
+    reported_days = fitted.day[~np.isnan(fitted.value)]
+    start = int(reported_days[-1]) - problem.origin
     edges = np.r_[truth.first_day[0] - 1, truth.day] - problem.origin
     covered = (usual.last > start) & (usual.last >= edges[0]) & (usual.last <= edges[-1])
     edges = edges[(edges >= start) & (edges <= usual.last[-1])]
-    if np.isin(
-        np.r_[usual.last[covered], [start] * bool(len(edges) and start >= truth.first_day[0] - problem.origin)], edges
-    ).all():
+    needed_edges = usual.last[covered]
+    if len(edges) and start >= truth.first_day[0] - problem.origin:
+        needed_edges = np.r_[needed_edges, start]
+    if np.isin(needed_edges, edges).all():
         return usual
     # Daily reports with a few longer ones keep the run's rows wherever they can.
     kept = edges[np.isin(edges, usual.last) | (edges == edges[:1])] if truth.period == 1 else edges
@@ -128,33 +145,38 @@ def with_projection_of(run: Run, other: Run) -> Run:
     It is not scored, since it may be fitted to other periods. A note sets its totals beside what happened.
     """
     assert run.comparison is not None
-    shared = [CUMULATIVE * total + name for name in other.fitted_series for total in (False, True)]
+    shared = [*other.fitted_series, *(CUMULATIVE + name for name in other.fitted_series)]
     rows = other.projection[other.projection.series.isin(shared)]
     # The figure tells a row's length from the row before it, which the first lacks.
     rows = rows[rows.duplicated("series")]
     rows = rows.assign(day=rows.day + other.problem.origin - run.problem.origin, method=other.record.model)
     seen = run.comparison.bands.query("method == 'posterior'").set_index(["series", "day"]).observed
-    totals = [
-        f"{interval(row)} {row.series.removeprefix(CUMULATIVE)} by {run.problem.label(row.day)}, where there were "
-        f"{number(seen.get((row.series, row.day), np.nan))}"
-        for _, row in rows[rows.series.str.startswith(CUMULATIVE)].groupby("series").tail(1).iterrows()
-    ]
+    last_totals = rows[rows.series.str.startswith(CUMULATIVE)].groupby("series").tail(1)
+    totals = []
+    for _, row in last_totals.iterrows():
+        name = row.series.removeprefix(CUMULATIVE)
+        actual = seen.get((row.series, row.day), np.nan)
+        totals.append(f"{interval(row)} {name} by {run.problem.label(row.day)}, where there were {number(actual)}")
     note = f"{other.record.model} (verdict {other.verdict}) is drawn too. It projects {'; and '.join(totals)}."
     bands = pd.concat([run.comparison.bands, rows], ignore_index=True)
     return replace(run, comparison=replace(run.comparison, bands=bands, notes=(*run.comparison.notes, note)))
 
 
 def _intervals(run: Run, fitted: LeastSquares) -> pd.DataFrame:
-    summary, rows = run.summary.set_index("parameter"), []
+    summary = run.summary.set_index("parameter")
+    rows = []
     for name, profile in fitted.profiles().items():
-        estimate, margin = fitted.estimates[name], 1.96 * fitted.errors[name]
+        estimate = fitted.estimates[name]
+        margin = 1.96 * fitted.errors[name]
         rows.append((name, "posterior", summary["q2.5"][name], summary["q97.5"][name]))
-        rows += [(name, "normal", estimate - margin, estimate + margin), (name, "profile", *profile)]
+        rows.append((name, "normal", estimate - margin, estimate + margin))
+        rows.append((name, "profile", *profile))
     return pd.DataFrame(rows, columns=["parameter", "interval", "lower", "upper"])
 
 
 def _normal_failures(intervals: pd.DataFrame) -> list[str]:
-    normal, profile = (intervals[intervals.interval == kind].set_index("parameter") for kind in ("normal", "profile"))
+    normal = intervals[intervals.interval == "normal"].set_index("parameter")
+    profile = intervals[intervals.interval == "profile"].set_index("parameter")
     shift = np.maximum(abs(normal.lower - profile.lower), abs(normal.upper - profile.upper))
     names = ", ".join(normal.index[shift > 0.2 * (normal.upper - normal.lower)])
     return [f"The normal approximation of least squares fails for {names}: see the profile interval."] if names else []
@@ -172,16 +194,20 @@ def _original_method(problem: Problem, recipe: Original, rows: Mapping[str, Peri
         when = {"date": dates(problem.data, problem.origin, days), "day": days}
         return pd.DataFrame({**when, "series": name, "observed": np.nan, **bands})
 
-    start, frames, levels = recipe.first - problem.origin, [], {}
+    start = recipe.first - problem.origin
+    frames = []
+    levels = {}
     for name, paths in recipe.paths.items():
         if name in problem.observed:
             periods = rows[name]
             covered = periods.first > start
-            totals, earlier = paths[:, periods.last[covered] - start], paths[:, periods.first[covered] - start - 1]
-            levels[name] = np.full((len(LEVELS), len(periods)), np.nan)
-            levels[name][:, covered] = spread(totals - earlier, LEVELS)
             days = periods.last[covered]
-            frames += [frame(name, days, totals - earlier), frame(CUMULATIVE + name, days, totals)]
+            totals = paths[:, days - start]
+            earlier = paths[:, periods.first[covered] - start - 1]
+            counts = totals - earlier
+            levels[name] = np.full((len(LEVELS), len(periods)), np.nan)
+            levels[name][:, covered] = spread(counts, LEVELS)
+            frames += [frame(name, days, counts), frame(CUMULATIVE + name, days, totals)]
         elif name in problem.model.compartments:
             frames.append(frame(name, start + np.arange(paths.shape[1]), paths))
     estimates = {name: (value, recipe.errors[name]) for name, value in recipe.estimates.items()}
@@ -191,11 +217,10 @@ def _original_method(problem: Problem, recipe: Original, rows: Mapping[str, Peri
 def _original_note(problem: Problem, recipe: Original, bands: pd.DataFrame) -> str:
     active = bands[bands.series == "I"]
     peak = active.iloc[int(active.q50.argmax())]
-    story = (
-        f"peak on {problem.label(peak.day)} at {number(peak.q50)}"
-        if peak.day < active.day.max()
-        else "are still rising at the end"
-    )
+    if peak.day < active.day.max():
+        story = f"peak on {problem.label(peak.day)} at {number(peak.q50)}"
+    else:
+        story = "are still rising at the end"
     return (
         f"The original method counts time from the first case, {problem.data.label(recipe.first_case)}, so its beta0 "
         f"is not comparable with the others'. It solves from {problem.data.label(recipe.first)}, keeps its "
@@ -237,14 +262,16 @@ def _scores(
     for period in ("later", "fitted"):
         for name, series in problem.observed.items():
             days = rows[name].last
-            chosen = (
-                days > problem.days if period == "later" else np.isin(days + problem.origin, series.day[series.usable])
-            )
+            is_later = days > problem.days
+            is_fitted = np.isin(days + problem.origin, series.day[series.usable])
+            chosen = is_later if period == "later" else is_fitted
             for method, result in methods.items():
-                if name in result.quantiles:
-                    measured = score(result.quantiles[name], seen[name].loc[days].to_numpy())[chosen].dropna()
-                    if len(measured):
-                        yield method, name, period, len(measured), *measured.mean()
+                if name not in result.quantiles:
+                    continue
+                actual = seen[name].loc[days].to_numpy()
+                measured = score(result.quantiles[name], actual)[chosen].dropna()
+                if len(measured):
+                    yield method, name, period, len(measured), *measured.mean()
 
 
 def conclusion(scores: pd.DataFrame) -> str:
@@ -252,10 +279,16 @@ def conclusion(scores: pd.DataFrame) -> str:
     series counts by its number of reports."""
     later = (scores.period == "later").any()
     scores = scores[scores.period == ("later" if later else "fitted")]
-    scores = scores[scores.groupby("method").n.transform("sum") == scores[scores.method == "posterior"].n.sum()]
+    every_report = scores[scores.method == "posterior"].n.sum()
+    scores = scores[scores.groupby("method").n.transform("sum") == every_report]
     reports = scores.n.groupby(scores.method).sum()
-    logs = ((np.log(scores.wis.clip(lower=1e-12)) * scores.n).groupby(scores.method).sum() / reports).sort_values()
-    held = (scores.coverage_95 * scores.n).groupby(scores.method).sum() / reports
+
+    def mean_by_method(values: pd.Series) -> pd.Series:
+        return (values * scores.n).groupby(scores.method).sum() / reports
+
+    log_wis: Any = np.log(scores.wis.clip(lower=1e-12))
+    logs = mean_by_method(log_wis).sort_values()
+    held = mean_by_method(scores.coverage_95)
     best = logs.index[0]
     rival = logs.index[1] if best == "posterior" else "posterior"
     gain = 1 - np.exp(logs[best] - logs[rival])

@@ -43,28 +43,32 @@ class Predicted:
         posterior: Posterior, first: Prediction, reports: Mapping[str, Array], every: int, horizon: int, seed: int
     ) -> Predicted:
         """`first` and `reports` are of one draw in `every`. The others are solved in turn, as all would not fit in memory."""
-        problem, (chains, draws, size) = posterior.problem, posterior.points.shape
+        problem = posterior.problem
+        chains, draws, size = posterior.points.shape
         engine = engine_for(problem.model)
-        drawn: dict[str, Any] = {
-            name: np.empty((chains, draws, own.shape[1]), np.float32) for name, own in reports.items()
-        }
-        scored = {
-            name: np.empty((chains, draws, int(s.usable.sum()))) for name, s in problem.fitted.items() if engine.exact
-        }
+        drawn: dict[str, Any] = {}
+        for name, values in reports.items():
+            drawn[name] = np.empty((chains, draws, values.shape[1]), np.float32)
+        scored = {}
+        if engine.exact:
+            for name, series in problem.fitted.items():
+                scored[name] = np.empty((chains, draws, int(series.usable.sum())))
+
         for offset in range(min(every, draws)):
             prediction = first
             if offset:
-                own, other = problem.draws(posterior.points[:, offset::every].reshape(-1, size)), seed + (offset << 64)
-                prediction = engine.predict(problem, own, problem.reach(horizon), other)
-                reports = prediction.all_reports(problem.rows(horizon), other)
-            for into, values in (
-                (drawn, reports),
-                (scored, {name: prediction.log_likelihood(name) for name in scored}),
-            ):
-                for name, array in into.items():
-                    array[:, offset::every] = values[name].reshape(chains, -1, array.shape[2])
-        flat = ({name: array.reshape(chains * draws, -1) for name, array in group.items()} for group in (drawn, scored))
-        return Predicted(*flat)
+                batch = problem.draws(posterior.points[:, offset::every].reshape(-1, size))
+                batch_seed = seed + (offset << 64)
+                prediction = engine.predict(problem, batch, problem.reach(horizon), batch_seed)
+                reports = prediction.all_reports(problem.rows(horizon), batch_seed)
+            for name, array in drawn.items():
+                array[:, offset::every] = reports[name].reshape(chains, -1, array.shape[2])
+            for name, array in scored.items():
+                array[:, offset::every] = prediction.log_likelihood(name).reshape(chains, -1, array.shape[2])
+        return Predicted(
+            reports={name: array.reshape(chains * draws, -1) for name, array in drawn.items()},
+            log_likelihood={name: array.reshape(chains * draws, -1) for name, array in scored.items()},
+        )
 
 
 def _by_chain(values: Array, chains: int, dimension: str) -> Any:
@@ -85,10 +89,15 @@ def _variables(problem: Problem, draws: Draws, derived: Mapping[str, Array], cha
 
 def _prior_groups(course: Prediction, rng: np.random.Generator) -> dict[str, Any]:
     problem = course.problem
-    draws, shared = _pooled_prior(problem, rng) if problem.pooled else (prior_sample(problem, PRIOR_DRAWS, rng), {})
+    if problem.pooled:
+        draws, shared = _pooled_prior(problem, rng)
+    else:
+        draws = prior_sample(problem, PRIOR_DRAWS, rng)
+        shared = {}
     if not engine_for(problem.model).exact:
         return {"prior": _variables(problem, draws, {}, 1)}
-    prediction, reports = predict(problem, draws, problem.days), {}
+    prediction = predict(problem, draws, problem.days)
+    reports = {}
     with np.errstate(all="ignore"):
         for name, series in problem.observed.items():
             drawn = prediction.reports(name, problem.periods(name)[series.usable], rng)
@@ -103,7 +112,8 @@ def _pooled_prior(problem: Problem, rng: np.random.Generator) -> tuple[Draws, di
     shared = prior_draws(problem.priors, count, rng)
     parameters = {name: shared.pop(name) for name in problem.model.priors}
     steps = {name: rng.standard_normal((count, size)) for name, size in problem.steps.items()}
-    for name in (name for name in problem.pooled if name in problem.model.drifts):
+    drifting = [name for name in problem.pooled if name in problem.model.drifts]
+    for name in drifting:
         size = problem.steps[f"{name}_walk_z"]
         steps[f"{name}_walk_z"] = pooled_steps(walk_tails(problem.model, name), shared[f"{name}_share"], size, rng)
     return Draws(parameters, steps), shared
@@ -117,15 +127,15 @@ def posterior_file(
     horizon: int,
     rng: np.random.Generator,
 ) -> bytes:
-    problem, chains, coords = posterior.problem, len(posterior.points), coordinates(posterior.problem)
+    problem = posterior.problem
+    chains = len(posterior.points)
+    coords = coordinates(problem)
     observed, predictive, ahead = {}, {}, {}
     marks: dict[str, Any] = {}
     for name, series in problem.observed.items():
-        last, usable, reports = (
-            problem.periods(name, horizon).last,
-            np.flatnonzero(series.usable),
-            predicted.reports[name],
-        )
+        last = problem.periods(name, horizon).last
+        usable = np.flatnonzero(series.usable)
+        reports = predicted.reports[name]
         observed[name] = (f"{name}_day",), series.value[usable]
         marks[f"{name}_censored"] = (f"{name}_day",), series.censored[usable]
         if nowcast := problem.data.nowcasts.get(name):
@@ -133,9 +143,11 @@ def posterior_file(
             marks[f"{name}_nowcast"] = (f"{name}_day",), nowcast.within(first, ends).any(axis=1)
             marks[f"{name}_reported"] = (f"{name}_day",), series.value[usable] - nowcast.lacking(first, ends)
         predictive[name] = _by_chain(reports[:, usable], chains, f"{name}_day")
-        if (later := last > problem.days).any():
+        later = last > problem.days
+        if later.any():
             coords[f"{name}_projected_day"] = last[later]
-            coords |= {f"{name}_projected_date": as_dates(problem, last[later])} if problem.data.dated else {}
+            if problem.data.dated:
+                coords[f"{name}_projected_date"] = as_dates(problem, last[later])
             ahead[name] = _by_chain(reports[:, later], chains, f"{name}_projected_day")
     likelihood = {
         name: _by_chain(_untied(values), chains, f"{name}_day") for name, values in predicted.log_likelihood.items()
@@ -160,6 +172,7 @@ def _untied(log_likelihood: Array) -> Array:
     That is so of the zeros after an outbreak. ArviZ's leave-one-out fits a curve to each row's largest values, and fails
     where they are tied, so those rows keep double precision and have their ties broken in the ninth decimal.
     """
-    if not (alike := np.ptp(log_likelihood, axis=0) < 0.01).any():
+    alike = np.ptp(log_likelihood, axis=0) < 0.01
+    if not alike.any():
         return log_likelihood.astype(np.float32)
     return log_likelihood - np.outer(np.linspace(0, 1e-9, len(log_likelihood)), alike)

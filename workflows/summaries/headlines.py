@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -25,10 +26,15 @@ def weeks_ahead(problem: Problem, reports: Mapping[str, Array], horizon: int) ->
     for name, series in problem.observed.items():
         periods = problem.periods(name, horizon)
         later = np.flatnonzero(periods.last > problem.days)
-        count = min(len(later), -(-7 // series.period) if problem.data.clock.daily else 1)
-        for end in sorted({count, len(later)}) if count else ():
-            rows = later[end - (count if series.summed else 1) : end]
-            day, days = int(periods.last[rows[-1]]), int(periods.days[rows].sum())
+        rows_a_week = math.ceil(7 / series.period) if problem.data.clock.daily else 1
+        count = min(len(later), rows_a_week)
+        if not count:
+            continue
+        width = count if series.summed else 1
+        for end in sorted({count, len(later)}):
+            rows = later[end - width : end]
+            day = int(periods.last[rows[-1]])
+            days = int(periods.days[rows].sum())
             spans.append(_span(name, day, days, reports[name][:, rows].sum(axis=1)))
     return tuple(spans)
 
@@ -38,28 +44,43 @@ def growth(prediction: Prediction) -> tuple[Span, ...]:
 
     Where times are not whole days, or reports are a fortnight or more apart, it is the last report's period.
     """
-    end, spans = prediction.problem.days, []
-    for name, series in prediction.problem.observed.items() if end >= 2 else ():
-        days = 7 if end >= LEAST_DAYS_FOR_WEEKS else 1
-        if not prediction.problem.data.clock.daily:
+    problem = prediction.problem
+    end = problem.days
+    if end < 2:
+        return ()
+    spans = []
+    for name, series in problem.observed.items():
+        if not problem.data.clock.daily:
             days = min(series.period, end // 2)
-        elif prediction.problem.block > 7:
-            days = min(prediction.problem.block, end // 2)
+        elif problem.block > 7:
+            days = min(problem.block, end // 2)
+        elif end >= LEAST_DAYS_FOR_WEEKS:
+            days = 7
+        else:
+            days = 1
         daily = prediction.daily(name)
-        last, before = (daily[:, stop - days + 1 : stop + 1].sum(axis=1) for stop in (end, end - days))
-        if (positive := (last > 0) & (before > 0)).mean() > 0.975:
+        start = end - days + 1
+        last = daily[:, start : end + 1].sum(axis=1)
+        before = daily[:, start - days : start].sum(axis=1)
+        positive = (last > 0) & (before > 0)
+        if positive.mean() > 0.975:
             spans.append(_span(name, end, days, last[positive] / before[positive]))
     return tuple(spans)
 
 
 def headline_draws(prediction: Prediction, reports: Mapping[str, Array], horizon: int) -> dict[str, Array]:
     """The results that a run opens with, and the estimates that are of interest, for each draw."""
-    problem, model, found = prediction.problem, prediction.problem.model, {}
-    for name in (name for name in problem.observed if not any(name in parts for parts in problem.parts.values())):
+    problem = prediction.problem
+    model = problem.model
+    found = {}
+    for name in problem.observed:
+        if any(name in parts for parts in problem.parts.values()):
+            continue
         if horizon:
             found[f"projected {name}, at the horizon"] = reports[name][:, -1]
         with np.errstate(all="ignore"):
-            daily, back = prediction.daily(name), min(problem.block, problem.days - 1)
+            daily = prediction.daily(name)
+            back = min(problem.block, problem.days - 1)
             found[f"growth of {name}"] = daily[:, problem.days] / daily[:, problem.days - back]
     if "Reff" in model.derived:
         found["Reff on the last day"] = prediction.solution["Reff"][:, problem.days]

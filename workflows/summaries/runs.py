@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -99,26 +100,29 @@ def finished_run(
 
 
 def _season(prediction: Prediction, seed: int) -> tuple[SeasonPeak, ...]:
-    draws = prediction.draws[:: -(-len(prediction.draws) // SEASON_DRAWS)]
+    every = math.ceil(len(prediction.draws) / SEASON_DRAWS)
+    draws = prediction.draws[::every]
     return season_peaks(predict(prediction.problem, draws, season_end(prediction), seed), seed)
 
 
 def posterior_run(fit: Fit, provenance: Provenance) -> Run:
-    posterior, horizon, seed = fit.posterior, provenance.horizon, provenance.seed
-    problem, shape, engine = posterior.problem, posterior.points.shape, engine_for(posterior.problem.model)
-    every = thinning(problem, shape[0] * shape[1], problem.reach(horizon))
-    kept = problem.draws(posterior.points[:, ::every].reshape(-1, shape[2]))
+    posterior = fit.posterior
+    problem = posterior.problem
+    horizon, seed = provenance.horizon, provenance.seed
+    chains, draws, size = posterior.points.shape
+    engine = engine_for(problem.model)
+    every = thinning(problem, chains * draws, problem.reach(horizon))
+    kept = problem.draws(posterior.points[:, ::every].reshape(-1, size))
     prediction = engine.predict(problem, kept, problem.reach(horizon), seed)
     reports = prediction.all_reports(problem.rows(horizon), seed)
     derived = constants(prediction.solution, predict(problem, posterior.draws, 1)) if engine.exact else {}
-    derived = {name: values.reshape(shape[:2]) for name, values in derived.items()}
+    derived = {name: values.reshape(chains, draws) for name, values in derived.items()}
     mixed = {**fit.mixing, **{name: mixing(values) for name, values in derived.items()}}
     summary = summary_frame({**posterior.draws.parameters, **derived}, mixed)
     predicted = Predicted.of(posterior, prediction, reports, every, horizon, seed)
     groups = posterior_file(posterior, derived, prediction, predicted, horizon, np.random.default_rng([seed, 3]))
-    run = finished_run(
-        prediction, reports, provenance, fit.judge(prediction, reports), summary, fit.method, fit.diagnostics, groups
-    )
+    findings = fit.judge(prediction, reports)
+    run = finished_run(prediction, reports, provenance, findings, summary, fit.method, fit.diagnostics, groups)
     if not engine.exact:
         return run
     log_priors = {name: logs[:, ::every].ravel() for name, logs in posterior.top_priors.items()}
@@ -128,9 +132,8 @@ def posterior_run(fit: Fit, provenance: Provenance) -> Run:
 
 def least_squares_run(fitted: LeastSquares, provenance: Provenance, method: str) -> Run:
     prediction, findings = fitted.monte_carlo(fitted.problem.reach(provenance.horizon), provenance.seed)
-    reports = fitted.reports(
-        prediction, fitted.problem.rows(provenance.horizon), np.random.default_rng([provenance.seed, 1])
-    )
+    rng = np.random.default_rng([provenance.seed, 1])
+    reports = fitted.reports(prediction, fitted.problem.rows(provenance.horizon), rng)
     findings += prediction_findings(prediction, reports["least-squares+noise"], provenance.seed)
     derived = constants(prediction.solution, prediction)
     summary = summary_frame({name: prediction.draws.parameters[name] for name in fitted.estimates} | derived, {})

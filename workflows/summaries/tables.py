@@ -40,7 +40,9 @@ def series_frames(data: Dataset, origin: int, series: Series, periods: Periods, 
     frames = [band_frame(data, origin, series.name, periods.last, reports, observed - lacking)]
     if series.summed:
         totals = series.before + np.nancumsum(observed[:known])
-        paths = np.hstack([np.tile(totals, (len(reports), 1)), totals[-1] + reports[:, known:].cumsum(axis=1)])
+        past = np.tile(totals, (len(reports), 1))
+        future = totals[-1] + reports[:, known:].cumsum(axis=1)
+        paths = np.hstack([past, future])
         seen = np.r_[totals, observed[known:]] - lacking.cumsum()
         frames.append(band_frame(data, origin, CUMULATIVE + series.name, periods.last, paths, seen))
     return frames
@@ -54,7 +56,8 @@ def projection_frame(
     data, origin = problem.data, problem.origin
     frames = []
     for name, series in problem.observed.items():
-        frames += series_frames(data, origin, series, (periods or problem.rows(horizon))[name], reports[name])
+        rows = periods or problem.rows(horizon)
+        frames += series_frames(data, origin, series, rows[name], reports[name])
     days = np.arange(1, problem.reach(horizon) + 1)
     frames += [
         band_frame(data, origin, name, days, path[:, days]) for name, path in trajectories(prediction.solution).items()
@@ -95,7 +98,9 @@ def peak_paths(prediction: Prediction) -> dict[str, Array]:
     """What has a peak worth stating: each fitted series without its noise, and `infectious` if the model derives it."""
     problem = prediction.problem
     paths = {name: prediction.daily(name) for name in problem.observed}
-    return paths | ({"infectious": prediction.solution["infectious"]} if "infectious" in problem.model.derived else {})
+    if "infectious" in problem.model.derived:
+        paths["infectious"] = prediction.solution["infectious"]
+    return paths
 
 
 def coverage(projection: pd.DataFrame, problem: Problem) -> dict[str, float]:

@@ -12,16 +12,17 @@ from ...results._internal import SeasonPeak
 
 def week_draws(prediction: Prediction, name: str, ends: NDArray[np.int64], rng: np.random.Generator) -> Array:
     """(draws, weeks) for the weeks that end on the data's days `ends`. NaN for one that begins before the fit."""
-    problem, series = prediction.problem, prediction.problem.observed[name]
+    problem = prediction.problem
+    series = problem.observed[name]
     first = ends if series.level else ends - 6
     seen = np.array([series.over(start, end) for start, end in zip(first.tolist(), ends.tolist(), strict=True)])
     draws = np.tile(seen, (len(prediction.draws), 1))
     if name in problem.data.nowcasts:
         draws = nowcast_draws(problem.data.nowcasts[name], Periods(first, ends), seen, len(draws), rng)
-    if (ahead := np.isnan(seen) & (first > problem.origin)).any():
-        draws[:, ahead] = prediction.reports(
-            name, Periods(first[ahead] - problem.origin, ends[ahead] - problem.origin), rng
-        )
+    ahead = np.isnan(seen) & (first > problem.origin)
+    if ahead.any():
+        periods = Periods(first[ahead] - problem.origin, ends[ahead] - problem.origin)
+        draws[:, ahead] = prediction.reports(name, periods, rng)
     return draws
 
 
@@ -33,15 +34,21 @@ def season_end(prediction: Prediction) -> int:
 
 def season_peaks(prediction: Prediction, seed: int) -> tuple[SeasonPeak, ...]:
     """The week with the season's highest report, among those that are past and those to come."""
-    problem, rng, found = prediction.problem, np.random.default_rng([seed, 9]), []
+    problem = prediction.problem
+    rng = np.random.default_rng([seed, 9])
+    found = []
     for name, seasons in problem.data.seasons.items():
         first, last = season_of(seasons)
         ends = np.r_[seasons.week_ends, np.arange(seasons.last_day + 7, last + 1, 7)]
         if name not in problem.observed or not len(seasons.weeks):
             continue
-        draws, past = week_draws(prediction, name, ends, rng), len(seasons.weeks)
+        draws = week_draws(prediction, name, ends, rng)
+        past = len(seasons.weeks)
         draws[:, :past] = np.where(np.isnan(draws[:, :past]), np.nan_to_num(seasons.weeks), draws[:, :past])
-        draws, ends = draws[np.isfinite(draws).all(axis=1)][:, ends >= first], ends[ends >= first]
+        solved = np.isfinite(draws).all(axis=1)
+        in_season = ends >= first
+        draws = draws[solved][:, in_season]
+        ends = ends[in_season]
         if not len(draws):
             continue
         chances = np.bincount(draws.argmax(axis=1), minlength=len(ends)) / len(draws)
