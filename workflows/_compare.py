@@ -33,7 +33,10 @@ def compare(run: Run | PathLike, truth: Sources | None = None, *, progress: bool
     check_known(reading, ReadOptions, others=["truth", "progress"])
     if truth is None and reading:
         raise InputError(f"--{next(iter(reading)).replace('_', '-')} applies to --truth. Pass that too, or neither.")
-    later, notes = (None, []) if truth is None else _read_truth(run, truth, reading)
+    later = None
+    notes: list[str] = []
+    if truth is not None:
+        later, notes = _read_truth(run, truth, reading)
     with Progress(progress).stage("Fitting by least squares"):
         comparison = compare_methods(run, later)
     run = replace(run, comparison=replace(comparison, notes=(*comparison.notes, *notes)))
@@ -60,12 +63,19 @@ def _read_truth(run: Run, truth: Sources, given: dict[str, Any]) -> tuple[Datase
         cumulative=tuple(name for name in inherited.cumulative if name not in stated.incident),
         incident=tuple(name for name in inherited.incident if name not in stated.cumulative),
     )
-    kept = {name: getattr(inherited, name) for name in _SELECTING if getattr(inherited, name) and name not in given}
-    dropped = {name: getattr(of_run, name) for name in _SELECTING if getattr(of_run, name) != getattr(inherited, name)}
+    kept = {}
+    dropped = {}
+    for name in _SELECTING:
+        if name in given:
+            continue
+        if getattr(inherited, name):
+            kept[name] = getattr(inherited, name)
+        elif getattr(of_run, name) != getattr(inherited, name):
+            dropped[name] = getattr(of_run, name)
     notes = []
     if kept:
         notes.append(f"--truth is read with the run's {flags(kept)}. Pass that option again to change it.")
-    if dropped := {name: value for name, value in dropped.items() if name not in given and name not in kept}:
+    if dropped:
         notes.append(f"The run's {flags(dropped)} does not describe --truth, and is not applied to it.")
     try:
         data = read_for(run.model, truth, replace(inherited, **given))

@@ -78,7 +78,9 @@ def export(
         raise InputError(f"--out {out} already exists. Pass --force to replace it.")
 
     config = Hub.read(hub)
-    hub_round, *_ = [config.round_of(name, day_label(reference)) for name in targets.values()]
+    # Every target is looked up, so that one which the hub lacks is refused here.
+    rounds = [config.round_of(name, day_label(reference)) for name in targets.values()]
+    hub_round = rounds[0]
     formats = formats_of(hub, hub_round)
     if formats is not None and out.suffix[1:] not in formats:
         raise InputError(f"--out {out}: the hub takes only {' or '.join(formats)} files. Change its ending.")
@@ -101,7 +103,8 @@ def export(
     round_id = day_label(reference) if hub_round.round_id_from_variable else hub_round.round_id
     if fault := name_fault(out, round_id):
         findings.append(Finding("warning", fault))
-    _write(out, parquet_bytes(table, config.ids_are_text) if out.suffix == ".parquet" else csv_bytes(table))
+    content = parquet_bytes(table, config.ids_are_text) if out.suffix == ".parquet" else csv_bytes(table)
+    _write(out, content)
     warnings = tuple(finding.text for finding in findings if finding.verdict != "ok")
     notes = [finding.text for finding in findings if finding.verdict == "ok"]
     notes.append(_what_was_checked(draft.units_checked, formats is not None))
@@ -137,8 +140,12 @@ def _runs(sources: Sequence[Run | PathLike]) -> Iterator[tuple[str, Run | str]]:
             run = open_run(source)
             yield run.data.region or str(run.folder or "The run"), run
             continue
-        for row in pd.read_csv(Path(source) / "regions.csv", dtype=str, keep_default_na=False).itertuples():
-            yield str(row.region), open_run(Path(source) / str(row.folder)) if row.folder else str(row.message)
+        regions = pd.read_csv(Path(source) / "regions.csv", dtype=str, keep_default_na=False)
+        for row in regions.itertuples():
+            if row.folder:
+                yield str(row.region), open_run(Path(source) / str(row.folder))
+            else:
+                yield str(row.region), str(row.message)
 
 
 def _findings(name: str, run: Run, reference: int) -> Iterator[Finding]:
@@ -146,7 +153,8 @@ def _findings(name: str, run: Run, reference: int) -> Iterator[Finding]:
         raise InputError(
             f"{name} has no whole dates, and a hub needs them. Fit daily or weekly data with a date column."
         )
-    if (last := run.problem.last_report) > reference:
+    last = run.problem.last_report
+    if last > reference:
         raise InputError(
             f"{name} has data to {day_label(last)}, after --reference-date. Fit with --end, or choose a later round."
         )

@@ -38,7 +38,8 @@ def boarding_school() -> pd.DataFrame:
 
 def simulated_campus(days: int = 105, seed: int = 0) -> pd.DataFrame:
     """A simulated term at `SIMULATED_CAMPUS`, with fewer tests at weekends and a wave in the county."""
-    model, rng = load_model("campus"), np.random.default_rng(seed)
+    model = load_model("campus")
+    rng = np.random.default_rng(seed)
     dates = pd.date_range(dt.date(2020, 9, 1), periods=days)
     tests = rng.poisson(np.where(dates.day_of_week < 5, 5000, 2200))
     community = 1e-4 + 5e-4 * np.exp(-0.5 * ((np.arange(days) - 85) / 22) ** 2)
@@ -100,7 +101,9 @@ def _network(**options: Any) -> Run:
 def _united_states(**options: Any) -> Run:
     """The source's model by every method, and beside them the default model's projection from the same data."""
     known = {"data": "jhu-2020-04-25", "region": "US", "horizon": 35, **options}
-    return with_projection_of(compare(fit(model="sird-decay", **known), "jhu-2021-05-30"), fit(**known))
+    compared = compare(fit(model="sird-decay", **known), "jhu-2021-05-30")
+    default = fit(**known)
+    return with_projection_of(compared, default)
 
 
 def _boston(**options: Any) -> Run:
@@ -122,7 +125,9 @@ def _tristan(**options: Any) -> Gallery:
         "no-reinfection": fit("tristan-1971", once, **shared, set={"reinfected": 0, "protected_days": 12}),
     }
     ranking = rank(runs)
-    warnings = [*ranking.warnings, *(f"{name}: {text}" for name, run in runs.items() for text in run.warnings)]
+    warnings = list(ranking.warnings)
+    for name, run in runs.items():
+        warnings += [f"{name}: {text}" for text in run.warnings]
     figures = {"ranking": ranking.plot()} | {name: run.plot() for name, run in runs.items()}
     return Gallery(figures, "\n".join([str(ranking), *bullets(warnings)]))
 
@@ -168,10 +173,10 @@ def example(
     result = EXAMPLES[name].make(seed=seed, progress=progress)
     if isinstance(result, Gallery):
         return result if out is None else result.save(out, force=force)
-    run, outlook = (result.run, result) if isinstance(result, Outlook) else (result, None)
-    changes: dict[str, Any] = {
-        "command": command_line("example", {"data": name, "seed": seed, "out": str(out or "run")})
-    }
+    outlook = result if isinstance(result, Outlook) else None
+    run = result.run if isinstance(result, Outlook) else result
+    command = command_line("example", {"data": name, "seed": seed, "out": str(out or "run")})
+    changes: dict[str, Any] = {"command": command}
     if outlook:
         changes["remarks"] = (*run.record.remarks, *outlook.averted())
     run = replace(run, record=run.record.model_copy(update=changes))

@@ -22,15 +22,15 @@ CAMPUS_R0 = (2.5, 3.8, 5.0, 6.5)
 def sliar_exercise() -> Gallery:
     model = load_model("sliar")
     courses = {beta: simulate(model, days=365, set={"beta": beta}) for beta in (0.5, 1.0)}
-    lines = [
-        f"beta = {beta:g}, R0 = {model.derived['R0'].evaluate(model.typical_values() | {'beta': beta}):g}. {course}"
-        for beta, course in courses.items()
-    ]
+    lines = []
+    for beta, course in courses.items():
+        r0 = model.derived["R0"].evaluate(model.typical_values() | {"beta": beta})
+        lines.append(f"beta = {beta:g}, R0 = {r0:g}. {course}")
     days = courses[0.5].frame.day
-    panels = [
-        Panel(title, days, "people", {f"beta = {beta:g}": course.table[column] for beta, course in courses.items()})
-        for title, column in (("Infectious, I + A", "infectious"), ("Recovered", "R"))
-    ]
+    panels = []
+    for title, column in (("Infectious, I + A", "infectious"), ("Recovered", "R")):
+        curves = {f"beta = {beta:g}": course.table[column] for beta, course in courses.items()}
+        panels.append(Panel(title, days, "people", curves))
     figures = {"diagram": diagram(model), "compartments": courses[0.5].plot()}
     return Gallery(figures | {"beta-doubled": chart("sliar with beta doubled (simulated)", *panels)}, "\n".join(lines))
 
@@ -87,7 +87,8 @@ def _third_figures(data: str, options: Mapping[str, Any], fitted: Run) -> dict[s
     # A day without a report adds nothing to the reported total, so it must add nothing to the predicted one.
     totals = np.where(np.isnan(daily), 0, posterior).cumsum(axis=1)
 
-    figures, panels = {}, []
+    figures = {}
+    panels = []
     for name, title, label, seen, lines, drawn in (
         ("3A", "Positives to date", "total since September 1", np.nancumsum(daily), curves.cumsum(axis=1), totals),
         ("3B", "Daily positives", "new per day", daily, curves, posterior),
@@ -95,15 +96,7 @@ def _third_figures(data: str, options: Mapping[str, Any], fitted: Run) -> dict[s
         simulated = {f"R0 = {r0:g} (simulated)": line for r0, line in zip(CAMPUS_R0, lines, strict=True)}
         panel = Panel("", dates, label, simulated, {"reported": seen}, top=5 * np.nanmax(seen))
         figures[f"figure-{name}"] = chart(f"Figure {name}: {title.lower()}, Boston University", panel)
-        panels.append(
-            Panel(
-                title,
-                dates,
-                label,
-                points={"reported": seen},
-                bands=band_frame(problem.data, problem.origin, "", days, drawn),
-            )
-        )
-    return figures | {
-        "figure-3-posterior": chart("Figure 3 with posterior predictive bands, Boston University", *panels)
-    }
+        bands = band_frame(problem.data, problem.origin, "", days, drawn)
+        panels.append(Panel(title, dates, label, points={"reported": seen}, bands=bands))
+    figures["figure-3-posterior"] = chart("Figure 3 with posterior predictive bands, Boston University", *panels)
+    return figures

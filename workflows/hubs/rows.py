@@ -35,7 +35,8 @@ class Futures:
         engine = engine_for(run.model)
         days = max(problem.days, *(end - problem.origin for end in ends.values()))
         count = max(FUTURES, len(run.draws)) if engine.exact else len(run.draws)
-        copies = np.resize(np.arange(len(run.draws)), count)[:: thinning(problem, count, days)]
+        every = thinning(problem, count, days)
+        copies = np.resize(np.arange(len(run.draws)), count)[::every]
         prediction = engine.predict(problem, run.draws[copies], days, run.record.seed)
 
         rng = np.random.default_rng([run.record.seed, 10])
@@ -74,7 +75,8 @@ def task_rows(
 ) -> pd.DataFrame:
     """`fixed` has the target, the location and any other task ids."""
     outputs = _outputs(futures, task, fixed, numbers)
-    if (count := sum(values.size for _, values in outputs.values())) > MOST_ROWS:
+    count = sum(values.size for _, values in outputs.values())
+    if count > MOST_ROWS:
         raise InputError(
             f"--hub: it asks for {count:,} rows of each location, and {MOST_ROWS:,} is the limit. Check that it is the "
             "hub's own file."

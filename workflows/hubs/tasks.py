@@ -106,7 +106,11 @@ class Task(BaseModel):
     target_metadata: list[Target] = []
 
     def allowed(self, *columns: str) -> list[Any]:
-        return [value for column in columns if column in self.task_ids for value in self.task_ids[column].allowed]
+        values = []
+        for column in columns:
+            if column in self.task_ids:
+                values += self.task_ids[column].allowed
+        return values
 
     @property
     def targets(self) -> list[str]:
@@ -158,11 +162,12 @@ class Task(BaseModel):
 def _lacking(rows: pd.DataFrame, column: str, choices: Choices) -> Iterator[str]:
     """Each location needs every required value of the other columns."""
     by_place = "location" in rows and column != "location"
-    groups = [own for _, own in rows.groupby("location", dropna=False)] if by_place else [rows]
-    for own in groups:
-        present = list(own[column].unique())
-        if lacking := [value for value in choices.required or () if value not in present and value != "NA"]:
-            where = f" for {own.location.iloc[0]}" if len(groups) > 1 else ""
+    groups = [group for _, group in rows.groupby("location", dropna=False)] if by_place else [rows]
+    for group in groups:
+        present = list(group[column].unique())
+        lacking = [value for value in choices.required or () if value not in present and value != "NA"]
+        if lacking:
+            where = f" for {group.location.iloc[0]}" if len(groups) > 1 else ""
             yield f"the hub requires {column} {some(lacking)}{where}"
             return
 
@@ -200,7 +205,7 @@ class Hub(BaseModel):
         """Whether the column `output_type_id` is text. It has one type for all of a hub's files."""
         if self.output_type_id_datatype != "auto":
             return self.output_type_id_datatype == "character"
-        for task in (task for one in self.rounds for task in one.model_tasks):
+        for _, task in self._tasks():
             for kind, output in task.output_type.items():
                 if kind == "sample" and output.output_type_id_params.type == "character":
                     return True
@@ -208,17 +213,24 @@ class Hub(BaseModel):
                     return True
         return False
 
+    def _tasks(self) -> Iterator[tuple[Round, Task]]:
+        for hub_round in self.rounds:
+            for task in hub_round.model_tasks:
+                yield hub_round, task
+
     def round_of(self, target: str, date: str) -> Round:
-        every = [(one, task) for one in self.rounds for task in one.model_tasks]
-        own = [(one, task) for one, task in every if target in task.targets]
-        if not own:
-            known = [name for _, task in every for name in task.targets]
+        with_target = [(hub_round, task) for hub_round, task in self._tasks() if target in task.targets]
+        if not with_target:
+            known = [name for _, task in self._tasks() for name in task.targets]
             raise InputError(f"--target: the hub has no target {target!r}. {suggestion(target, known)}")
-        for one, task in own:
-            if date in one.dates(task):
-                return one
-        dates = sorted({day for one, task in own for day in one.dates(task)})
-        near = [day for day in dates if day < date][-1:] + [day for day in dates if day > date][:1]
+        dates: set[str] = set()
+        for hub_round, task in with_target:
+            if date in hub_round.dates(task):
+                return hub_round
+            dates.update(hub_round.dates(task))
+        earlier = sorted(day for day in dates if day < date)
+        later = sorted(day for day in dates if day > date)
+        near = earlier[-1:] + later[:1]
         raise InputError(f"--reference-date {date} is not one of the hub's rounds. The nearest are {some(near)}.")
 
 

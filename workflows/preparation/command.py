@@ -22,7 +22,8 @@ def as_recorded(options: Options) -> dict[str, Any]:
     """The options by name. A switch that is on by default is recorded as its flag, and a default choice as nothing."""
     recorded: dict[str, Any] = {}
     for entry in fields(options):
-        value, declared = getattr(options, entry.name), entry.metadata["option"]
+        value = getattr(options, entry.name)
+        declared = entry.metadata["option"]
         if entry.default is True:
             recorded[declared.flag] = not value
         else:
@@ -57,11 +58,12 @@ def flags(options: Mapping[str, Any]) -> str:
         if name == "drift" and isinstance(value, bool):
             words += ["--drift", "all" if value else "none"]
         elif isinstance(value, bool):
-            words += [flag] * value
+            if value:
+                words.append(flag)
         elif isinstance(value, Mapping):
-            words += [
-                word for key, items in value.items() for item in _listed(items) for word in (flag, f"{key}={item}")
-            ]
+            for key, items in value.items():
+                for item in _listed(items):
+                    words += [flag, f"{key}={item}"]
         elif value is not None:
             for item in _listed(value):
                 text = f"{item:.15g}" if isinstance(item, float) else str(item)

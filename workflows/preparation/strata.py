@@ -40,17 +40,23 @@ def stratified(
             f"--by {reading.by[-1]}: {model.name} has no dimension for it. Use a model with [strata], such as seir-ages, "
             f'or add the rows up with --sum "{reading.by[-1]}".'
         )
-    found, known = list_strata(sources, reading), known_labels(model, tables)
+    found = list_strata(sources, reading)
+    known = known_labels(model, tables)
 
     def likeness(header: str, dimension: str) -> float:
-        shared = {label for _, labels in known[dimension] for label in labels} & set(found[header])
-        return (
-            len(shared)
-            - 0.25 * bool(known[dimension] and not shared)
-            + 0.5 * (dimension.casefold() in header.casefold())
-        )
+        known_here = {label for _, labels in known[dimension] for label in labels}
+        shared = known_here & set(found[header])
+        points = float(len(shared))
+        if known[dimension] and not shared:
+            points -= 0.25
+        if dimension.casefold() in header.casefold():
+            points += 0.5
+        return points
 
-    chosen = max(permutations(dimensions, len(reading.by)), key=lambda order: sum(map(likeness, reading.by, order)))
+    def total_likeness(order: tuple[str, ...]) -> float:
+        return sum(map(likeness, reading.by, order))
+
+    chosen = max(permutations(dimensions, len(reading.by)), key=total_likeness)
     headers = dict(zip(chosen, reading.by, strict=True))
     in_data = {
         dimension: (f'the column "{header}" of the data', found[header]) for dimension, header in headers.items()
