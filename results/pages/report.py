@@ -35,7 +35,7 @@ def _parameter_table(run: RunContents) -> pd.DataFrame:
     for _, row in sorted(run.summary.iterrows(), key=lambda item: run.model.is_nuisance(item[1].parameter)):
         declared = run.model.parameters.get(row.parameter)
         origin = declared.prior if declared else run.model.formula(row.parameter)
-        mixing = ["" if pd.isna(row.r_hat) else text for text in (f"{row.r_hat:.3f}", number(row.ess_bulk))]
+        mixing = ["", ""] if pd.isna(row.r_hat) else [f"{row.r_hat:.3f}", number(row.ess_bulk)]
         meaning = (declared.about if declared else "") + text.caveat(run, row.parameter)
         rows.append((row.parameter, text.estimate(run, row), meaning.strip(), str(origin), *mixing))
     columns = ["parameter", "median (95% interval)", "meaning", "prior or formula", "R-hat", "ESS"]
@@ -43,10 +43,10 @@ def _parameter_table(run: RunContents) -> pd.DataFrame:
 
 
 def _sensitivity_table(run: RunContents) -> pd.DataFrame:
-    rows = [
-        (own.result, own.reading, own.prior * (own.reading != "little"), f"{own.shift:+.2f} sd", f"{own.widening:+.0%}")
-        for own in run.record.sensitivity
-    ]
+    rows = []
+    for leaning in run.record.sensitivity:
+        prior = "" if leaning.reading == "little" else leaning.prior
+        rows.append((leaning.result, leaning.reading, prior, f"{leaning.shift:+.2f} sd", f"{leaning.widening:+.0%}"))
     return pd.DataFrame(
         rows, columns=["result", "leans on the priors", "most on that of", "it would move by", "its spread by"]
     )
@@ -56,11 +56,9 @@ def _images_in(page: Path, mark: str) -> dict[str, bytes]:
     """The figures of an earlier report, if it bears this mark and is whole."""
     try:
         text = page.read_text(encoding="utf-8")
-        found = (
-            re.findall(r'<img data-name="([\w.]+)"[^>]* src="data:image/png;base64,([^"]*)"', text)
-            if mark in text
-            else []
-        )
+        if mark not in text:
+            return {}
+        found = re.findall(r'<img data-name="([\w.]+)"[^>]* src="data:image/png;base64,([^"]*)"', text)
         return {name: base64.b64decode(content, validate=True) for name, content in found if name != "comparison.png"}
     except (OSError, ValueError):
         return {}
@@ -99,9 +97,13 @@ def _figures(run: RunContents, draws: Draws | None) -> Iterator[tuple[str, str, 
 
 def report(run: RunContents, draws: Draws | None, earlier: Path | None) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by name. Those named as files are saved beside it too."""
-    figures, mark = list(_figures(run, draws)), digest(run.record.checksums, run.title, run.verdict)
+    figures = list(_figures(run, draws))
+    mark = digest(run.record.checksums, run.title, run.verdict)
     images = _images_in(earlier, mark) if earlier else {}
     images |= pictures({name: draw for _, name, _, draw in figures if name not in images})
+    sentences = []
+    if draws is not None and run.model.priors:
+        sentences = identification(run.problem.priors, draws).sentences()
     page = render(
         "report.html",
         run=run,
@@ -109,9 +111,7 @@ def report(run: RunContents, draws: Draws | None, earlier: Path | None) -> tuple
         words=text,
         figures=figures,
         images=images,
-        identification=identification(run.problem.priors, draws).sentences()
-        if draws is not None and run.model.priors
-        else [],
+        identification=sentences,
         parameters=_parameter_table(run),
         sensitivity=_sensitivity_table(run),
         fixed=", ".join(
@@ -127,37 +127,65 @@ def report(run: RunContents, draws: Draws | None, earlier: Path | None) -> tuple
 
 def _equations(model: Model) -> str:
     """The differential equations and everything that they refer to."""
-    lines = []
+    lines = [
+        *_compartment_lines(model),
+        "",
+        *_flow_lines(model),
+        "",
+        *(f"{name} = {formula}" for name, formula in model.derived.items()),
+        "",
+        *_timing_lines(model),
+        *_observation_lines(model),
+    ]
+    return "\n".join(lines).replace("\n\n\n", "\n\n").strip()
+
+
+def _compartment_lines(model: Model) -> Iterator[str]:
     for name, compartment in model.compartments.items():
-        terms = [
-            f"{'+' if f.target == name else '-'} {key}"
-            for key, f in model.flows.items()
-            if name in (f.source, f.target) and not f.event
-        ]
-        lines.append(f"d{name}/dt = {' '.join(terms).removeprefix('+ ') or 0},   {name}(0) = {compartment.start}")
-    lines.append("")
+        terms = []
+        for key, flow in model.flows.items():
+            if name in (flow.source, flow.target) and not flow.event:
+                sign = "+" if flow.target == name else "-"
+                terms.append(f"{sign} {key}")
+        change = " ".join(terms).removeprefix("+ ") or "0"
+        yield f"d{name}/dt = {change},   {name}(0) = {compartment.start}"
+
+
+def _flow_lines(model: Model) -> Iterator[str]:
     for name, flow in model.flows.items():
-        delay = f"leaves {flow.source} after {flow.delay} {model.time.unit}s on average"
-        line = f"{name} = {flow.rate}" if flow.rate else f"{name}: {delay}"
         if event := flow.event:
-            when = f"on {event.on}" + (f" and then every {event.every}" if event.every else "")
-            when += f" until {event.until}" if event.until is not None else ""
+            when = f"on {event.on}"
+            if event.every:
+                when += f" and then every {event.every}"
+            if event.until is not None:
+                when += f" until {event.until}"
             line = f"{name}: {flow.rate} move from {flow.source or 'outside'} to {flow.target or 'outside'} {when}"
-        lines.append(f"{line}   ({flow.about})" if flow.about else line)
-    lines += ["", *(f"{name} = {formula}" for name, formula in model.derived.items()), ""]
+        elif flow.rate:
+            line = f"{name} = {flow.rate}"
+        else:
+            line = f"{name}: leaves {flow.source} after {flow.delay} {model.time.unit}s on average"
+        yield f"{line}   ({flow.about})" if flow.about else line
+
+
+def _timing_lines(model: Model) -> Iterator[str]:
+    """How the model starts, and how its parameters change."""
     if model.time.start is not None:
-        lines.append(f"The starting values hold at {model.time.start}")
+        yield f"The starting values hold at {model.time.start}"
     if model.time.equilibrium:
-        lines.append("The model starts from the steady state that those values lead to")
+        yield "The model starts from the steady state that those values lead to"
     for name, parameter in model.parameters.items():
         if not name.startswith(HIDDEN):
-            lines += [f"{name} changes to {change.to} on {change.on}" for change in parameter.changes]
+            for change in parameter.changes:
+                yield f"{name} changes to {change.to} on {change.on}"
     for name, drift in model.drifts.items():
         tails = f" and heavy tails ({drift.tails})" if drift.tails.names or drift.tails.number else ""
         every = Length(drift.every * model.time.step, model.time.unit)
-        lines.append(f"{name} drifts every {every} on the {drift.scale} scale, with sd {drift.sd}{tails}")
-    lines += [
-        f"{name} ~ {o.noise} " + (f"of {o.trials} with probability {o.of}" if o.trials else f"around {o.of}")
-        for name, o in model.observations.items()
-    ]
-    return "\n".join(lines).replace("\n\n\n", "\n\n").strip()
+        yield f"{name} drifts every {every} on the {drift.scale} scale, with sd {drift.sd}{tails}"
+
+
+def _observation_lines(model: Model) -> Iterator[str]:
+    for name, observation in model.observations.items():
+        if observation.trials:
+            yield f"{name} ~ {observation.noise} of {observation.trials} with probability {observation.of}"
+        else:
+            yield f"{name} ~ {observation.noise} around {observation.of}"
