@@ -82,7 +82,8 @@ class Backtest:
     def scores(self) -> pd.DataFrame:
         """The measures of each forecast; blank where the truth does not cover its week."""
         rows = self.quantiles
-        levels, actual = rows[LEVEL_COLUMNS].to_numpy(float).T, rows.actual.to_numpy(float)
+        levels = rows[LEVEL_COLUMNS].to_numpy(float).T
+        actual = rows.actual.to_numpy(float)
         measured = score(levels, actual).assign(log_wis=log_score(levels, actual)).set_index(rows.index)
         return rows[[*KEYS, "verdict", "fallback", "actual"]].join(measured)
 
@@ -91,8 +92,9 @@ class Backtest:
         groups = self.scores.dropna(subset="wis").groupby(["target", *by, "method"], sort=False)
         table = groups[[*MEASURES, "log_wis"]].mean().assign(n=groups.size()).reset_index()
         for name in ("wis", "log_wis"):
-            baseline = table[name].where(table.method == "baseline").groupby([table[key] for key in ("target", *by)])
-            table[f"relative_{name}"] = table[name] / baseline.transform("max")
+            keys = [table[key] for key in ("target", *by)]
+            only_baseline = table[name].where(table.method == "baseline")
+            table[f"relative_{name}"] = table[name] / only_baseline.groupby(keys).transform("max")
         columns = ["target", *by, "method", "n", *MEASURES, "relative_wis", "log_wis", "relative_log_wis"]
         return table.sort_values(["target", *by], kind="stable")[columns].reset_index(drop=True)
 
@@ -105,32 +107,47 @@ class Backtest:
 
     def save(self, out: PathLike, *, force: bool = False) -> Backtest:
         from .figures.style import png
-        from .pages.batches import backtest_report
 
-        tables = (self.scores, self.fits, self.summary("horizon"), self.summary("location"))
+        by_horizon = self.summary("horizon")
+        tables = (self.scores, self.fits, by_horizon, self.summary("location"))
         files = {name: table_bytes(table) for name, table in zip(_TABLES, tables, strict=True)}
-        made = {*self.quantiles.method, "posterior", "baseline"}
-        files |= {
-            name: table_bytes(self.forecasts(method)) for method, name in _FORECAST_FILES.items() if method in made
-        }
+        methods = {*self.quantiles.method, "posterior", "baseline"}
+        for method, name in _FORECAST_FILES.items():
+            if method in methods:
+                files[name] = table_bytes(self.forecasts(method))
         if "round" in self.options:
             files["hubverse.csv"] = table_bytes(self.hubverse())
         files["backtest.json"] = marker_bytes(
             notes=self.notes, simulated=self.simulated, options=self.options, command=self.command
         )
         files |= {"model.toml": self.model.text.encode(), "calibration.png": png(self.plot())}
-        shown: dict[str, Any] = {
-            f"by_{name}": self.score_table(key).query("method == 'posterior'").drop(columns="method")
-            for name, key in (("place", "location"), ("verdict", "verdict"))
-        }
-        words = {"title": self.title, "tally": self.tally(), "notes": self.notes, "command": self.command}
-        shown |= words | {"scores": self.score_table(), "calibration": files["calibration.png"]}
-        mark = " (simulated data)" * self.simulated
-        files["report.html"] = backtest_report(
-            self.quantiles, self.history, tables[2], self.model, mark, self.period, self.unit, **shown
-        ).encode()
+        files["report.html"] = self._report(by_horizon, files["calibration.png"]).encode()
         BACKTEST_FOLDER.write(out, files, force)
         return replace(self, folder=Path(out))
+
+    def _report(self, by_horizon: pd.DataFrame, calibration: bytes) -> str:
+        from .pages.batches import backtest_report
+
+        def posterior_scores(by: str) -> pd.DataFrame:
+            return self.score_table(by).query("method == 'posterior'").drop(columns="method")
+
+        return backtest_report(
+            self.quantiles,
+            self.history,
+            by_horizon,
+            self.model,
+            mark=" (simulated data)" if self.simulated else "",
+            period=self.period,
+            unit=self.unit,
+            calibration=calibration,
+            by_place=posterior_scores("location"),
+            by_verdict=posterior_scores("verdict"),
+            title=self.title,
+            tally=self.tally(),
+            notes=self.notes,
+            command=self.command,
+            scores=self.score_table(),
+        )
 
     def tally(self) -> str:
         """For people: how the fits went."""
@@ -143,9 +160,15 @@ class Backtest:
         shown = table[["target", *by, "method", "n"]].rename(
             columns={"horizon": self.period if self.period.isalpha() else "report"}
         )
-        shown["in 50% band"], shown["in 95% band"] = (table[f"coverage_{n}"].map("{:.0%}".format) for n in (50, 95))
-        labels = {"absolute_error": "error", "wis": "WIS", "relative_wis": "WIS / baseline"}
-        for column, label in (labels | {"relative_log_wis": "on log scale"}).items():
+        for width in (50, 95):
+            shown[f"in {width}% band"] = table[f"coverage_{width}"].map("{:.0%}".format)
+        labels = {
+            "absolute_error": "error",
+            "wis": "WIS",
+            "relative_wis": "WIS / baseline",
+            "relative_log_wis": "on log scale",
+        }
+        for column, label in labels.items():
             shown[label] = table[column].map(number)
         return shown
 
@@ -154,6 +177,9 @@ class Backtest:
 
     def __str__(self) -> str:
         lines = [f"{self.title}: {self.tally()}"]
-        if len(table := self.score_table("horizon")):
+        table = self.score_table("horizon")
+        if len(table):
             lines += ["", table.to_string(index=False)]
-        return "\n".join([*lines, *([""] if self.notes else []), *bullets(self.notes)])
+        if self.notes:
+            lines += ["", *bullets(self.notes)]
+        return "\n".join(lines)

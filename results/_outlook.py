@@ -70,7 +70,9 @@ class Outlook:
         """What the run says of its own estimates, which every scenario starts from."""
         model = self.run.model
         of_interest = {name: mark for name, mark in self.run.record.caveats.items() if not model.is_nuisance(name)}
-        by_mark = {mark: [name for name in of_interest if of_interest[name] == mark] for mark in of_interest.values()}
+        by_mark: dict[str, list[str]] = {}
+        for name, mark in of_interest.items():
+            by_mark.setdefault(mark, []).append(name)
         listed = "; ".join(f"{some(names, 6)} [{mark}]" for mark, names in by_mark.items())
         return [f"The data did not settle all that these figures start from: {listed}."] if listed else []
 
@@ -101,22 +103,33 @@ class Outlook:
         for label, rows in self.differences.groupby("scenario", sort=False):
             pairs = []
             for _, row in rows.iterrows():
-                change = "" if label == BASELINE else f"; difference {interval(row, 'difference_')}"
-                pairs.append((row.quantity, interval(row) + change + _mark(row)))
-                if row.quantity == f"total {INFECTIONS}" and label != BASELINE and row.difference_q50 < 0:
-                    averted = dict(
-                        zip(reversed(INTERVAL), (-row[f"difference_{level}"] for level in INTERVAL), strict=True)
-                    )
-                    pairs.append(("infections averted", interval(averted) + _mark(row)))
-                elif row.quantity == f"total {INFECTIONS}" and row.difference_q50 > 0:
-                    pairs.append(("infections that the baseline averts", interval(row, "difference_") + _mark(row)))
+                pairs += _difference_pairs(row)
             for _, row in self.thresholds[self.thresholds.scenario == label].iterrows():
                 pairs.append((f"chance that {row.quantity} passes {row.threshold:,g}", f"{row.chance:.0%}"))
             lines += ["", str(label), *aligned(pairs)]
         testing = "positives" in self.run.fitted_series and self.differences.scenario.nunique() > 1
         notes = [_ADVICE] if testing else []
         notes += [*self._marks(), *self.run.record.assumptions]
-        return "\n".join([*lines, *([""] if notes else []), *bullets(notes)])
+        if notes:
+            lines += ["", *bullets(notes)]
+        return "\n".join(lines)
+
+
+def _difference_pairs(row: pd.Series) -> list[tuple[str, str]]:
+    """A row of `differences` as a label and its figure; for total infections, also how many are averted."""
+    is_baseline = row.scenario == BASELINE
+    change = "" if is_baseline else f"; difference {interval(row, 'difference_')}"
+    pairs = [(row.quantity, interval(row) + change + _mark(row))]
+    if row.quantity != f"total {INFECTIONS}":
+        return pairs
+    if not is_baseline and row.difference_q50 < 0:
+        # Changing the sign swaps the interval's ends.
+        negated = [-row[f"difference_{level}"] for level in INTERVAL]
+        averted = dict(zip(reversed(INTERVAL), negated, strict=True))
+        pairs.append(("infections averted", interval(averted) + _mark(row)))
+    elif row.difference_q50 > 0:
+        pairs.append(("infections that the baseline averts", interval(row, "difference_") + _mark(row)))
+    return pairs
 
 
 def _mark(row: pd.Series) -> str:

@@ -69,7 +69,8 @@ class Simulation:
 
     @property
     def summary(self) -> dict[str, Any]:
-        curve, final = self.table[self.followed], self.totals.iloc[-1].drop("day")
+        curve = self.table[self.followed]
+        final = self.totals.iloc[-1].drop("day")
         return {
             "peak_of": self.followed,
             "peak_day": self.totals.day[curve.idxmax()].item(),
@@ -84,9 +85,15 @@ class Simulation:
     def _shares(self, final: pd.Series) -> dict[str, float]:
         """Of the people; or, for a compartment of something else, of its own population."""
         people = list(self._model.people)
-        groups = [[name for name in group if name not in people] for group in populations(self._model)]
-        shares = pd.concat(final[own] / (final[own].sum() or 1) for own in (people, *groups) if own)
-        return shares[final.index].to_dict()
+        groups = [people]
+        for population in populations(self._model):
+            groups.append([name for name in population if name not in people])
+        shares = []
+        for group in groups:
+            if group:
+                total = final[group].sum() or 1
+                shares.append(final[group] / total)
+        return pd.concat(shares)[final.index].to_dict()
 
     def plot(self) -> Figure:
         from .figures.simulation import simulation_figure
@@ -96,7 +103,9 @@ class Simulation:
         )
 
     def _strata(self) -> pd.DataFrame:
-        return self.table[[name for name in self.table if split_stratum(str(name))[0] == self.followed != name]]
+        table = self.table
+        names = [name for name in table if name != self.followed and split_stratum(str(name))[0] == self.followed]
+        return table[names]
 
     def files(self) -> dict[str, bytes]:
         from .figures.style import png
@@ -167,5 +176,7 @@ class NetworkSimulation(Simulation):
         return super().files() | {NETWORK_PICTURE: png(self.plot_network())}
 
     def __str__(self) -> str:
-        mean = f" These are of the mean of {self.replicates:,} replicates." * (self.replicates > 1)
-        return f"{super().__str__()}{mean}\n{self.contacts}"
+        text = super().__str__()
+        if self.replicates > 1:
+            text += f" These are of the mean of {self.replicates:,} replicates."
+        return f"{text}\n{self.contacts}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations, cycle
 from typing import Any
@@ -64,7 +65,7 @@ def trace_figure(traces: Mapping[str, Array]) -> Figure:
     """Each chain's draws in order. Chains that overlap agree."""
     figure, axes = style.panels(len(traces), 2, size=(4.8, 2.0))
     for ax, (name, chains) in zip(axes, traces.items(), strict=True):
-        every = -(-chains.shape[1] // MOST_POINTS)
+        every = math.ceil(chains.shape[1] / MOST_POINTS)
         for index, (chain, colour) in enumerate(zip(chains, cycle(style.PALETTE))):
             label = f"chain {index + 1}" if index < len(style.PALETTE) else None
             ax.plot(np.arange(0, len(chain), every), chain[::every], color=colour, lw=0.5, alpha=0.7, label=label)
@@ -77,8 +78,9 @@ def trace_figure(traces: Mapping[str, Array]) -> Figure:
 @style.styled
 def pair_figure(posterior: Draws, diverging: Any, names: Sequence[str]) -> Figure:
     """The draws of each pair of parameters, with those whose indices are in `diverging` marked."""
-    draws, pairs = posterior.parameters, list(combinations(names, 2))
-    every = -(-len(posterior) // (4 * MOST_POINTS))
+    draws = posterior.parameters
+    pairs = list(combinations(names, 2))
+    every = math.ceil(len(posterior) / (4 * MOST_POINTS))
     figure, axes = style.panels(len(pairs), 3, size=(3.2, 2.7))
     for ax, (one, other) in zip(axes, pairs, strict=True):
         ax.plot(

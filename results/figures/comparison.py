@@ -27,41 +27,45 @@ def comparison_figure(run: RunContents, comparison: Comparison) -> Figure:
     """Overlaid, the bands of daily counts hide one another. Running totals are smooth, so they share a panel."""
     bands = comparison.bands
     methods: list[Any] = list(bands.method.unique())
-    totals = [None] if bands.series.isin([CUMULATIVE + name for name in run.fitted_series]).any() else []
-    names, rows_of = spaced(run.fitted_series, 12), [*methods, *totals]
-    cells, columns = [(method, name) for method in rows_of for name in names], max(2, len(names))
-    if len(names) > len(rows_of):
-        cells, columns = [(method, name) for name in names for method in rows_of], len(rows_of)
+    if bands.series.isin([CUMULATIVE + name for name in run.fitted_series]).any():
+        methods.append(None)  # It stands for the panel of running totals.
+    names = spaced(run.fitted_series, 12)
+    if len(names) > len(methods):
+        cells = [(method, name) for name in names for method in methods]
+        columns = len(methods)
+    else:
+        cells = [(method, name) for method in methods for name in names]
+        columns = max(2, len(names))
     size = (5.4 if columns == 2 else 4.1, 2.5)
     figure, axes = style.panels(len(cells), columns, f"{run.title}{MARKS[run.verdict]}, by method", size)
     for ax, (method, name) in zip(axes, cells, strict=True):
-        series, rows = run.data.series[name], bands[bands.series == (name if method else CUMULATIVE + name)]
+        series = run.data.series[name]
+        rows = bands[bands.series == (name if method else CUMULATIVE + name)]
         if rows.empty or (method and method not in set(rows.method)):
             ax.set_visible(False)
             continue
-        own = rows[rows.method == "posterior"]
-        scale = per_period(series, own) if method else np.ones(len(own))
+        posterior = rows[rows.method == "posterior"]
         if method:
+            scale = per_period(series, posterior)
             drawn = rows[rows.method == method]
-            style.draw_bands(ax, drawn, _colour(method), _scale(series, drawn, own), method)
+            drawn_scale = _scale(series, drawn, posterior)
+            style.draw_bands(ax, drawn, _colour(method), drawn_scale, method)
             ax.set(title=f"{name}: {method}", ylabel=unit(series))
-            upper = drawn["q97.5"] * _scale(series, drawn, own)
+            upper = drawn["q97.5"] * drawn_scale
         else:
+            scale = np.ones(len(posterior))
             _draw_totals(ax, rows, run.record.last_day)
             ax.set(title=f"{name}, running total", ylabel="total to date")
             upper = rows["q97.5"]
-        x, y, later = style.times(own), own.observed.to_numpy() * scale, (own.day > run.record.last_day).to_numpy()
+        x = style.times(posterior)
+        y = posterior.observed.to_numpy() * scale
+        later = (posterior.day > run.record.last_day).to_numpy()
         ax.plot(x[~later], y[~later], "o", color=style.INK, ms=2.6, mew=0, label="reported")
         if np.isfinite(y[later]).any():
             ax.plot(x[later], y[later], "o", mec=style.INK, mfc="white", ms=3.2, mew=0.8, label="what happened")
-        style.limit_height(
-            ax,
-            own,
-            scale,
-            np.nanquantile(y, 0.98 if method and len(y) > 50 else 1) * 1.1,
-            run.contacts is not None,
-            upper,
-        )
+        share_in_view = 0.98 if method and len(y) > 50 else 1
+        highest_point = np.nanquantile(y, share_in_view) * 1.1
+        style.limit_height(ax, posterior, scale, highest_point, whole=run.contacts is not None, upper=upper)
         style.mark_end(ax, data_end(run))
         ax.set_xlim(x[0] - 1, x[-1] + 1)
         style.time_axis(ax, run.data.dated, ticks=5)
@@ -81,6 +85,7 @@ def _draw_totals(ax: Axes, rows: pd.DataFrame, last_day: int) -> None:
     """Each method's median, with its 95% band as a pair of thin lines."""
     for method, own in rows.groupby("method", sort=False):
         own = own[own.day >= last_day]
-        x, colour = style.times(own), _colour(str(method))
+        x = style.times(own)
+        colour = _colour(str(method))
         ax.plot(x, own.q50, lw=1.7, label=method, color=colour, **style.METHOD_LINES.get(str(method), {}))
         ax.plot(x, own[["q2.5", "q97.5"]], lw=0.7, ls=":", color=colour)

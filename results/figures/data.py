@@ -31,11 +31,16 @@ _MARKS = {
 @style.styled
 def data_figure(data: Dataset) -> Figure:
     """A panel for each series. A report that covers more days than usual is drawn at its average, over those days."""
-    title = ", ".join(filter(None, [data.region, *data.sources])) + " (simulated)" * data.simulated
-    names, title = spaced(list(data.series)), title if len(title) < 80 else f"{title[:79]}…"
-    figure, axes = (
-        style.panels(len(names), 1, title, (9.5, 2.8)) if len(names) < 6 else style.panels(len(names), 3, title, SMALL)
-    )
+    title = ", ".join(filter(None, [data.region, *data.sources]))
+    if data.simulated:
+        title += " (simulated)"
+    if len(title) >= 80:
+        title = f"{title[:79]}…"
+    names = spaced(list(data.series))
+    if len(names) < 6:
+        figure, axes = style.panels(len(names), 1, title, (9.5, 2.8))
+    else:
+        figure, axes = style.panels(len(names), 3, title, SMALL)
     colours = dict(zip(_MARKS, np.resize(style.PALETTE[1:], len(_MARKS)), strict=True))
 
     def at(days: np.ndarray) -> np.ndarray:
@@ -53,16 +58,11 @@ def data_figure(data: Dataset) -> Figure:
         top = np.nanmax(np.r_[heights, 0]) or 1
         for line, (kind, days) in enumerate(marked, 1):
             label, marker = _MARKS[kind]
-            ax.plot(
-                at(np.array(days)),
-                np.full(len(days), -0.06 * top * line),
-                marker,
-                color=colours[kind],
-                ms=5,
-                label=label,
-            )
+            below_axis = np.full(len(days), -0.06 * top * line)
+            ax.plot(at(np.array(days)), below_axis, marker, color=colours[kind], ms=5, label=label)
         ax.set(title=name, ylabel=unit(series))
         style.time_axis(ax, data.dated)
-        ax.set_yticks([tick for tick in ax.get_yticks() if np.nanmin(np.r_[heights, 0]) <= tick <= 1.05 * top])
+        bottom = np.nanmin(np.r_[heights, 0])
+        ax.set_yticks([tick for tick in ax.get_yticks() if bottom <= tick <= 1.05 * top])
     style.legend(figure)
     return style.retime(figure, data.clock)

@@ -24,7 +24,8 @@ def pictures(drawings: Drawings) -> dict[str, bytes]:
     alone = threading.active_count() == 1 and multiprocessing.parent_process() is None
     if len(drawings) < 2 or sys.platform != "linux" or not alone or available_cores() < 2:
         return _drawn(drawings)
-    context, begun = multiprocessing.get_context("fork"), mmap.mmap(-1, len(drawings))
+    context = multiprocessing.get_context("fork")
+    begun = mmap.mmap(-1, len(drawings))
     receiving, sending = context.Pipe(duplex=False)
     helper = context.Process(target=_send, args=(drawings, begun, sending), daemon=True)
     try:
@@ -32,7 +33,8 @@ def pictures(drawings: Drawings) -> dict[str, bytes]:
         with sending, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             helper.start()
         done = _claimed(drawings, begun, range(len(drawings)))
-        return done | (receiving.recv() if receiving.poll(60) else _drawn(drawings))
+        rest = receiving.recv() if receiving.poll(60) else _drawn(drawings)
+        return done | rest
     except (OSError, EOFError):
         return _drawn(drawings)  # Whatever stopped the helper is met again here, where it is seen.
     finally:
@@ -48,11 +50,13 @@ def _drawn(drawings: Drawings) -> dict[str, bytes]:
 
 def _claimed(drawings: Drawings, begun: mmap.mmap, order: Iterable[int]) -> dict[str, bytes]:
     """Draw those that the other process has not begun. If both begin one at once, only time is lost."""
-    done, listed = dict[str, bytes](), list(drawings.items())
+    done = {}
+    listed = list(drawings.items())
     for index in order:
         if not begun[index]:
             begun[index] = 1
-            done |= _drawn(dict([listed[index]]))
+            name, draw = listed[index]
+            done[name] = png(draw())
     return done
 
 

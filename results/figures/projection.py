@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,14 +21,16 @@ from . import style
 
 # More series than this are drawn smaller, and without their running totals.
 MOST_WITH_TOTALS = 6
-MOST_PANELS, SMALL = 24, (4.2, 2.4)
+MOST_PANELS = 24
+SMALL = (4.2, 2.4)
 LATENT = {"Reff": ("Effective reproduction number", "infections per infection"), "infectious": ("Infectious", "people")}
 
 
 def spaced(names: Sequence[str], most: int = MOST_PANELS) -> list[str]:
     """As many as a figure can hold: every total, and evenly spaced strata."""
     strata = [name for name in names if split_stratum(name)[1]]
-    kept = strata[:: -(-len(strata) // most) or 1]
+    every = max(1, math.ceil(len(strata) / most))
+    kept = strata[::every]
     return [name for name in names if name in kept or name not in strata]
 
 
@@ -51,7 +54,8 @@ def data_end(run: RunContents) -> float:
 
 def draw_reports(ax: Axes, series: Series, rows: pd.DataFrame, scale: Array) -> Array:
     """Draw the fitted reports as points, and return the heights that must be in view."""
-    x, y = style.times(rows)[: len(series)], (rows.observed.to_numpy() * scale)[: len(series)]
+    x = style.times(rows)[: len(series)]
+    y = (rows.observed.to_numpy() * scale)[: len(series)]
     flagged = series.flagged[: len(y)]
     ax.plot(x[~flagged], y[~flagged], "o", color=style.INK, ms=2.8, mew=0, label="reported")
     if flagged.any():
@@ -62,7 +66,9 @@ def draw_reports(ax: Axes, series: Series, rows: pd.DataFrame, scale: Array) -> 
 def _draw_nowcast(ax: Axes, run: RunContents, name: str) -> Array:
     """Beside the counts so far, where it differs from them or is unsure. Returns the heights that must be in view."""
     rows = run.nowcast[run.nowcast.series == name]
-    rows = rows[rows["q97.5"] - rows["q2.5"] + abs(rows.q50 - rows.reported) > 0.02 * rows.q50]
+    width = rows["q97.5"] - rows["q2.5"]
+    correction = abs(rows.q50 - rows.reported)
+    rows = rows[width + correction > 0.02 * rows.q50]
     if not len(rows):
         return np.empty(0)
     scale = (run.data.series[name].period / rows.days).to_numpy()
@@ -90,7 +96,8 @@ def _draw_season(ax: Axes, run: RunContents, peak: SeasonPeak) -> None:
         )
     shown = seasons.week_ends >= first
     ax.plot(at(seasons.week_ends[shown]), np.array(seasons.weeks)[shown], "o", color=style.INK, ms=2.8, mew=0)
-    x, y = at(np.add(peak.days, run.problem.origin)), np.array(peak.sizes)
+    x = at(np.add(peak.days, run.problem.origin))
+    y = np.array(peak.sizes)
     ax.errorbar(
         x[1],
         y[1],

@@ -23,16 +23,37 @@ def _parting_days(compartments: pd.DataFrame) -> dict[Any, int]:
     return {label: differs[label].idxmax()[0] for label in differs if differs[label].any()}
 
 
+def _panel_names(
+    run: RunContents, table: pd.DataFrame, differences: pd.DataFrame, thresholds: pd.DataFrame, strata: list[str]
+) -> list[str]:
+    peaks = [name.removeprefix("peak ") for name in differences.quantity.unique() if name.startswith("peak ")]
+    wanted = dict.fromkeys(["infections", *run.fitted_series, *thresholds.quantity, "Reff", *reversed(peaks)])
+    available = set(table.series) - set(strata)
+    names = [name for name in wanted if name in available][:MOST_PANELS]
+    return [*names[:3], *spaced(strata), *names[3:]]
+
+
+def _panel_words(run: RunContents, differences: pd.DataFrame, name: str) -> tuple[str, str]:
+    """A panel's title, with any caveat, and the label of its vertical axis."""
+    if name in LATENT:
+        title, label = LATENT[name]
+    else:
+        title = run.model.caption(name)
+        label = f"infections a {run.model.time.unit}" if name == "infections" else "people"
+    marks = differences.caveat[differences.quantity.isin([f"total {name}", f"peak {name}"])]
+    mark = run.record.caveats.get(name) or max(marks, key=len, default="")
+    if mark:
+        title += f"\n[{mark}]"
+    return title, label
+
+
 @style.styled
 def outlook_figure(
     run: RunContents, table: pd.DataFrame, differences: pd.DataFrame, thresholds: pd.DataFrame, verdict: str
 ) -> Figure:
     """The frames are those of a projection's folder."""
-    peaks = [name.removeprefix("peak ") for name in differences.quantity.unique() if name.startswith("peak ")]
-    wanted = dict.fromkeys(["infections", *run.fitted_series, *thresholds.quantity, "Reff", *reversed(peaks)])
     strata = [part for parts in run.problem.parts.values() for part in parts]
-    shown = [name for name in wanted if name in set(table.series) and name not in strata][:MOST_PANELS]
-    shown = [*shown[:3], *spaced(strata), *shown[3:]]
+    shown = _panel_names(run, table, differences, thresholds, strata)
     title = f"{run.title}, 50% and 95% bands{MARKS[verdict]}"
     figure, axes = style.panels(len(shown), 3, title, SMALL) if strata else style.panels(len(shown), 2, title)
     parting = _parting_days(table[table.series.isin(run.model.compartments)])
@@ -54,12 +75,7 @@ def outlook_figure(
             ax.axhline(1, color=style.INK, lw=0.8)
         for limit in thresholds[thresholds.quantity == name].threshold.unique():
             ax.axhline(limit, color=style.INK, lw=0.8, ls=":", label="threshold")
-        title, label = LATENT.get(
-            name, (run.model.caption(name), f"infections a {run.model.time.unit}" if name == "infections" else "people")
-        )
-        marks = differences.caveat[differences.quantity.isin([f"total {name}", f"peak {name}"])]
-        if mark := run.record.caveats.get(name) or max(marks, key=len, default=""):
-            title += f"\n[{mark}]"
+        title, label = _panel_words(run, differences, name)
         ax.set(title=title, ylabel=unit(series) if series else label)
         style.mark_end(ax, data_end(run))
         ax.margins(x=0.01)

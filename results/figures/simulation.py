@@ -30,9 +30,11 @@ def simulation_figure(
 ) -> Figure:
     """`curve` is the column whose peak is `found`, and `strata` are its parts."""
     names = spaced(list(strata.columns))
-    figure, (whole, peak, *rest) = style.panels(
-        2 + len(names), 3 if names else 2, title, SMALL if names else (5.4, 3.6)
-    )
+    if names:
+        figure, axes = style.panels(2 + len(names), 3, title, SMALL)
+    else:
+        figure, axes = style.panels(2, 2, title, (5.4, 3.6))
+    whole, peak, *rest = axes
     for ax, name in zip(rest, names, strict=True):
         ax.plot(frame.day, strata[name], color=style.INK, lw=1.4)
         ax.set(title=name, ylabel="number")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import io
+import math
 import re
 import warnings
 from collections.abc import Callable
@@ -30,7 +31,8 @@ METHOD_COLOURS = {
 # The two least-squares methods often coincide, and the later one would hide the earlier.
 METHOD_LINES: dict[str, dict[str, Any]] = {"least-squares+noise": {"dashes": (2, 2), "mfc": "none"}}
 _BEHIND = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
-INK, DPI = "#222222", 110
+INK = "#222222"
+DPI = 110
 _RC: Any = {
     "text.parse_math": False,  # a region may be called $x$
     "font.size": 9.5,
@@ -77,9 +79,10 @@ def panels(
     Margins are fixed in inches: ticks are kept short, and an automatic layout would take as long again as drawing.
     """
     columns = min(columns, count)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     top = 1.1 if title else 0.75
-    width, height = max(7.0, size[0] * columns), size[1] * rows + top - 0.3
+    width = max(7.0, size[0] * columns)
+    height = size[1] * rows + top - 0.3
     figure = Picture(figsize=(width, height), dpi=DPI)
     cell = width / columns
     grid = figure.add_gridspec(
@@ -99,9 +102,10 @@ def panels(
 
 def legend(figure: Figure) -> None:
     """One legend for all panels, just above them."""
-    entries = {
-        label: handle for ax in figure.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
     width, height = figure.get_size_inches()
     anchor = (0.7 / width, figure.axes[0].get_position().y1 + 0.24 / height)
     inches = np.array([0.55 + 0.072 * len(label) for label in entries] or [0])
@@ -123,7 +127,8 @@ def time_axis(ax: Axes, dated: bool, ticks: int = 7) -> None:
         span = np.ptp(ax.get_xlim())
         ax.xaxis.set_major_formatter(dates.DateFormatter("%b %Y" if span > 200 else "%b %d"))
         if span <= 200:
-            ax.set_xlabel(" to ".join(dict.fromkeys(str(dates.num2date(x).year) for x in ax.get_xlim())))
+            years = dict.fromkeys(str(dates.num2date(x).year) for x in ax.get_xlim())
+            ax.set_xlabel(" to ".join(years))
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(ticks, integer=True))
         ax.set_xlabel("day")
@@ -133,13 +138,19 @@ def time_axis(ax: Axes, dated: bool, ticks: int = 7) -> None:
 def retime(figure: Figure, clock: Clock) -> Figure:
     """Label the axes that count steps with the clock's times, and restate their rates."""
     timeline = Timeline(clock)
-    for ax in (ax for ax in figure.axes if ax.get_xlabel() == "day" and not clock.daily):
+    if clock.daily:
+        return figure
+    for ax in figure.axes:
+        if ax.get_xlabel() != "day":
+            continue
         low, high = (float(timeline.time(x)) for x in ax.get_xlim())
         marks = [time for time in ticker.MaxNLocator(6).tick_values(low, high) if low <= time <= high]
         ax.set_xticks([timeline.step_at(time) for time in marks], [f"{time:.6g}" for time in marks])
         ax.set_xlabel(f"days from {clock.midnight}" if clock.midnight else clock.unit or "time")
         if rate := re.fullmatch(r"(new per|over the) (day|week|(\d+) days)", ax.get_ylabel()):
-            ax.set_ylabel(f"{rate[1]} {timeline.period_name(int(rate[3] or (7 if rate[2] == 'week' else 1)))}")
+            wording, period, count = rate.groups()
+            steps = int(count) if count else {"day": 1, "week": 7}[period]
+            ax.set_ylabel(f"{wording} {timeline.period_name(steps)}")
         elif ax.get_ylabel() == "number on the day":
             ax.set_ylabel("number")
     return figure
@@ -180,7 +191,9 @@ def limit_height(
     needed = np.nanmax(np.r_[rows["q75"] * scale, points, 0])
     highest = np.nanmax(np.r_[rows["q97.5"] * scale, 0])
     top = max(needed, highest if whole else min(highest, 2 * needed))
-    if (highest := highest if upper is None else np.nanmax(np.r_[upper, 0])) > 1.05 * top:
+    if upper is not None:
+        highest = np.nanmax(np.r_[upper, 0])
+    if highest > 1.05 * top:
         text = f"95% band reaches {highest:,.0f} ↑" if highest >= 100 else f"95% band reaches {highest:.3g} ↑"
         ax.text(
             0.99, 0.98, text, transform=ax.transAxes, ha="right", va="top", fontsize=8, color="#555555", bbox=_BEHIND

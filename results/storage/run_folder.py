@@ -45,12 +45,12 @@ def core_files(run: RunContents) -> tuple[dict[str, bytes], Record]:
         files[_TOTALS] = table_bytes(run.totals.rename(index=run.data.label).rename_axis("date").reset_index())
     if run.contacts is not None:
         source, target, kind = run.contacts.edges.T
-        files[_EDGES] = table_bytes(
-            pd.DataFrame({"source": source, "target": target, "type": np.array(CONTACT_TYPES)[kind]})
-        )
+        edges = pd.DataFrame({"source": source, "target": target, "type": np.array(CONTACT_TYPES)[kind]})
+        files[_EDGES] = table_bytes(edges)
     if run.groups is not None:
         files["posterior.nc"] = run.groups
-    record = run.record.model_copy(update={"checksums": {name: _checksum(name, files[name]) for name in files}})
+    checksums = {name: _checksum(name, content) for name, content in files.items()}
+    record = run.record.model_copy(update={"checksums": checksums})
     return files | {"run.json": record.model_dump_json(indent=2).encode() + b"\n"}, record
 
 
@@ -98,8 +98,10 @@ def _read_record(folder: Path) -> Record:
     try:
         record = Record.model_validate(document)
     except ValidationError as error:
-        raise _damaged(folder, f"run.json has no valid {'.'.join(map(str, error.errors()[0]['loc']))}") from None
-    if not set(_CORE) - {"posterior.nc"} <= set(record.checksums):
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise _damaged(folder, f"run.json has no valid {key}") from None
+    required = set(_CORE) - {"posterior.nc"}
+    if not required.issubset(record.checksums):
         raise _damaged(folder, "run.json does not list the run's files")
     return record
 
@@ -115,7 +117,8 @@ def _read_totals(path: Path, dated: bool) -> pd.DataFrame:
 
 def _read_contacts(folder: Path) -> Contacts:
     """People are not renumbered, since a saved outbreak's random draws follow their numbers."""
-    table, model = read_table(folder / _EDGES), parse_model((folder / "model.toml").read_text(encoding="utf-8"))
+    table = read_table(folder / _EDGES)
+    model = parse_model((folder / "model.toml").read_text(encoding="utf-8"))
     edges = np.column_stack([table.source, table.target, pd.Index(CONTACT_TYPES).get_indexer(table.type)])
     return Contacts(int(model.parameters[POPULATION].typical), edges.astype(np.int32))
 
