@@ -159,6 +159,8 @@ def hints_running(header: str) -> bool:
 
 
 def names_weeks(header: str) -> bool:
+    if positions([header], OTHER_TIMES):  # A biweek is a fortnight.
+        return False
     return "week" in squashed(header) or bool(positions([header], WEEK))
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...data import InputError
-from ...data._internal import Array, Clock, EdgeList, Progress, Timeline
+from ...data._internal import Array, EdgeList, Progress, Timeline
 from ...models import Model
-from ...models._internal import MAX_DAYS, never_reached, people_note, reproduction_note
+from ...models._internal import MAX_DAYS, Solution, never_reached, people_note, reproduction_note
 from .._findings import Finding, verdict_of
 from ..checks.chains import sampling_findings
 from ..checks.holdout import Earlier, Held, held_out, holdout_findings, quick
@@ -68,43 +68,33 @@ class EquationEngine:
             )
         timeline = simulated_timeline(model, start, days)
         schedule = schedule_from(model, timeline, model.typical_values())
-        still = [name for name, drift in model.drifts.items() if not drift.simulated]
-        steps = {
-            name: np.zeros((1, count)) if rng is None or name in still else rng.standard_normal((1, count))
-            for name, count in schedule.knots.items()
-        }
+        steps = {name: np.zeros((1, count)) for name, count in schedule.knots.items()}
+        for name, count in schedule.knots.items():
+            if rng is not None and model.drifts[name].simulated:
+                steps[name] = rng.standard_normal((1, count))
         values = schedule.values(model.typical_values(), default_inputs(model), steps)
         solution = solved(model, values, min(model.tolerance, TOLERANCE), schedule.rows.lead)
         if solution.outcomes[0]:
             raise InputError(f"{model.origin}: {solution.explain()}")
 
-        on_calendar = has_dates(model) and timeline.calendar is not None
-        frame = pd.DataFrame(
-            _times(model, timeline, on_calendar) | {name: solution[name][0] for name in model.compartments}
-        )
-        hidden = {*frame, *(name for name in still if not model.parameters[name].changes)}
-        derived = {name: path[0] for name, path in trajectories(solution).items() if name not in hidden}
-        extras = pd.DataFrame(simulated_series(solution, trials, rng) | derived, index=frame.index)
-        followed = (
-            "infectious" if "infectious" in extras else next(iter(model.passed_through or model.written.compartments))
-        )
-        label = (timeline if on_calendar else Timeline(Clock(model.time.step, model.time.unit))).label
-        warnings = tuple(
-            finding.text for finding in [*impossible_findings(solution, label), *resting_findings(solution)]
-        )
-        if on_calendar and timeline.calendar != "years" and "date" not in extras:
-            extras["date"] = [timeline.label(step) for step in range(days + 1)]
-        notes = [
-            *never_reached(schedule.moments, schedule.rows),
-            people_note(model.written),
-            reproduction_note(model.written),
-        ]
+        if not has_dates(model):
+            timeline = simulated_timeline(model, None, days)
+        frame, extras = _tables(solution, timeline, trials, rng)
+        warnings = [finding.text for finding in impossible_findings(solution, timeline.label)]
+        warnings += [finding.text for finding in resting_findings(solution)]
+        unreached = list(never_reached(schedule.moments, schedule.rows))
+        if unreached and has_dates(model) and model.time.unit == "year" and timeline.calendar is None:
+            warnings.append(f"{unreached.pop(0)} If that is a year of the calendar, pass the first year as --start.")
+        notes = [*unreached, people_note(model.written), reproduction_note(model.written)]
         if solution.model is not model:
             notes.append(STIFF.text)
         if start and not has_dates(model):
             notes.append(f"--start has no effect: nothing in {model.name} happens on a date.")
-        extras = extras.drop(columns=frame.columns, errors="ignore")
-        return Course(frame, extras, followed, seed, warnings, notes=tuple(filter(None, notes)))
+
+        followed = next(iter(model.passed_through or model.written.compartments))
+        if "infectious" in extras:
+            followed = "infectious"
+        return Course(frame, extras, followed, seed, tuple(warnings), notes=tuple(filter(None, notes)))
 
     def fit(
         self, problem: Problem, earlier: Earlier | str | None, sampler: Sampler, seed: int, progress: Progress
@@ -119,12 +109,22 @@ class EquationEngine:
         return Prediction(world.problem, world.draws, solution)
 
 
-def _times(model: Model, timeline: Timeline, on_calendar: bool) -> dict[str, np.ndarray]:
-    """A simulation's first column: the time since it began, or the year of the calendar."""
-    steps = np.arange(timeline.last + 1)
-    if on_calendar and model.time.unit == "year":
-        return {"year": timeline.year_at(steps)}
-    return {model.time.unit: steps if model.time.step == 1 else steps * model.time.step}
+def _tables(
+    solution: Solution, timeline: Timeline, trials: Mapping[str, float], rng: np.random.Generator | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A simulation's times and compartments, and all else."""
+    model, steps = solution.model, np.arange(timeline.last + 1)
+    times = steps if model.time.step == 1 else steps * model.time.step
+    if timeline.calendar == "years":
+        times = timeline.year_at(steps)
+    frame = pd.DataFrame({model.time.unit: times} | {name: solution[name][0] for name in model.compartments})
+
+    still = [name for name, drift in model.drifts.items() if not (drift.simulated or model.parameters[name].changes)]
+    derived = {name: path[0] for name, path in trajectories(solution).items() if name not in still}
+    extras = pd.DataFrame(simulated_series(solution, trials, rng) | derived, index=frame.index)
+    if timeline.calendar in ("dates", "times") and "date" not in extras:
+        extras["date"] = [timeline.label(step) for step in steps.tolist()]
+    return frame, extras.drop(columns=frame.columns, errors="ignore")
 
 
 def fit_pooled(

@@ -39,7 +39,7 @@ def has_dates(model: Model) -> bool:
     years = [own for own in moments if isinstance(own, int | float) and FIRST_YEAR <= own <= LAST_YEAR]
     dates = [own for own in moments if isinstance(own, dt.date)]
     dated = [parameter for parameter in parameters if parameter.date == "calendar"]
-    return bool(dates or dated or (years and model.time.unit == "year")) or PHASE in model.equations.columns
+    return bool(dates or dated or years) or PHASE in model.equations.columns
 
 
 def simulated_timeline(model: Model, start: dt.date | float | None, days: int) -> Timeline:

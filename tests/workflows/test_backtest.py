@@ -206,6 +206,7 @@ def test_cases_alone_get_the_default_model_on_a_stated_recent_window():
     assert spread.iloc[-1] > spread[30]
 
 
+@pytest.mark.slow
 def test_numbered_days_are_forecast_seven_at_a_time_but_not_on_a_hubs_calendar():
     numbered = simulated().assign(date=range(1, 201)).rename(columns={"date": "day"})
     result = backtest(numbered, "seird-drift", origins=["day 152"], horizon=14, least_squares=False)

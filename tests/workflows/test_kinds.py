@@ -26,6 +26,7 @@ OPTIONS = {
     "date": TO_NOVEMBER,
     "hours": {"end": 840, "horizon": 336},
     "stiff": TO_NOVEMBER,
+    "event": TO_NOVEMBER,
 }
 every_kind = pytest.mark.parametrize("kind", OPTIONS)
 

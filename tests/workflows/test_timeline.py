@@ -335,6 +335,8 @@ def test_simulate_takes_its_calendar_from_the_model_or_from_the_option(model):
     assert table.beta[2004] == table.beta[1986] > table.beta[2005]
     pd.testing.assert_frame_equal(simulate(model("hiv"), start="1985", days=30).table.set_index("year"), table)
 
+    assert "pass the first year as --start" in simulate(model("hiv"), days=30).warnings[0]
+
     started = model("lead", ('name = "lead"', "time = { start = 2024-03-01 }"))
     whole, late = (simulate(started, start=start, days=40).table.set_index("date") for start in (None, "2024-03-21"))
     np.testing.assert_allclose(late.I["2024-03-20":"2024-04-09"], whole.I["2024-03-20":], rtol=1e-6)

@@ -30,3 +30,14 @@ def test_an_edited_model_is_a_different_op():
     same, again, other = (solve_ode(parse_model(t), 3)["I"].owner.inputs[0].owner.op for t in (text, text, edited))
     assert same == again
     assert same._props() != other._props()
+
+
+@pytest.mark.slow
+def test_solve_ode_keeps_the_models_start_and_events(cases):
+    from epiband.workflows import simulate
+
+    model = load_model(cases / "kinds/event.toml")
+    path = solve_ode(model, 20, "2024-10-01", beta=np.full(20, 0.3))
+    expected = simulate(model, days=20, start="2024-10-01").table
+    assert expected.I.iloc[-1] > 300
+    np.testing.assert_allclose(path["I"].eval(mode="FAST_COMPILE"), expected.I, rtol=1e-5)

@@ -182,3 +182,27 @@ def test_pymcs_own_sampler_finds_the_runs_posterior(school):
     with pymc_model(school.problem):
         found = pm.sample(400, tune=300, chains=2, cores=1, random_seed=0, nuts_sampler="nutpie", progressbar=False)
     assert float(found.posterior["R0"].mean()) == pytest.approx(3.222, abs=0.08)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", ["2020-06-01", '"first"', "2020-12-01, equilibrium = true"])
+def test_they_agree_on_a_start_before_the_data_with_drift_seasons_and_events(start):
+    text = f"""
+        time = {{ start = {start} }}
+        compartments = {{ S = 9000, I = 20 }}
+        [parameters]
+        first = "Normal(mu=2020-12-20, sigma=3)"
+        cover = "Beta(alpha=2, beta=8)"
+        [parameters.beta]
+        prior = "LogNormal(mu=log(0.3), sigma=0.2)"
+        drift = {{ sd = 0.1, persistence = 0.8 }}
+        changes = [{{ on = 2020-12-28, to = "0.9 * beta" }}]
+        [flows]
+        infection = {{ from = "S", to = "I", rate = "beta * (1 + 0.1 * cos(t / 9) * time_of_year) * S * I / 9000" }}
+        recovery = {{ from = "I", to = "S", delay = 5 }}
+        [events]
+        treatment = {{ on = 2020-12-10, every = 10, from = "I", to = "S", share = "cover" }}
+        [observations]
+        cases = {{ of = "infection * (1 + day / 1000)", noise = "poisson" }}
+    """
+    assert_same_density(*drawn_problem(parse_model(text)))
