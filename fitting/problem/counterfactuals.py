@@ -79,6 +79,7 @@ def _with_dates_moved(problem: Problem, draws: Draws, schedule: Schedule, scenar
         line = _line_of(move, schedule, scenario.key)
         if move.name not in model.parameters or not model.parameters[move.name].date:
             moved[move.name] = line
+            _check_event(move.name, line, schedule, scenario.key)
             continue
         placed = schedule.moments.of_parameter(move.name).line
         instants = line(placed(_parameters(problem, draws)[move.name]))
@@ -92,6 +93,14 @@ def _with_dates_moved(problem: Problem, draws: Draws, schedule: Schedule, scenar
         parameters[move.name] = (instants - placed.offset) / placed.factor
         fine_from = min(fine_from, float(instants.min()))
     return Draws(parameters, draws.steps), replace(schedule, moved=moved, fine_from=fine_from)
+
+
+def _check_event(name: str, line: Line, schedule: Schedule, key: str) -> None:
+    """An event that is moved to before the start would be dropped, not brought forward."""
+    event, start = schedule.model.events.get(name), schedule.moments.start.earliest
+    if event and event.every is None and line(schedule.moments.of_event(name)) < start - 1e-6:
+        first = schedule.timeline.label_from(start)
+        raise InputError(f"{key}: {name} would come before the model starts, at {first}. Move it less.")
 
 
 def _line_of(move: Move, schedule: Schedule, key: str) -> Line:

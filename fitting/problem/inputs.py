@@ -13,6 +13,7 @@ from ...data import Dataset, InputError, Note, Series
 from ...data._internal import YEAR, Array, Seasons, Timeline
 from ...models import Model
 from ...models._internal import SEASONAL, SUMMARIES, Expression, default_input
+from .periods import WEEK
 
 PATTERN_WEEKS, LATELY_WEEKS = 3, 24
 _CURVES = ("usual", "bumps")
@@ -155,8 +156,9 @@ def _summarised(expression: Expression, data: Dataset, daily: dict[str, Any], st
         return Expression.variable(str(expression))
     if expression.head in ("first", "last"):
         fitted = daily[name][steps.back :]
-        block = fitted[: steps.block] if expression.head == "first" else fitted[-steps.block :]
-        return Expression.constant(block.mean())
+        width = WEEK if steps.timeline.clock.daily else steps.block
+        part = fitted[:width] if expression.head == "first" else fitted[-width:]
+        return Expression.constant(part.mean())
     if expression.head == "before" or name not in data.seasons:
         return Expression.constant(data.series[name].before)
     seasons = data.seasons[name]

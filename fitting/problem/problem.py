@@ -126,8 +126,9 @@ class Problem:
         earliest = math.floor(Moments(self.model, timeline).of_parameter(name).earliest)
         if earliest >= 0:
             return first
-        if begins.date == "day" and not timeline.may_be_year(begins.typical):
-            remedy = "Number the days from earlier, or write it as time.start"
+        on_calendar = begins.date == "calendar" or timeline.may_be_year(begins.typical)
+        if not (on_calendar and self.data.dated):
+            remedy = "Write it as time.start, which may lie before the data"
             if self.data.dated:
                 remedy = "Write its prior with dates, as in Normal(mu=2020-02-01, sigma=7)"
             raise InputError(f"{key}: its prior allows a beginning before {self.model.time.unit} 1. {remedy}.")

@@ -120,6 +120,13 @@ def test_a_small_number_still_counts_the_rows_and_one_that_could_be_either_asks(
         prepared(daily, changing)
 
 
+def test_a_beginning_before_yearly_rows_is_sent_to_the_key_that_can_hold_it(folder, model):
+    arrival = ("[parameters]", '[parameters]\narrival = "Normal(mu=1980, sigma=1)"')
+    with pytest.raises(InputError, match=r"Write it as time\.start"):
+        prepared(folder / "hiv.csv", model("hiv", arrival, ('"year" }', '"year", begins = "arrival" }')))
+    assert prepared(folder / "hiv.csv", model("hiv", arrival, ('"year" }', '"year", start = "arrival" }'))).lead == 9
+
+
 def test_drift_steps_once_a_report_unless_it_says_otherwise(folder, model):
     problem = prepared(folder / "hiv.csv", model("hiv"), drift=["beta"])
     assert problem.model.drifts["beta"].every == 1 and "every year" in notes(problem)
@@ -316,6 +323,8 @@ def test_a_scenario_moves_scales_or_adds_an_event(pulse, tmp_path):
     assert total["half"] == pytest.approx(total["less"]) and total["half"] > total["baseline"] > total["few"]
     late = project(pulse, scenarios=['late: new={on = 500, from = "S", to = "V", share = 0.5}'])
     assert late.verdict == "warning"
+    with pytest.raises(InputError, match="campaign would come before the model starts"):
+        project(pulse, scenarios=["campaign.on-=40"])
 
 
 @pytest.mark.slow
