@@ -97,9 +97,11 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     if truth is not None and not (scores.period == "later").any():
         raise InputError(
             f"--truth {', '.join(truth.sources)} has no report of {' or '.join(problem.observed)} for any period of the "
-            f"{horizon} days after {problem.label(problem.days)}. Give later data, or fit with a longer --horizon."
+            f"{problem.timeline.span(horizon)} after {problem.label(problem.days)}. Give later data, "
+            "or fit with a longer --horizon."
         )
-    return Comparison(bands, _estimates_table(methods), intervals, scores, conclusion(scores), tuple(notes))
+    verdict = conclusion(scores, problem.timeline.unit)
+    return Comparison(bands, _estimates_table(methods), intervals, scores, verdict, tuple(notes))
 
 
 def _date_notes(problem: Problem, fitted: LeastSquares) -> list[str]:
@@ -274,7 +276,7 @@ def _scores(
                     yield method, name, period, len(measured), *measured.mean()
 
 
-def conclusion(scores: pd.DataFrame) -> str:
+def conclusion(scores: pd.DataFrame, unit: str = "day") -> str:
     """Rank the methods that cover every scored report by WIS: the geometric mean over series of its ratio, in which a
     series counts by its number of reports."""
     later = (scores.period == "later").any()
@@ -292,7 +294,7 @@ def conclusion(scores: pd.DataFrame) -> str:
     best = logs.index[0]
     rival = logs.index[1] if best == "posterior" else "posterior"
     gain = 1 - np.exp(logs[best] - logs[rival])
-    where = "On the later days that no fit saw" if later else "On the fitted days"
+    where = f"On the later {unit}s that no fit saw" if later else f"On the fitted {unit}s"
     if gain < 0.02:
         outcome = f"{best} and {rival} did about equally well by weighted interval score"
     else:
@@ -300,4 +302,4 @@ def conclusion(scores: pd.DataFrame) -> str:
     text = f"{where}, {outcome}. Their 95% bands held {held[best]:.0%} and {held[rival]:.0%} of the reports."
     if later and held[best] < 0.7:
         text += " Even the better band is too narrow, which points to the model, not to how it was fitted."
-    return text if later else f"{text} Pass --truth to judge them on days that they did not see."
+    return text if later else f"{text} Pass --truth to judge them on {unit}s that they did not see."
