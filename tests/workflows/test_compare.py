@@ -24,6 +24,7 @@ def test_truth_that_ends_with_the_fit_is_refused(school):
 
 
 @pytest.mark.xdist_group("campus")
+@pytest.mark.slow
 def test_running_totals_go_on_from_the_fitted_ones_wherever_the_truth_begins():
     term = simulated_campus(56)
     run = fit(term, "campus", population=20_000, start="2020-09-08", end="2020-10-12", horizon=14, draws=300)

@@ -70,6 +70,7 @@ def test_bad_mixing_is_retried_once_and_exits_3_with_its_files(epiband, school, 
 
 
 @pytest.mark.xdist_group("campus")
+@pytest.mark.slow
 def test_known_parameters_are_recovered_from_a_simulated_campus():
     run = example("campus-simulated")
     summary = run.summary.set_index("parameter")

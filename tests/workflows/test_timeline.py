@@ -221,6 +221,7 @@ def test_leaving_rows_out_does_not_move_the_season(folder):
     assert any("t still counts from 1950-01-01" in text for text in run.warnings)
 
 
+@pytest.mark.slow
 def test_the_time_of_year_and_a_stated_zero_give_the_same_season_with_no_warning(folder, model):
     def course(*swaps):
         problem = prepared(folder / "measles.csv", model("measles", *swaps), start="1950-03-01", end="1951-12-31")
@@ -339,6 +340,7 @@ def test_an_event_and_a_start_reach_the_report_least_squares_and_pymc(folder, mo
     assert np.isfinite(sum(pymc_model(run.problem).point_logps().values()))
 
 
+@pytest.mark.slow
 def test_simulate_takes_its_calendar_from_the_model_or_from_the_option(model):
     table = simulate(model("hiv", ('"year" }', '"year", start = 1985 }')), days=30).table.set_index("year")
     assert table.beta[2004] == table.beta[1986] > table.beta[2005]
