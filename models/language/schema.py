@@ -39,13 +39,15 @@ def _fixed_moment(value: Any) -> dt.date | float:
     return moment
 
 
-def _by_label(value: Any, depth: int = 2) -> Any:
+def _by_label(value: Any, *, depth: int = 2) -> Any:
     """A formula; or one for each stratum, in a list or a table by label, and so again for a second dimension."""
     if type(value) is dt.date:
         return value.isoformat()
     if depth and isinstance(value, dict):
-        return {label: _by_label(item, depth - 1) for label, item in value.items()}
-    return [_by_label(item, depth - 1) for item in value] if depth and isinstance(value, list) else _formula(value)
+        return {label: _by_label(item, depth=depth - 1) for label, item in value.items()}
+    return (
+        [_by_label(item, depth=depth - 1) for item in value] if depth and isinstance(value, list) else _formula(value)
+    )
 
 
 def _listed(value: Any) -> Any:
