@@ -278,9 +278,6 @@ class Timeline:
         """What would be written after "from" for that instant."""
         return self.label(math.floor(instant + _ROUNDING) + 1 if self.dated or self._names_periods else instant)
 
-    def dates(self, steps: Any) -> list[str | None]:
-        return [self.label(step) if self.dated else None for step in steps]
-
     def span(self, steps: float) -> str:
         length = Length(self.clock.step * steps, self.unit)
         if self.clock.unit == "day" and length.amount < 1:
@@ -339,10 +336,6 @@ def date_of(day: int) -> dt.date:
     return dt.date.fromordinal(day)
 
 
-def day_of(date: dt.date) -> int:
-    return date.toordinal()
-
-
 def weekday_name(day: int) -> str:
     """Of a day of dated data."""
     return WEEKDAYS[(day - 1) % 7]
@@ -359,14 +352,6 @@ def days_from_epoch(date: dt.date) -> int:
 
 def date_from_epoch(days: float) -> dt.date:
     return EPOCH + dt.timedelta(round(min(max(days, -700_000), 2_900_000)))
-
-
-def date_after(date: dt.date, length: Length) -> dt.date:
-    """Or before, if the length is negative; to the nearest day."""
-    months = length.counted_in("month")
-    if length.unit in ("month", "year") and months % 1 == 0:
-        return _months_later(date, int(months))
-    return date_from_epoch(days_from_epoch(date) + length.counted_in("day"))
 
 
 def _months_later(date: dt.date, months: int) -> dt.date:

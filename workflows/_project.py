@@ -74,7 +74,7 @@ def project(
         futures[scenario.label] = replace(future, findings=findings, parameters=parameters, changed=scenario.changed)
     options = {"data": run.folder or "run", "horizon": asked or kept, "scenario": scenarios, "threshold": thresholds}
     command = command_line("project", plain(options | {"out": out or "projection"}))
-    began = problem.timeline.label_from(problem.schedule(last).rows.edges[int(model.time.equilibrium)])
+    began = problem.timeline.label_from(problem.schedule(last).rows.first_moving(model))
     span = (began if first is None else problem.label(first), problem.label(last))
     outlook = outlook_of(run, futures, limits, span, command)
     outlook = replace(outlook, findings=(*outlook.findings, *_year_findings(run, last)))
@@ -91,7 +91,7 @@ def _threshold(text: str, known: Sequence[str]) -> tuple[str, float]:
 def _starts(scenarios: Sequence[Scenario], problem: Problem, horizon: int) -> dict[str | None, float]:
     """The instant of each `from`."""
     timeline, last = problem.timeline, problem.days + horizon
-    earliest = problem.schedule(last).rows.edges[int(problem.model.time.equilibrium)]
+    earliest = problem.schedule(last).rows.first_moving(problem.model)
     starts: dict[str | None, float] = {None: problem.days, FROM_START: -math.inf}
     for scenario in scenarios:
         for start in scenario.starts - starts.keys():

@@ -42,7 +42,7 @@ class World:
 
         values = daily_values(problem, draws, schedule, seed)
         columns = {name: values[:, :, index] for index, name in enumerate(problem.model.equations.columns)}
-        usual = _parameters(problem, draws)
+        usual = problem.parameters(draws)
         for step in in_order(scenario.revisions, starts):
             new = np.broadcast_to(step.value.evaluate(usual), len(draws))
             scenario.check(step, new, usual[step.name])
@@ -68,10 +68,6 @@ def with_added_events(problem: Problem, scenario: Scenario) -> Problem:
     return replace(problem, model=model)
 
 
-def _parameters(problem: Problem, draws: Draws) -> dict[str, Array]:
-    return {name: np.full(len(draws), value) for name, value in problem.fixed.items()} | dict(draws.parameters)
-
-
 def _with_dates_moved(problem: Problem, draws: Draws, schedule: Schedule, scenario: Scenario) -> tuple[Draws, Schedule]:
     model, parameters = problem.model, dict(draws.parameters)
     moved, fine_from = {}, 0.0
@@ -82,7 +78,7 @@ def _with_dates_moved(problem: Problem, draws: Draws, schedule: Schedule, scenar
             _check_event(move.name, line, schedule, scenario.key)
             continue
         placed = schedule.moments.of_parameter(move.name).line
-        instants = line(placed(_parameters(problem, draws)[move.name]))
+        instants = line(placed(problem.parameters(draws)[move.name]))
         is_start = move.name in (model.time.begins, str(model.time.start))
         if is_start and np.quantile(instants, 0.01) < schedule.rows.edges[0]:
             earliest = problem.timeline.label_from(schedule.rows.edges[0])
@@ -115,8 +111,7 @@ def _line_of(move: Move, schedule: Schedule, key: str) -> Line:
 def _with_inputs_revised(problem: Problem, draws: Draws, scenario: Scenario) -> Problem:
     """Inputs are computed from the model's fixed values, so those are what a revision must change."""
     model = problem.model
-    formulas = [formula for own in model.inputs.values() for formula in (own.source, own.value) if formula]
-    read = {name for formula in formulas for name in formula.names}
+    read = model.read_by_inputs
     revised = {name: own for name, own in draws.parameters.items() if name in read and name not in model.acting}
     for name in (name for name, own in revised.items() if np.ptp(own)):
         raise InputError(f"{scenario.key}: an input is computed from {name}, so it needs one value. Write a number.")

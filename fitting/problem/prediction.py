@@ -135,8 +135,7 @@ def daily_values(problem: Problem, draws: Draws, schedule: Schedule, seed: int |
         shape = (max(0, knots - past.shape[1]), count)
         steps[name] = np.hstack([past[:, :knots], (rng.standard_normal(shape) if rng else np.zeros(shape)).T])
     inputs = {name: daily.continued(days, count, stream(name)) for name, daily in problem.inputs.items()}
-    fixed = {name: np.full(count, value) for name, value in problem.fixed.items()}
-    return schedule.values({**fixed, **draws.parameters}, inputs, steps)
+    return schedule.values(problem.parameters(draws), inputs, steps)
 
 
 def predict(

@@ -276,6 +276,11 @@ class Problem:
     def fixed(self) -> dict[str, float]:
         return {name: p.typical for name, p in self.model.parameters.items() if name not in self.model.priors}
 
+    def parameters(self, draws: Draws) -> dict[str, Array]:
+        """(draws,) for every parameter, fixed or not."""
+        fixed = {name: np.full(len(draws), value) for name, value in self.fixed.items()}
+        return {**fixed, **draws.parameters}
+
     @cached_property
     def series_table(self) -> Array:
         """A row for each of the model's observations, in the columns that the noise kernels name."""

@@ -153,6 +153,12 @@ class Model(Declaration):
         read = [name for i in self.inputs.values() if i.source for name in sorted(i.source.names - {*self.parameters})]
         return tuple(dict.fromkeys([*self.observations, *self.trial_series.values(), *read]))
 
+    @cached_property
+    def read_by_inputs(self) -> frozenset[str]:
+        """The series and fixed parameters that inputs are computed from."""
+        formulas = [formula for own in self.inputs.values() for formula in (own.source, own.value) if formula]
+        return frozenset().union(*(formula.names for formula in formulas))
+
     @property
     def input_series(self) -> tuple[str, ...]:
         """The series that only inputs read."""

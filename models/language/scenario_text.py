@@ -99,10 +99,9 @@ def _feeding_others(model: Model) -> set[str]:
 
 
 def _feeding_inputs_or_noise(model: Model) -> set[str]:
-    formulas = [formula for own in model.inputs.values() for formula in (own.source, own.value) if formula]
-    formulas += [formula for own in model.observations.values() for formula in (own.scale, own.outliers)]
+    formulas = [formula for own in model.observations.values() for formula in (own.scale, own.outliers)]
     names = {name for formula in formulas for name in formula.substitute(model.equations.definitions).names}
-    return names & model.parameters.keys()
+    return (names | model.read_by_inputs) & model.parameters.keys()
 
 
 def _changeable(model: Model) -> list[str]:

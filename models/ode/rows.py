@@ -47,6 +47,10 @@ class Rows:
     def __len__(self) -> int:
         return len(self.edges) - 1
 
+    def first_moving(self, model: Model) -> float:
+        """The first instant at which time passes: after the row of the steady state, if there is one."""
+        return float(self.edges[int(model.time.equilibrium)])
+
     @property
     def steps_back(self) -> int:
         """How many steps the lead reaches into."""

@@ -54,7 +54,7 @@ def _instants(moments: Moments, rows: Rows, name: str, event: Event) -> Array:
     """Those of an event that lie within the rows."""
     timeline = moments.timeline
     first = moments.of_event(name)
-    since = rows.edges[int(moments.model.time.equilibrium)] if moments.start.parameter else moments.start.typical
+    since = rows.first_moving(moments.model) if moments.start.parameter else moments.start.typical
     until = rows.edges[-1]
     if event.until is not None:
         until = min(until, moments.of(event.until, f"events.{name}.until").typical)
