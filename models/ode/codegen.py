@@ -41,12 +41,15 @@ def _function(signature: str, *results: Sequence[Any], statements: Iterable[tupl
     show = Printer().doprint
     code = map(show, reduced)
     lines = [f"{symbol} = {show(value)}" for symbol, value in shared]
-    lines += [f"{left} {next(code)}" for left, _ in statements]
+    # Nothing is stored until all is worked out, since after a store LLVM must load every value again.
+    lines += [f"v{index} = {next(code)}" for index in range(len(statements))]
     tuples = []
     for result in results:
         items = "".join(f"{next(code)}, " for _ in result)
         tuples.append(f"({items})")
-    lines.append("return " + ", ".join(tuples))
+    lines.append(f"results = {', '.join(tuples) or None}")
+    lines += [f"{left} v{index}" for index, (left, _) in enumerate(statements)]
+    lines.append("return results")
     return f"\n@kernel\ndef {signature}:\n" + "".join(f"    {line}\n" for line in lines)
 
 

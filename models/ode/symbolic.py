@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -26,6 +26,8 @@ def _opaque(name: str, *derivatives: Callable[..., Any]) -> Any:
 _step = _opaque("step", lambda x: sympy.S.Zero)
 _max = _opaque("larger", lambda x, y: _step(x - y), lambda x, y: 1 - _step(x - y))
 _min = _opaque("smaller", lambda x, y: _step(y - x), lambda x, y: 1 - _step(y - x))
+# SymPy would merge a product into the next one, and so work it out again for each.
+_whole = _opaque("whole")
 _log = _opaque("logarithm", lambda x: 1 / x)
 _exp: Any = _opaque("exponential", lambda x: _exp(x))
 _power: Any = _opaque(
@@ -51,6 +53,7 @@ _PYTHON = {
     "upward": "(-(-({}) // 1.0))",
     "larger": "max({}, {})",
     "smaller": "min({}, {})",
+    "whole": "({})",
     "logarithm": "math.log({})",
     "exponential": "math.exp({})",
     "power": "math.pow({}, {})",
@@ -93,12 +96,52 @@ def symbolic(
 
 
 def pull(outputs: Sequence[Any], weights: Sequence[Any], inputs: Sequence[Any]) -> list[Any]:
-    """The gradient of sum(weights * outputs) with respect to `inputs`."""
+    """The gradient of sum(weights * outputs) with respect to `inputs`.
+
+    It is taken in reverse, from each formula to its parts, so that all inputs share the work on a part that they share.
+    """
     terms: dict[Any, list[Any]] = {symbol: [] for symbol in inputs}
+    nodes = _parts_first(outputs, terms.keys())
+    terms |= {node: [] for node in nodes}
     for output, weight in zip(outputs, weights, strict=True):
-        for symbol in output.free_symbols & terms.keys():
-            terms[symbol].append(weight * output.diff(symbol))
+        if output in terms:
+            terms[output].append(weight)
+    for node in reversed(nodes):
+        total = sympy.Add(*terms[node])
+        weight = total if total.is_Atom or total.func is _whole else _whole(total)
+        for index, part in enumerate(node.args):
+            if part in terms:
+                terms[part].append(weight * _slope(node, index))
     return [sympy.Add(*terms[symbol]) for symbol in inputs]
+
+
+def _parts_first(formulas: Sequence[Any], inputs: Collection[Any]) -> list[Any]:
+    """Every operation in them that depends on an input, once, and after those that it is made of."""
+    depends = dict.fromkeys(inputs, True)
+
+    def visit(node: Any) -> bool:
+        if node not in depends:
+            parts = [visit(part) for part in node.args]
+            depends[node] = any(parts)
+        return depends[node]
+
+    for formula in formulas:
+        visit(formula)
+    return [node for node, found in depends.items() if found and node.args]
+
+
+def _slope(node: Any, index: int) -> Any:
+    """The derivative of an operation in one of its arguments."""
+    if node.is_Add:
+        return sympy.S.One
+    if node.is_Mul:
+        return sympy.Mul(*node.args[:index], *node.args[index + 1 :])
+    if node.is_Pow and node.exp < 0:
+        # Division is slow, and this way has none but those that the value needed.
+        return node.exp * _whole(node) * _whole(1 / node.base)
+    if node.is_Pow:
+        return node.exp * node.base ** (node.exp - 1)
+    return node.fdiff(index + 1)
 
 
 def hoist(node: Any, moving: set[Any], coefficient: Callable[[Any], Any]) -> Any:
