@@ -61,12 +61,12 @@ class Schedule:
         """Rows of (column, setting, start, factor, date): each holds until a later row for that column.
 
         It begins after start + factor * the setting `date` of the solver's rows. One that it covers in part gets that
-        part of it.
+        part of it. Each parameter's own value comes first, in the order of the columns.
         """
-        equations, spans = self.model.equations, []
-        for name, changes in self.moments.changes.items():
+        equations, changed = self.model.equations, self.moments.changes
+        spans = [(equations.columns.index(name), equations.parameters.index(name), 0.0, 0.0, 0) for name in changed]
+        for name, changes in changed.items():
             column = equations.columns.index(name)
-            spans.append((column, equations.parameters.index(name), 0.0, 0.0, 0))
             for change, place in changes:
                 spans.append((column, equations.setting(change.to), *self._beginning(place)))
         return np.array(spans, float).reshape(-1, 5)
@@ -135,7 +135,7 @@ def settings_of(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
     draws = max((np.size(value) for value in parameters.values()), default=1)
     table = np.empty((draws, len(model.equations.settings)))
     for index, setting in enumerate(model.equations.settings):
-        table[:, index] = setting.evaluate(parameters)
+        table[:, index] = parameters[setting.name] if setting.head == "name" else setting.evaluate(parameters)
     return table
 
 

@@ -41,14 +41,28 @@ def _beginning(spans: Any, s: int, settings: Any, days: int) -> tuple[int, float
 
 
 @inner
+def _opening(spans: Any) -> int:
+    """How many spans, at the top, hold from the very start. Those are filled in along the rows, which is quicker."""
+    count = 0
+    while count < spans.shape[0] and spans[count, 2] == 0.0 and spans[count, 3] == 0.0:
+        if count and spans[count, 0] <= spans[count - 1, 0]:
+            break
+        count += 1
+    return count
+
+
+@inner
 def expand(settings: Any, z: Any, given: Any, spans: Any, walks: Any, values: Any) -> Any:
     """Fill `values` (days, columns). Returns, for `expand_back`, each knot's level and step and then each span's rise."""
     days = values.shape[0]
+    opening, usual = _opening(spans), np.zeros(values.shape[1])
+    for s in range(opening):
+        usual[int(spans[s, 0])] = settings[int(spans[s, 1])]
     for d in range(days):
         for column in range(values.shape[1]):
-            values[d, column] = given[d, column]
+            values[d, column] = given[d, column] + usual[column]
     path = np.empty((z.shape[0] + spans.shape[0], 2))
-    for s in range(spans.shape[0]):
+    for s in range(opening, spans.shape[0]):
         column, value, (first, left) = (
             int(spans[s, 0]),
             settings[int(spans[s, 1])],
@@ -126,7 +140,8 @@ def expand_back(
                 step_bar *= settings[momentum]
         settings_bar[int(walks[w, START_SD])] += level_bar * z[offset]
         z_bar[offset] += level_bar * settings[int(walks[w, START_SD])]
-    for s in range(spans.shape[0] - 1, -1, -1):
+    opening = _opening(spans)
+    for s in range(spans.shape[0] - 1, opening - 1, -1):
         column, total, (first, left) = int(spans[s, 0]), 0.0, _beginning(spans, s, settings, days)
         partly = values_bar[first, column] if left else 0.0
         for d in range(first, days):
@@ -136,6 +151,12 @@ def expand_back(
             total, values_bar[first, column] = total - left * partly, left * partly
             settings_bar[int(spans[s, 4])] -= partly * path[z.shape[0] + s, 0] * spans[s, 3]
         settings_bar[int(spans[s, 1])] += total
+    totals = np.zeros(values.shape[1])
+    for d in range(days):
+        for column in range(values.shape[1]):
+            totals[column] += values_bar[d, column]
+    for s in range(opening):
+        settings_bar[int(spans[s, 1])] += totals[int(spans[s, 0])]
 
 
 @kernel
