@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from time import monotonic
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Progress:
         on_terminal = self.shown and sys.stderr.isatty()
         if not on_terminal or "ipykernel" in sys.modules:
             self.say(f"{text} ...")
-            tenths_said = 0
+            tenths_said, began = 0, monotonic()
 
             def report(done: float) -> None:
                 nonlocal tenths_said
@@ -34,7 +35,7 @@ class Progress:
                     tenths = int(10 * done / total)
                     if tenths >= tenths_said + 2:
                         tenths_said = tenths
-                        self.say(f"  {done:,.0f} of {total:,}")
+                        self.say(f"  {done:,.0f} of {total:,}{_time_left(monotonic() - began, done / total)}")
 
             yield report
             return
@@ -43,6 +44,14 @@ class Progress:
         with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
             task = bar.add_task(markup.escape(text), total=total)
             yield lambda done: bar.update(task, completed=done)
+
+
+def _time_left(seconds: float, share_done: float) -> str:
+    """Nothing for a wait that is too short to plan around."""
+    left = seconds * (1 - share_done) / share_done
+    if left < 3:
+        return ""
+    return f", about {left:.0f} s left" if left < 120 else f", about {left / 60:.0f} minutes left"
 
 
 SILENT = Progress()

@@ -84,7 +84,7 @@ def _held_span(problem: Problem) -> str:
 
 
 def quick(sampler: Sampler) -> Sampler:
-    return replace(sampler, chains=CHAINS, tune=TUNE, draws=DRAWS, starts=STARTS, retry=False)
+    return replace(sampler, chains=CHAINS, tune=TUNE, draws=DRAWS, starts=STARTS, retry=False, trials=False)
 
 
 def held_out(

@@ -50,6 +50,11 @@ class Convergence:
         sound = self.max_r_hat <= BAD_R_HAT and self.min_ess_bulk >= BAD_ESS and self.divergent_share < GOOD_DIVERGENT
         return sound and not self.mixed
 
+    @property
+    def shortfall(self) -> float:
+        """About how many times as long the chains must be to have mixed."""
+        return max((self.max_r_hat - 1) / (GOOD_R_HAT - 1), GOOD_ESS / max(self.min_ess_bulk, 1))
+
     def __str__(self) -> str:
         return f"R-hat {self.max_r_hat:.3f}, ESS {self.min_ess_bulk:,.0f}, {self.divergent_share:.1%} divergent"
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data._internal import Array
-from .density import Density, Whitening
+from .density import Density
+from .whitening import Whitening
 
 STEP, PINNED = 1e-4, 1e10
 
@@ -33,12 +34,8 @@ class Curvature:
         direction_of = np.concatenate([np.arange(shared.stop), *place_orders])
         every_direction = np.arange(direction_of.max() + 1)
         directions = (direction_of == every_direction[:, None]).astype(float)
-        rows = []
-        for shift in STEP * directions:
-            _, gradient_below = density(x - shift)
-            _, gradient_above = density(x + shift)
-            rows.append((gradient_below - gradient_above) / (2 * STEP))
-        return Curvature(density, x, directions, np.array(rows), density.spreads(x))
+        below, above = (density.gradients(x + shift * directions) for shift in (-STEP, STEP))
+        return Curvature(density, x, directions, (below - above) / (2 * STEP), density.spreads(x))
 
     def whitening(self, pinned: Array | None = None) -> Whitening:
         """`pinned` marks unknowns to hold where they are."""

@@ -3,68 +3,34 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import get_args
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
 from ...data._internal import Array, Progress
 from ...models._internal import Form, c_function
+from .._cores import available_cores
 from ..likelihood.compiled import addresses, density_kernel, packed
 from ..problem.prediction import predict
 from ..problem.problem import Problem
 from .hierarchy import Hierarchy
 from .unknowns import STANDARD_NORMAL, Unknowns
+from .whitening import Whitening
 
-
-@dataclass(frozen=True, eq=False)
-class Whitening:
-    """Coordinates u in which the posterior is near a standard normal, with x = centre + root @ u.
-
-    Places are independent given what they share, so the root is kept in blocks: each of `roots` has the columns of
-    the shared unknowns, and then those of its own block. The first block is the shared one.
-    """
-
-    centre: Array
-    roots: Sequence[Array]
-    blocks: Sequence[slice]
-
-    def _parts(self) -> Iterator[tuple[slice, Array, Array]]:
-        shared = self.blocks[0].stop
-        yield self.blocks[0], np.zeros((shared, shared)), self.roots[0]
-        for block, root in zip(self.blocks[1:], self.roots[1:], strict=True):
-            yield block, root[:, :shared], root[:, shared:]
-
-    def point(self, u: Array) -> Array:
-        shared = u[..., self.blocks[0]]
-        parts = [shared @ left.T + u[..., block] @ square.T for block, left, square in self._parts()]
-        return self.centre + np.concatenate(parts, axis=-1)
-
-    def coordinates(self, x: Array) -> Array:
-        u = np.zeros(len(x))
-        for block, left, square in self._parts():
-            remainder = x[block] - self.centre[block] - left @ u[self.blocks[0]]
-            u[block] = np.linalg.solve(square, remainder)
-        return u
-
-    def slope(self, gradient: Array) -> Array:
-        """A gradient in x as one in u."""
-        slope = np.zeros(len(gradient))
-        for block, left, square in self._parts():
-            slope[self.blocks[0]] += gradient[block] @ left
-            slope[block] += gradient[block] @ square
-        return slope
-
-    @property
-    def log_volume(self) -> float:
-        return sum(float(np.linalg.slogdet(square)[1]) for _, _, square in self._parts())
+T = TypeVar("T")
+# With more than this a gradient is slow. If they belong to one place, the curvature at a mode is also a poor guide.
+MANY_UNKNOWNS = 40
 
 
 class Density:
-    """Building one compiles the model the first time that its equations are met, and loads it after."""
+    """Building one compiles the model the first time that its equations are met, and loads it after.
 
-    def __init__(self, unknowns: Unknowns | Problem, progress: Progress) -> None:
+    `cores` is how many threads `each` may use; None for all.
+    """
+
+    def __init__(self, unknowns: Unknowns | Problem, progress: Progress, cores: int | None = 1) -> None:
         if isinstance(unknowns, Problem):
             unknowns = Unknowns.of(unknowns)
         self.unknowns = unknowns
@@ -74,9 +40,7 @@ class Density:
         self.kernel = density_kernel()
         self.function = c_function(self.kernel, "density")
         self.record = c_function(self.kernel, "record")
-        self._x = np.empty(self.size)
-        self._gradient = np.empty(self.size)
-        self._value = np.empty(1)
+        self._cores = cores
         self._rows = self._unknown_rows()
         self.recentre(self.hierarchy.evidence)
 
@@ -112,16 +76,15 @@ class Density:
         shared, *sizes = (block.stop - block.start for block in blocks)
         roots = [np.eye(shared), *(np.eye(size, shared + size, shared) for size in sizes)]
         self._space = self.workspace(Whitening(np.zeros(self.size), roots, blocks))
-        buffers = (self._x, self._gradient, self._value, self._space)
-        self._arguments = (self.size, *(buffer.ctypes.data for buffer in buffers))
+        self._space_address = self._space.ctypes.data
 
     def workspace(self, whitening: Whitening) -> Array:
-        """All that `kernels/density.py` reads: a row for each unknown, the program, each block's start and size, and
-        then each block's own tables."""
+        """All that `kernels/density.py` reads: a row for each unknown, the program, each block's start and size, the
+        bend, and then each block's own tables."""
         rows = self._rows.copy()
         rows[:, self.kernel.CENTRE] = whitening.centre
         extents = np.array([(block.start, block.stop - block.start) for block in whitening.blocks])
-        tables = [rows, self._program, extents]
+        tables = [rows, self._program, extents, whitening.bend.table, whitening.bend.shifts]
         none = np.empty(0)
         block_functions = [none, *self._addresses]
         block_data = [none, *(problem.packed for problem in self.unknowns.problems)]
@@ -133,10 +96,27 @@ class Density:
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The log density and its gradient; minus infinity where the solve fails."""
-        self._x[:] = x
-        if self.function.ctypes(*self._arguments):
+        buffer = np.empty((3, self.size))
+        buffer[0] = x
+        address, row = buffer.ctypes.data, buffer.strides[0]
+        if self.function.ctypes(self.size, address, address + row, address + 2 * row, self._space_address):
             return -np.inf, np.zeros(self.size)
-        return float(self._value[0]), self._gradient.copy()
+        return float(buffer[2, 0]), buffer[1]
+
+    def each(self, work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        """Map work that mostly calls this density. With many unknowns those calls are long enough for threads to pay."""
+        if self._cores == 1 or self.size <= MANY_UNKNOWNS:
+            return list(map(work, items))
+        pool = ThreadPoolExecutor(self._cores or available_cores())
+        try:
+            return list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def gradients(self, points: Array) -> Array:
+        """At each row."""
+        batches = np.array_split(points, min(len(points), 16))
+        return np.vstack(self.each(lambda batch: [self(x)[1] for x in batch], batches))
 
     def spreads(self, x: Array) -> Array:
         """Each unknown's prior spread on the sampler's scale, given its parents at `x`."""

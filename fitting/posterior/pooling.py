@@ -120,7 +120,7 @@ def sample_pooled(
         raise InputError(f"--pool: {len(problems):,} regions, and {MOST_PLACES} is the limit. Pool them in groups.")
     problems = [solvable(problem) for problem in problems]
     unknowns = joint(problems, names)
-    chains = sample_density(Density(unknowns, progress), _search, sampler, seed, progress)
+    chains = sample_density(Density(unknowns, progress, sampler.cores), _search, sampler, seed, progress)
     shared, *blocks = unknowns.blocks
     places = [
         Posterior.of(replace(problem, pooled=tuple(names)), chains, block, shared)

@@ -1,9 +1,10 @@
-"""NUTS, by nutpie, on the compiled posterior."""
+"""From a problem to its posterior: where the chains start, how they warm up, and how long they run."""
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,89 +12,25 @@ from typing import Any
 import numpy as np
 
 from ...data._internal import SILENT, Array, Progress
-from .._cores import available_cores
 from ..likelihood.compiled import addresses
 from ..problem.problem import Draws, Problem
 from ..problem.stiffness import solvable
-from .convergence import BAD_R_HAT, Convergence, convergence
-from .density import Density, Whitening
-from .nutpie_bridge import columns, launch
-from .search import STARTS, Mode, find_modes
+from .chains import Chains, Sampler, run_chains
+from .convergence import BAD_R_HAT, GOOD_DIVERGENT, Convergence, convergence
+from .density import MANY_UNKNOWNS, Density
+from .learning import learnt
+from .search import Mode, find_modes
 from .unknowns import Unknowns
+from .whitening import Whitening
 
 # Finds where to start, with that many climbs.
 Search = Callable[[Density, np.random.Generator, int], list[Mode]]
 
-# How often chains that are sound but short are run on to twice their length.
-DOUBLINGS = 2
-_STATISTICS = {
-    "diverging": "diverging",
-    "logp": "lp",
-    "energy": "energy",
-    "n_steps": "n_steps",
-    "depth": "tree_depth",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
-
-
-@dataclass(frozen=True)
-class Sampler:
-    """Settings of NUTS. `draws` and `tune` are per chain; `cores` does not change the result.
-
-    `starts` is how many climbs look for modes first.
-    """
-
-    draws: int = 1000
-    tune: int = 300
-    chains: int = 4
-    target_accept: float = 0.9
-    cores: int | None = None
-    retry: bool = True
-    starts: int = STARTS
-
-    def careful(self, first: Convergence) -> Sampler:
-        """The settings of a second attempt: smaller steps, and twice the draws unless only divergences were wrong."""
-        factor = 1 if first.mixed else 2
-        return replace(
-            self,
-            draws=factor * self.draws,
-            tune=factor * self.tune,
-            target_accept=max(self.target_accept, 0.98),
-            starts=3 * self.starts,
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Chains:
-    """
-    Attributes:
-        points: (chains, draws, unknowns), in the order of `names`.
-        statistics: (chains, draws) for each of the sampler's statistics, under ArviZ's names.
-        gradients: How many were evaluated, tuning included; `failed_solves` of them were rejected.
-        first_attempt: What was wrong with the first attempt, if this is the second.
-    """
-
-    names: Sequence[str]
-    points: Array
-    statistics: Mapping[str, Any]
-    gradients: int
-    failed_solves: int
-    first_attempt: Convergence | None = None
-
-    def followed_by(self, more: Chains) -> Chains:
-        """Each chain with its continuation."""
-        return Chains(
-            self.names,
-            np.hstack([self.points, more.points]),
-            {name: np.hstack([values, more.statistics[name]]) for name, values in self.statistics.items()},
-            self.gradients + more.gradients,
-            self.failed_solves + more.failed_solves,
-        )
-
-    @cached_property
-    def convergence(self) -> Convergence:
-        return convergence(self.names, self.points, self.statistics["diverging"])
+# How many times their length chains that are sound but short may run on to: with few unknowns, and with many.
+LONGEST, LONGEST_WITH_MANY = 4, 16
+# The tuning steps of chains that are already in the posterior, and of the trial runs.
+RETUNE, TRIAL_TUNE = 50, 25
+USUAL = Sampler()
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,10 +83,10 @@ class Posterior:
         return convergence([*Unknowns.of(self.problem).priors, *self.shared], points, self.statistics["diverging"])
 
 
-def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progress: Progress = SILENT) -> Posterior:
+def sample(problem: Problem, sampler: Sampler = USUAL, seed: int = 0, progress: Progress = SILENT) -> Posterior:
     addresses(problem.model, progress)
     problem = solvable(problem)
-    chains = sample_density(Density(problem, progress), find_modes, sampler, seed, progress)
+    chains = sample_density(Density(problem, progress, sampler.cores), find_modes, sampler, seed, progress)
     # Chains that are up against the explicit method's limit have been cut off by it.
     if chains.failed_solves > 0.001 * chains.gradients:
         flat = chains.points.reshape(-1, problem.dimensions)
@@ -164,15 +101,34 @@ def sample(problem: Problem, sampler: Sampler = Sampler(), seed: int = 0, progre
 
 def sample_density(density: Density, search: Search, sampler: Sampler, seed: int, progress: Progress) -> Chains:
     """Chains that are only too short go on; if they mix badly, sample once more with more care."""
+    import scipy.optimize  # noqa: F401  It brings a linear algebra library, which must be loaded to be limited.
+    from threadpoolctl import threadpool_limits
+
     rng = np.random.default_rng(seed)
-    first = _attempt(density, search, sampler, rng, progress)
-    # Smaller steps do not help NUTS over a jump that it has no gradient for.
-    hopeless = density.unknowns.problems[0].model.jumps and first.convergence.max_r_hat > BAD_R_HAT
-    if not sampler.retry or first.convergence.converged or hopeless:
-        return first
-    progress.say(f"The chains mixed badly ({first.convergence}). Trying once more, with smaller steps.")
-    second = _attempt(density, search, sampler.careful(first.convergence), rng, progress)
+    # The threads of a linear algebra library wait by spinning, on the cores that the chains need.
+    with threadpool_limits(1):
+        first = _attempt(density, search, sampler, rng, progress)
+        if not (sampler.retry and _worth_another_attempt(density, first.convergence)):
+            return first
+        progress.say(f"The chains mixed badly ({first.convergence}). Trying once more, with smaller steps.")
+        second = _attempt(density, search, sampler.careful(first.convergence), rng, progress)
     return replace(second, first_attempt=first.convergence)
+
+
+def _worth_another_attempt(density: Density, first: Convergence) -> bool:
+    # Smaller steps do not help NUTS over a jump that it has no gradient for.
+    hopeless = density.unknowns.problems[0].model.jumps and first.max_r_hat > BAD_R_HAT
+    # Nor do they help chains that are sound and slow, and have had their longest run.
+    spent = _many(density) and first.only_short
+    return not (first.converged or hopeless or spent)
+
+
+def _largest_place(density: Density) -> int:
+    return max(problem.dimensions for problem in density.unknowns.problems)
+
+
+def _many(density: Density) -> bool:
+    return _largest_place(density) > MANY_UNKNOWNS
 
 
 def _attempt(
@@ -180,25 +136,52 @@ def _attempt(
 ) -> Chains:
     modes = search(density, rng, sampler.starts)
     whitening = modes[0].whitening
-    starts = [_start(density, modes[chain % len(modes)], whitening, rng) for chain in range(sampler.chains)]
-    chains = _run_chains(density, whitening, starts, sampler, rng, progress)
-    if not sampler.retry:
-        return chains
-    # Among the many unknowns of pooled places one is often just short by chance, and half as many draws again will do.
-    pooled = len(density.unknowns.problems) > 1
-    extensions = DOUBLINGS + 1 if pooled else DOUBLINGS
-    for _ in range(extensions):
-        if not chains.convergence.only_short:
-            break
-        ends = [whitening.coordinates(x) for x in density.unconstrain(chains.points[:, -1])]
-        length = chains.points.shape[1]
-        longer = replace(sampler, draws=length // 2 if pooled else length)
-        chains = chains.followed_by(_run_chains(density, whitening, ends, longer, rng, progress))
+    starts = np.array([_start(density, modes[chain % len(modes)], rng) for chain in range(sampler.chains)])
+    trials = []
+    if sampler.trials and _many(density):
+        with progress.stage("Learning the shape of the posterior"):
+            for trial in _trials(density, sampler):
+                trials.append(run_chains(density, whitening, starts, trial, rng, lambda done: None))
+                whitening, starts = _onward(density, whitening, trials[-1])
+    with progress.stage(f"Sampling {sampler.chains} chains", sampler.iterations) as advance:
+        chains = run_chains(density, whitening, starts, sampler, rng, advance)
+    chains = functools.reduce(Chains.after, trials, chains)
+    while sampler.retry and (draws := _more_draws(density, chains, sampler)):
+        longer = replace(sampler, draws=draws, tune=min(sampler.tune, max(RETUNE, sampler.tune // 2)))
+        with progress.stage(f"Running on from {chains.convergence}", longer.iterations) as advance:
+            whitening, starts = _onward(density, whitening, chains)
+            chains = chains.followed_by(run_chains(density, whitening, starts, longer, rng, advance))
     return chains
 
 
-def _start(density: Density, mode: Mode, whitening: Whitening, rng: np.random.Generator) -> Array:
-    """A draw from around `mode`, pulled in until the density there is reasonable, in the coordinates of `whitening`."""
+def _trials(density: Density, sampler: Sampler) -> list[Sampler]:
+    """The first only corrects the worst of the mode's curvature. The second has twice as many draws as there are unknowns."""
+    totals = (100, max(300, 2 * _largest_place(density)))
+    trial = replace(sampler, tune=TRIAL_TUNE, target_accept=sampler.target_accept**1.5)
+    return [replace(trial, draws=math.ceil(total / sampler.chains)) for total in totals]
+
+
+def _onward(density: Density, whitening: Whitening, chains: Chains) -> tuple[Whitening, Array]:
+    """The coordinates to go on in, and where each chain ended."""
+    x = density.unconstrain(chains.points)
+    return learnt(density, whitening, x.reshape(-1, density.size)), x[:, -1]
+
+
+def _more_draws(density: Density, chains: Chains, sampler: Sampler) -> int:
+    """For each chain. None if they have converged, or if the longest run allowed would not be enough."""
+    state, length = chains.convergence, chains.points.shape[1]
+    many = _many(density)
+    room = (LONGEST_WITH_MANY if many else LONGEST) * sampler.draws - length
+    within_reach = many and state.divergent_share < GOOD_DIVERGENT and state.shortfall < 1 + room / length
+    if state.mixed or not (state.only_short or within_reach):
+        return 0
+    # Among many unknowns one is often just short by chance, and a few more draws will do.
+    least = 1 / 3 if density.size > MANY_UNKNOWNS else 1
+    return min(room, math.ceil(length * np.clip(state.shortfall - 1, least, 1)))
+
+
+def _start(density: Density, mode: Mode, rng: np.random.Generator) -> Array:
+    """A draw from around `mode`, pulled in until the density there is reasonable."""
     offset = rng.standard_normal(density.size)
     summit, _ = density(mode.whitening.centre)
     for _ in range(30):
@@ -206,56 +189,4 @@ def _start(density: Density, mode: Mode, whitening: Whitening, rng: np.random.Ge
         if height > summit - 2 * density.size - 5:
             break
         offset /= 2
-    return whitening.coordinates(mode.whitening.point(offset))
-
-
-def _run_chains(
-    density: Density,
-    whitening: Whitening,
-    starts: list[Array],
-    sampler: Sampler,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Chains:
-    # Each chain is its own call to nutpie, which is how it gets a chosen start and counters of its own.
-    seeds = rng.integers(1, 2**31, sampler.chains)
-    spaces = [density.workspace(whitening) for _ in starts]
-    settings = {"draws": sampler.draws, "tune": sampler.tune, "target_accept": sampler.target_accept}
-    running: dict[int, Any] = {}
-    finished: dict[int, Any] = {}
-    cores = sampler.cores or available_cores()
-    total = sampler.chains * (sampler.tune + sampler.draws)
-    with progress.stage(f"Sampling {sampler.chains} chains", total) as advance:
-        try:
-            while len(finished) < sampler.chains:
-                chain = len(finished) + len(running)
-                if chain < sampler.chains and len(running) < cores:
-                    running[chain] = launch(
-                        density.function,
-                        density.record,
-                        spaces[chain],
-                        starts[chain],
-                        seed=int(seeds[chain]),
-                        **settings,
-                    )
-                    continue
-                for chain in list(running):
-                    try:
-                        finished[chain] = columns(running[chain].wait(timeout=0.01), sampler.tune, list(_STATISTICS))
-                    except TimeoutError:
-                        continue
-                    del running[chain]
-                advance(sum(space[density.kernel.DRAWS] for space in spaces))
-        finally:
-            for unfinished in running.values():
-                unfinished.cancel()
-
-    traces = [finished[chain] for chain in range(sampler.chains)]
-    u = np.array([trace["u"].reshape(sampler.draws, density.size) for trace in traces])
-    return Chains(
-        names=list(density.unknowns.priors),
-        points=density.constrain(whitening.point(u)),
-        statistics={new: np.array([trace[old] for trace in traces]) for old, new in _STATISTICS.items()},
-        gradients=int(sum(space[density.kernel.GRADIENTS] for space in spaces)),
-        failed_solves=int(sum(space[density.kernel.FAILURES] for space in spaces)),
-    )
+    return mode.whitening.point(offset)

@@ -10,7 +10,8 @@ from ...data import InputError
 from ...data._internal import Array
 from ..problem.prediction import predict
 from .curvature import Curvature
-from .density import Density, Whitening
+from .density import Density
+from .whitening import Whitening
 
 CANDIDATES, STARTS, ROUNDS = 200, 8, 15
 # A mode whose estimated mass is within this many nats of the best gets a chain, so that R-hat can reveal it.
@@ -67,14 +68,15 @@ def _summits(density: Density, candidates: Array, heights: Array, starts: int) -
         depth = -value if np.isfinite(value) else penalty
         return depth, -gradient
 
-    climbs = min(starts, int(np.isfinite(heights).sum()))
-    summits = []
-    for index in np.argsort(-heights)[:climbs]:
+    def climb(index: int) -> tuple[float, Array]:
         # L-BFGS-B cannot back away from infinity, but it can from a value worse than its start.
         penalty = 2 * abs(heights[index]) + 1e3
         options = {"maxiter": 400, "maxcor": 20, "ftol": 1e-8}
-        climb = minimize(descend, candidates[index], (penalty,), method="L-BFGS-B", jac=True, options=options)
-        summits.append((climb.fun, climb.x))
+        summit = minimize(descend, candidates[index], (penalty,), method="L-BFGS-B", jac=True, options=options)
+        return summit.fun, summit.x
+
+    climbs = min(starts, int(np.isfinite(heights).sum()))
+    summits = density.each(climb, np.argsort(-heights)[:climbs])
     return sorted(summits, key=lambda summit: summit[0])
 
 

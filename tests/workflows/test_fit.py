@@ -42,12 +42,15 @@ def test_the_seed_alone_decides_the_draws(school):
 
 
 def test_chains_that_are_only_short_go_on_and_keep_their_draws(school):
-    short = sample(school.problem, Sampler(draws=80, retry=False), 0)
-    longer = sample(school.problem, Sampler(draws=80), 0)
-    assert short.convergence.only_short
-    assert longer.convergence.converged and longer.first_attempt is None
-    np.testing.assert_array_equal(longer.points[:, :80], short.points)
-    assert longer.statistics["diverging"].shape == longer.points.shape[:2]
+    # Chains this short need a second attempt about one time in four, by chance.
+    fits = {seed: sample(school.problem, Sampler(draws=80), seed) for seed in range(8)}
+    run_on = {seed: longer for seed, longer in fits.items() if longer.first_attempt is None}
+    assert len(run_on) >= 4
+    for seed, longer in run_on.items():
+        short = sample(school.problem, Sampler(draws=80, retry=False), seed)
+        assert short.convergence.only_short and longer.convergence.converged
+        np.testing.assert_array_equal(longer.points[:, :80], short.points)
+        assert longer.statistics["diverging"].shape == longer.points.shape[:2]
 
 
 def test_an_undated_table_starts_from_day_0(school):

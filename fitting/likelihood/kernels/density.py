@@ -17,8 +17,8 @@ inner = numba.njit(error_model="numpy", fastmath=False, no_cpython_wrapper=True,
 
 # A chain's workspace is these counters and its own size, followed by packed tables.
 GRADIENTS, FAILURES, DRAWS, SIZE, HEADER = range(5)
-# `Density.workspace` describes the first three. Then each block has its root, its functions' addresses and its data.
-UNKNOWNS, OPERATIONS, BLOCKS, FIRST_BLOCK = np.arange(4)
+# `Density.workspace` describes the first five. Then each block has its root, its functions' addresses and its data.
+UNKNOWNS, OPERATIONS, BLOCKS, PAIRS, SHIFTS, FIRST_BLOCK = np.arange(6)
 CENTRE, LOWER, UPPER, KNEE, TAILS, REGISTER, FORM, CONSTANT, ARGUMENTS, UNKNOWN_SIZE = *range(9), 11
 NORMAL, LOGNORMAL, GAMMA, INVERSE_GAMMA, WEIBULL, BETA, LOGIT_NORMAL, STUDENT = range(8)
 FASTMATH = {"reassoc", "contract"}
@@ -80,27 +80,34 @@ def density(n: int, u_pointer: Any, gradient_pointer: Any, value_pointer: Any, w
     header = numba.carray(workspace, HEADER, np.float64)
     space = numba.carray(workspace, int(header[SIZE]), np.float64)[HEADER:]
     unknowns, operations, blocks = table(space, UNKNOWNS), table(space, OPERATIONS), table(space, BLOCKS)
+    pairs, shifts = table(space, PAIRS), table(space, SHIFTS)
     u, gradient = numba.carray(u_pointer, n, np.float64), numba.carray(gradient_pointer, n, np.float64)
     shared, size = int(blocks[0, 1]), n + operations.shape[0]
 
     # `rate` is the derivative of each change of variable, and `slope` that of the independent priors.
     registers, bars, slopes = np.empty(size), np.zeros(size), np.empty((operations.shape[0], 2))
-    point, rate, slope, value = np.empty(n), np.empty(n), np.empty(n), 0.0
+    x, point, rate, slope, value = np.empty(n), np.empty(n), np.empty(n), np.empty(n), 0.0
     for b in range(blocks.shape[0]):
         first, root = int(blocks[b, 0]), table(space, FIRST_BLOCK + 3 * b)
         own = u[first : first + root.shape[1] - shared]
         for i in range(first, first + root.shape[0]):
-            p, row = unknowns[i], root[i - first]
-            x = p[CENTRE]
+            total, row = unknowns[i, CENTRE], root[i - first]
             for j in range(shared):
-                x += row[j] * u[j]
+                total += row[j] * u[j]
             row = row[shared:]
             for j in range(own.shape[0]):
-                x += row[j] * own[j]
-            registers[i], rate[i], volume, pull = _constrained(x, p[LOWER], p[UPPER], p[KNEE], p[TAILS])
-            prior, by_point = _log_prior(int(p[FORM]), p[ARGUMENTS], p[ARGUMENTS + 1], p[ARGUMENTS + 2], registers[i])
-            value += prior + p[CONSTANT] + volume
-            slope[i], gradient[i] = by_point * rate[i] + pull, 0.0
+                total += row[j] * own[j]
+            x[i] = total
+    for k in range(pairs.shape[0]):
+        product = (x[int(pairs[k, 0])] - pairs[k, 2]) * (x[int(pairs[k, 1])] - pairs[k, 3])
+        for i in range(n):
+            x[i] += product * shifts[k, i]
+    for i in range(n):
+        p = unknowns[i]
+        registers[i], rate[i], volume, pull = _constrained(x[i], p[LOWER], p[UPPER], p[KNEE], p[TAILS])
+        prior, by_point = _log_prior(int(p[FORM]), p[ARGUMENTS], p[ARGUMENTS + 1], p[ARGUMENTS + 2], registers[i])
+        value += prior + p[CONSTANT] + volume
+        slope[i], gradient[i] = by_point * rate[i] + pull, 0.0
     program.run(operations, registers, slopes)
     if size > n:
         value, bars[size - 1] = value + registers[size - 1], 1.0
@@ -122,11 +129,19 @@ def density(n: int, u_pointer: Any, gradient_pointer: Any, value_pointer: Any, w
     program.run_back(operations, slopes, bars)
 
     numba.carray(value_pointer, 1, np.float64)[0] = check = value
+    for i in range(n):
+        slope[i] += bars[i] * rate[i]
+    for k in range(pairs.shape[0] - 1, -1, -1):
+        one, other, total = int(pairs[k, 0]), int(pairs[k, 1]), 0.0
+        for i in range(n):
+            total += slope[i] * shifts[k, i]
+        slope[one] += total * (x[other] - pairs[k, 3])
+        slope[other] += total * (x[one] - pairs[k, 2])
     for b in range(blocks.shape[0]):
         first, root = int(blocks[b, 0]), table(space, FIRST_BLOCK + 3 * b)
         own = gradient[first : first + root.shape[1] - shared]
         for i in range(first, first + root.shape[0]):
-            along, row = slope[i] + bars[i] * rate[i], root[i - first]
+            along, row = slope[i], root[i - first]
             check += along
             for j in range(shared):
                 gradient[j] += row[j] * along

@@ -1,6 +1,6 @@
 """The benchmark's problems, and each written out so that a peer can build the same posterior without epiband.
 
-The data of `campus` and `seird-drift` are simulated.
+The data of all but `sir` are simulated.
 """
 
 from pathlib import Path
@@ -17,21 +17,24 @@ from epiband.models.language.expressions import Expression
 from epiband.workflows.examples.catalogue import boarding_school, simulated_campus
 from epiband.workflows.preparation.setup import FitSetup
 
-PROBLEMS = ("sir", "campus", "seird-drift")
+PROBLEMS = ("sir", "campus", "seird-drift", "15-months")
 # The first release's files, whose walks are linear in their steps, as the peers' models are written.
 RUNS = Path(__file__).parents[2] / "results/format-1-kinds"
 RELEASED = {"campus": RUNS / "campus/model.toml", "seird-drift": RUNS / "drifting/model.toml"}
+RELEASED["15-months"] = RELEASED["seird-drift"]
 CHAINS, TUNE, DRAWS, TARGET_ACCEPT = 4, 300, 1000, 0.8
 
 
 def problem(name):
-    rng, days = np.random.default_rng(0), np.arange(84)
+    rng, days = np.random.default_rng(0), np.arange(455 if name == "15-months" else 84)
     wave = {"new_cases": 400 * np.exp(np.sin(days / 20)), "new_deaths": 7 * np.exp(np.sin((days - 18) / 20))}
-    counts = {series: rng.poisson(mean * rng.gamma(20, 1 / 20, 84)) for series, mean in wave.items()}
+    counts = {series: rng.poisson(mean * rng.gamma(20, 1 / 20, len(days))) for series, mean in wave.items()}
+    table = pd.DataFrame({"date": pd.date_range("2020-06-01", periods=len(days)), **counts})
     data, options = {
         "sir": (boarding_school(), {}),
         "campus": (simulated_campus(84), {"population": 20_000, "drift": False}),
-        "seird-drift": (pd.DataFrame({"date": pd.date_range("2020-06-01", periods=84), **counts}), {"population": 5e6}),
+        "seird-drift": (table, {"population": 5e6}),
+        "15-months": (table, {"population": 5e6, "start": "2020-06-01"}),
     }[name]
     plan = FitSetup.of(data, RELEASED.get(name, name), **options)
     return plan.problem()
@@ -122,9 +125,7 @@ def specification(problem):
 
     target, rng = Density(problem, Progress()), np.random.default_rng(0)
     mode = find_modes(target, rng)[0]
-    points = target.constrain(
-        mode.whitening.point(np.array([_start(target, mode, mode.whitening, rng) for _ in range(CHAINS)]))
-    )
+    points = target.constrain(np.array([_start(target, mode, rng) for _ in range(CHAINS)]))
     return {
         "priors": {name: [prior.family, dict(prior.arguments)] for name, prior in model.priors.items()},
         "steps": size,

@@ -28,7 +28,7 @@ TOOLS = {
 # The others are slower, and run only when named with --peer.
 USUAL = list(TOOLS)[1:4]
 # The seconds of sampling that a tool has for all its runs. On `sir` it lets `pymc.ode` finish one.
-LIMITS = {"sir": 2400, "campus": 600, "seird-drift": 600}
+LIMITS = {"sir": 2400, "campus": 600, "seird-drift": 600, "15-months": 1200}
 # Two posteriors agree if the chains mixed and no mean differs by more than this many Monte Carlo standard errors.
 MOST_R_HAT, MOST_ERRORS = 1.05, 4.5
 
