@@ -17,12 +17,14 @@ MEASURES = ["coverage_50", "coverage_95", "width_95", "absolute_error", "wis"]
 
 def quantiles(draws: Array, levels: Iterable[float]) -> Array:
     """(levels, columns) of (draws, columns), leaving out the draws that failed."""
-    finite = np.isfinite(draws)
-    # One sort serves every level, and NaN sorts last.
-    ordered = np.sort(np.where(finite, draws, np.nan), axis=0)
-    position = np.outer(list(levels), np.maximum(finite.sum(axis=0) - 1, 0))
-    below = np.take_along_axis(ordered, np.floor(position).astype(int), 0)
-    above = np.take_along_axis(ordered, np.ceil(position).astype(int), 0)
+    # One sort serves every level, and NaN sorts last. It is quickest along memory.
+    ordered = np.array(draws.T, float, order="C")
+    finite = np.isfinite(ordered)
+    ordered[~finite] = np.nan
+    ordered.sort(axis=1)
+    position = np.outer(list(levels), np.maximum(finite.sum(axis=1) - 1, 0))
+    below = np.take_along_axis(ordered.T, np.floor(position).astype(int), 0)
+    above = np.take_along_axis(ordered.T, np.ceil(position).astype(int), 0)
     return below + (above - below) * (position % 1)
 
 

@@ -22,9 +22,11 @@ from ..problem.prediction import Prediction, predict
 from ..problem.problem import Draws, Problem
 from ..problem.stiffness import solvable
 
-CANDIDATES, STARTS, FULL_EFFORT = 100, 5, 100
+CANDIDATES, STARTS, FULL_EFFORT, ROUGH_EFFORT = 100, 5, 100, 40
 # Differences of the solution need it to be smooth well below the differencing step.
 TOLERANCE, STEP = 1e-9, 1e-4
+# A descent that need only come near its minimum takes this, and differences on one side.
+ROUGH_TOLERANCE = 1e-7
 # A direction is singular when the residuals respond this much less to it than to the best-determined one.
 SINGULAR = 1e-6
 
@@ -66,8 +68,8 @@ class Residuals:
         power = -0.5 if series.average else 0.5
         return (periods.days / series.period) ** power
 
-    def each(self, x: Array) -> Array:
-        prediction = predict(self.problem, self.draws(x), self.problem.days, tolerance=TOLERANCE)
+    def each(self, x: Array, tolerance: float = TOLERANCE) -> Array:
+        prediction = predict(self.problem, self.draws(x), self.problem.days, tolerance=tolerance)
         parts = [
             (prediction.expected(name, rows) - self.seen[name]) / self.length(name, rows) / self.sigma[name]
             for name, rows in self.rows.items()
@@ -76,13 +78,22 @@ class Residuals:
         return np.nan_to_num(np.hstack([*parts, steps]), nan=1e30).clip(-1e30, 1e30)
 
     def jacobian(self, x: Array) -> Array:
-        is_parameter = np.arange(self.size) < len(self.names)
-        least = np.where(is_parameter, 1e-3 * self.scale, 1.0)
-        shifts = np.diag(STEP * np.maximum(abs(x), least))
+        shifts = np.diag(self._shifts(x))
         above = np.minimum(x + shifts, self.upper)
         below = np.maximum(x - shifts, self.lower)
         up, down = np.split(self.each(np.vstack([above, below])), 2)
         return (up - down).T / np.diag(above - below)
+
+    def _rough_jacobian(self, x: Array) -> Array:
+        shifts = self._shifts(x)
+        shifts = np.where(x + shifts <= self.upper, shifts, np.maximum(-shifts, self.lower - x))
+        residuals = self.each(np.vstack([x, x + np.diag(shifts)]), ROUGH_TOLERANCE)
+        return (residuals[1:] - residuals[0]).T / shifts
+
+    def _shifts(self, x: Array) -> Array:
+        is_parameter = np.arange(self.size) < len(self.names)
+        least = np.where(is_parameter, 1e-3 * self.scale, 1.0)
+        return STEP * np.maximum(abs(x), least)
 
     def minimise(self, start: Array, pinned: int | None = None, effort: int = FULL_EFFORT) -> tuple[Array, float]:
         """The nearest minimum and its sum of squares, with coordinate `pinned` held where it starts."""
@@ -97,14 +108,16 @@ class Residuals:
 
         if not free.any():
             return start, float((self.each(start[None]) ** 2).sum())
+        exact = effort == FULL_EFFORT
+        tolerance, jacobian = (TOLERANCE, self.jacobian) if exact else (ROUGH_TOLERANCE, self._rough_jacobian)
         with np.errstate(all="ignore"):
             minimum = least_squares(
-                lambda part: self.each(whole(part)[None])[0],
+                lambda part: self.each(whole(part)[None], tolerance)[0],
                 start[free].clip(self.lower[free], self.upper[free]),
-                lambda part: self.jacobian(whole(part))[:, free],
+                lambda part: jacobian(whole(part))[:, free],
                 (self.lower[free], self.upper[free]),
                 x_scale=self.scale[free],
-                ftol=1e-8 if effort == FULL_EFFORT else 1e-4,
+                ftol=1e-8 if exact else 1e-4,
                 max_nfev=effort,
             )
         return whole(minimum.x), 2 * float(minimum.cost)
@@ -293,7 +306,7 @@ def _best_descent(residuals: Residuals, seed: int, starts: int) -> Array:
         why = predict(problem, residuals.draws(candidates[:1]), problem.days).solution.explain()
         raise InputError(f"{problem.model.origin} fails at all {CANDIDATES} draws from its priors: {why}")
     best = np.argsort(squares)[:starts]
-    descents = [residuals.minimise(candidates[index], effort=40) for index in best]
+    descents = [residuals.minimise(candidates[index], effort=ROUGH_EFFORT) for index in best]
     x, _ = min(descents, key=lambda descent: descent[1])
     return x
 
@@ -303,7 +316,7 @@ def _with_settled_weights(residuals: Residuals, x: Array) -> Array:
     for _ in range(6):
         earlier = np.array(list(residuals.sigma.values()))
         residuals.reweight(x)
-        x, _ = residuals.minimise(x)
+        x, _ = residuals.minimise(x, effort=ROUGH_EFFORT)
         if np.allclose(list(residuals.sigma.values()), earlier, rtol=0.02, atol=0):
             break
-    return x
+    return residuals.minimise(x)[0]

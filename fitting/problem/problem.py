@@ -165,7 +165,12 @@ class Problem:
         return series.value[np.searchsorted(series.day, days + self.origin)]
 
     def schedule(self, days: int) -> Schedule:
-        return Schedule(self.model, days, self.days, self.timeline)
+        return self._fitted_schedule if days == self.days else Schedule(self.model, days, self.days, self.timeline)
+
+    @cached_property
+    def _fitted_schedule(self) -> Schedule:
+        """It is kept, since least squares asks for it thousands of times."""
+        return Schedule(self.model, self.days, self.days, self.timeline)
 
     @cached_property
     def lead(self) -> int:

@@ -81,7 +81,9 @@ class Solution:
         day = np.arange(self.out.shape[1])
         known: dict[str, Any] = dict.fromkeys(CLOCK, (day + self.lead).astype(float))
         for name in expression.names - known.keys():
-            if name in equations.columns:
+            if name in equations.columns and name in self._steady:
+                known[name] = self.values[:, :1, equations.columns.index(name)]
+            elif name in equations.columns:
                 known[name] = self.values[:, np.maximum(day - 1, 0), equations.columns.index(name)]
             else:
                 known[name] = self.out[:, :, equations.outputs.index(name)]
@@ -94,11 +96,18 @@ class Solution:
         return np.broadcast_to(expression.evaluate(known, functions, self._kept), shape)
 
     @cached_property
+    def _steady(self) -> frozenset[str]:
+        return self._columns_that_stay_at(self.values[:, :1])
+
+    def _columns_that_stay_at(self, first: Array) -> frozenset[str]:
+        same = (self.values == first).all(axis=(0, 1))
+        return frozenset(name for name, still in zip(self.model.equations.columns, same, strict=True) if still)
+
+    @cached_property
     def moving(self) -> frozenset[str]:
         """The derived quantities that change with time in some draw."""
         equations = self.model.equations
-        same = (self.values == self.from_start.values[:, :1]).all(axis=(0, 1))
-        steady = {name for name, still in zip(equations.columns, same, strict=True) if still}
+        steady = self._columns_that_stay_at(self.whole.values[:, :1]) if self.whole else self._steady
         few = replace(self, values=self.values[:4], out=self.out[:4], outcomes=self.outcomes[:4])
 
         def moves(name: str) -> bool:

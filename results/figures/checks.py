@@ -18,7 +18,7 @@ from . import style
 from .projection import spaced
 
 # Of each chain, in a figure.
-MOST_POINTS = 1000
+MOST_POINTS = 400
 
 
 @style.styled

@@ -206,5 +206,9 @@ def limit_height(
 @styled
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0, 0)  # Or Matplotlib measures every tick to place a label that is not there.
     figure.savefig(buffer, format="png", dpi=figure.dpi, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
