@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..data import Dataset, InputError, ReadOptions
 from ..data._internal import Progress, carried_over, check_known
+from ..fitting._internal import elsewhere
 from ..results import Run, open_run
 from ..results._internal import PathLike, replace_files
 from .preparation.command import flags
 from .preparation.data import Sources, read_for
-from .summaries.comparison import compare_methods
+from .preparation.libraries import FOR_REPORTS, load
+from .summaries.comparison import compare_methods, profiled
 
 # The options that choose which of a file's numbers are read, and as what.
 _SELECTING = ("where", "sum", "columns", "line_list", "cumulative", "incident")
@@ -35,10 +38,13 @@ def compare(run: Run | PathLike, truth: Sources | None = None, *, progress: bool
         raise InputError(f"--{next(iter(reading)).replace('_', '-')} applies to --truth. Pass that too, or neither.")
     later = None
     notes: list[str] = []
-    if truth is not None:
-        later, notes = _read_truth(run, truth, reading)
-    with Progress(progress).stage("Fitting by least squares"):
-        comparison = compare_methods(run, later)
+    with elsewhere(partial(profiled, run)) as by_least_squares:
+        if truth is not None:
+            later, notes = _read_truth(run, truth, reading)
+        if run.folder is not None:
+            load(FOR_REPORTS)
+        with Progress(progress).stage("Fitting by least squares"):
+            comparison = compare_methods(run, later, by_least_squares)
     run = replace(run, comparison=replace(comparison, notes=(*comparison.notes, *notes)))
     if run.folder is not None:
         replace_files(run.folder, run.presentation(run.folder / "report.html"))

@@ -11,6 +11,7 @@ from ..results import Run
 from ..results._internal import RUN_FOLDER, PathLike
 from ._options import FitOptions, taking
 from .preparation.data import Sources
+from .preparation.libraries import FOR_REPORTS, FOR_SAMPLING, while_importing
 from .preparation.setup import FitSetup
 
 
@@ -41,7 +42,9 @@ def fit(
     setup.pooled(1)
     if out is not None:
         RUN_FOLDER.check(out, force)
-    job, shown = setup.prepared(out), Progress(progress)
+    libraries = FOR_SAMPLING if out is None else (*FOR_SAMPLING, *FOR_REPORTS)
+    job = while_importing(lambda: setup.prepared(out), libraries)
+    shown = Progress(progress)
     setup.warn_of_jumps(shown)
     run = job.run(shown)
     return run if out is None else run.save(out, force=force)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +31,8 @@ from ...results import Comparison, Run
 from ...results._internal import interval, number
 from .tables import dates, projection_frame
 
+Profiles = Mapping[str, tuple[float, float]]
+Profiled = tuple[LeastSquares, Profiles]
 _WELL_MIXED = (
     "The posterior is approximate, and of the network model. Least squares fits well-mixed SEIRS equations with the "
     "same stages, in which anyone can infect anyone, so the difference between the two is mostly the network's doing."
@@ -50,7 +52,14 @@ def _at_levels(reports: Mapping[str, Array]) -> dict[str, Array]:
     return {name: quantiles(draws, LEVELS) for name, draws in reports.items()}
 
 
-def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
+def profiled(run: Run) -> Profiled:
+    """The run's model and data by least squares, and the profile interval of each parameter."""
+    fitted = least_squares(Problem(run.problem.model.well_mixed, run.problem.data), run.record.seed)
+    return fitted, fitted.profiles()
+
+
+def compare_methods(run: Run, truth: Dataset | None, by_least_squares: Callable[[], Profiled]) -> Comparison:
+    """`by_least_squares` gives what `profiled` does. It is asked as late as can be, since another core may be at work on it."""
     problem, horizon, seed = run.problem, run.record.horizon, run.record.seed
     summary = {row.parameter: (row["mean"], row.sd) for _, row in run.summary.iterrows()}
     later = truth.series if truth else {}
@@ -61,7 +70,7 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     projection = run.projection if usual else projection_frame(posterior, reports, horizon, periods)
     methods = {"posterior": _Method(projection, _at_levels(reports), summary)}
 
-    fitted = least_squares(Problem(problem.model.well_mixed, problem.data), seed)
+    fitted, profiles = by_least_squares()
     prediction, findings = fitted.monte_carlo(problem.reach(horizon), seed)
     notes = []
     if problem.model.well_mixed is not problem.model:
@@ -75,7 +84,7 @@ def compare_methods(run: Run, truth: Dataset | None = None) -> Comparison:
     for method, reports in fitted.reports(prediction, periods, np.random.default_rng([seed, 1])).items():
         frame = projection_frame(prediction, reports, horizon, periods)
         methods[method] = _Method(frame, _at_levels(reports), estimates)
-    intervals = _intervals(run, fitted)
+    intervals = _intervals(run, fitted, profiles)
     notes += _normal_failures(intervals)
     notes += _date_notes(problem, fitted)
 
@@ -164,10 +173,10 @@ def with_projection_of(run: Run, other: Run) -> Run:
     return replace(run, comparison=replace(run.comparison, bands=bands, notes=(*run.comparison.notes, note)))
 
 
-def _intervals(run: Run, fitted: LeastSquares) -> pd.DataFrame:
+def _intervals(run: Run, fitted: LeastSquares, profiles: Profiles) -> pd.DataFrame:
     summary = run.summary.set_index("parameter")
     rows = []
-    for name, profile in fitted.profiles().items():
+    for name, profile in profiles.items():
         estimate = fitted.estimates[name]
         margin = 1.96 * fitted.errors[name]
         rows.append((name, "posterior", summary["q2.5"][name], summary["q97.5"][name]))
