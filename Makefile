@@ -60,7 +60,7 @@ countries: $(READY)
 	$(BIN)/python tests/benchmarks/countries.py
 
 scaling: $(READY)
-	$(BIN)/python tests/benchmarks/scaling.py
+	$(BIN)/python tests/benchmarks/scaling.py $(ARGS)
 
 strata: $(READY)
 	$(BIN)/python tests/benchmarks/strata.py $(ARGS)

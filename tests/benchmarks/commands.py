@@ -47,12 +47,12 @@ def long_commands(data):
     }
 
 
-def timed(command, **options):
+def timed(command, allowed=(0,), **options):
     """Wall seconds, and the peak memory in MB of the largest process."""
     began = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
     _, process.returncode, usage = os.wait4(process.pid, 0)
-    assert process.returncode == 0, command
+    assert process.returncode in allowed, command
     return time.perf_counter() - began, usage.ru_maxrss / 1024
 
 

@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from commands import timed
+from commands import COMMANDS, long_commands, timed
 from epiband.models import load_model, parse_model
 from epiband.workflows import simulate
 from epiband.workflows.examples.catalogue import boarding_school
@@ -31,6 +31,22 @@ STEPS = {
     "16 age groups by hand (64 compartments), first fit": (AGES, 1),
     "The same again": (AGES, 1),
 }
+
+
+def real_steps():
+    """For `--real`. Each first fit is there to compile its model."""
+    college, us = COMMANDS["`fit`, Boston University"], "fit jhu-2020-04-25 --region US --out us --force"
+    backtest = "backtest jhu-2021-05-30 --region Italy --region US --region Brazil --out backtest --force"
+    _, pooled = long_commands(Path(os.environ["EPIBAND_DATA"]).resolve())["50 states pooled"]
+    return {
+        "Boston University, first fit": (college, 1),
+        "The same again, with its report": (college, 3),
+        "The US with the default model, first fit": (us, 1),
+        "`compare` on that": ("compare us --truth jhu-2021-05-30", 3),
+        "A backtest of 24 fits": (backtest, 1),
+        "The same without least squares": (f"{backtest} --no-least-squares", 1),
+        "50 states with `--pool Rt`": (pooled, 1),
+    }
 
 
 def by_age(groups=16):
@@ -68,11 +84,13 @@ def prepare(folder, commit):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", default="8b9dd39", help="the commit to compare with; by default the first release")
-    against = parser.parse_args().against
+    parser.add_argument("--real", action="store_true", help="larger commands on real data, from EPIBAND_DATA")
+    arguments = parser.parse_args()
+    against, steps = arguments.against, real_steps() if arguments.real else STEPS
     print(f"| | {against} (s) | Now (s) | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         sides = [prepare(Path(scratch, name), commit) for name, commit in (("then", against), ("now", "HEAD"))]
-        for label, (command, repeats) in STEPS.items():
+        for label, (command, repeats) in steps.items():
             words = [Path(sys.executable).with_name("epiband"), *shlex.split(command)]
             runs = [[timed(words, **side)[0] for side in sides] for _ in range(repeats)]
             then, now = map(statistics.median, zip(*runs, strict=True))
