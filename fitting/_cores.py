@@ -22,6 +22,14 @@ def available_cores() -> int:
     return int(cpu_count())
 
 
+def one_algebra_thread() -> contextlib.AbstractContextManager[Any]:
+    """After work on a large matrix, the threads of a linear algebra library wait by spinning, on cores that chains need."""
+    import scipy.linalg  # noqa: F401  It brings a library of its own, which must be loaded to be limited.
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
 def can_fork() -> bool:
     """Whether there is a core to spare, and a copy of this process is safe to make for it."""
     alone = threading.active_count() == 1 and multiprocessing.parent_process() is None

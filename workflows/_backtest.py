@@ -102,7 +102,7 @@ def backtest(
         origins: By default the last 8 Mondays whose horizon the data cover.
         rounds: Origins on a hub's calendar, in their place: the first target is the week that holds each.
         truth: What to score against; by default the data's latest vintage.
-        least_squares: False leaves it out, which saves most of the time.
+        least_squares: False leaves it out, which saves a little time.
         scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
         options: Those of `fit`. `end` limits the default origins; `start` is where every fit begins; `chains`
             is 2 by default.

@@ -8,12 +8,11 @@ from typing import Any
 
 from ..data import Dataset, InputError, ReadOptions
 from ..data._internal import Progress, carried_over, check_known
-from ..fitting._internal import elsewhere
 from ..results import Run, open_run
 from ..results._internal import PathLike, replace_files
 from .preparation.command import flags
 from .preparation.data import Sources, read_for
-from .preparation.libraries import FOR_REPORTS, load
+from .preparation.libraries import FOR_REPORTS, while_importing
 from .summaries.comparison import compare_methods, profiled
 
 # The options that choose which of a file's numbers are read, and as what.
@@ -38,11 +37,10 @@ def compare(run: Run | PathLike, truth: Sources | None = None, *, progress: bool
         raise InputError(f"--{next(iter(reading)).replace('_', '-')} applies to --truth. Pass that too, or neither.")
     later = None
     notes: list[str] = []
-    with elsewhere(partial(profiled, run)) as by_least_squares:
+    libraries = () if run.folder is None else FOR_REPORTS
+    with while_importing(partial(profiled, run), libraries) as by_least_squares:
         if truth is not None:
             later, notes = _read_truth(run, truth, reading)
-        if run.folder is not None:
-            load(FOR_REPORTS)
         with Progress(progress).stage("Fitting by least squares"):
             comparison = compare_methods(run, later, by_least_squares)
     run = replace(run, comparison=replace(comparison, notes=(*comparison.notes, *notes)))

@@ -43,7 +43,8 @@ def fit(
     if out is not None:
         RUN_FOLDER.check(out, force)
     libraries = FOR_SAMPLING if out is None else (*FOR_SAMPLING, *FOR_REPORTS)
-    job = while_importing(lambda: setup.prepared(out), libraries)
+    with while_importing(lambda: setup.prepared(out), libraries) as prepared:
+        job = prepared()
     shown = Progress(progress)
     setup.warn_of_jumps(shown)
     run = job.run(shown)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Mapping
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...data._internal import SILENT, Array, Progress
+from .._cores import one_algebra_thread
 from ..likelihood.compiled import addresses
 from ..problem.problem import Draws, Problem
 from ..problem.stiffness import solvable
@@ -101,12 +103,8 @@ def sample(problem: Problem, sampler: Sampler = USUAL, seed: int = 0, progress: 
 
 def sample_density(density: Density, search: Search, sampler: Sampler, seed: int, progress: Progress) -> Chains:
     """Chains that are only too short go on; if they mix badly, sample once more with more care."""
-    import scipy.optimize  # noqa: F401  It brings a linear algebra library, which must be loaded to be limited.
-    from threadpoolctl import threadpool_limits
-
     rng = np.random.default_rng(seed)
-    # The threads of a linear algebra library wait by spinning, on the cores that the chains need.
-    with threadpool_limits(1):
+    with one_algebra_thread() if density.size > MANY_UNKNOWNS else contextlib.nullcontext():
         first = _attempt(density, search, sampler, rng, progress)
         if not (sampler.retry and _worth_another_attempt(density, first.convergence)):
             return first

@@ -27,7 +27,7 @@ def backtest(
         list[str] | None, typer.Option(metavar="DATA", help="Score against this, not the latest vintage.")
     ] = None,
     no_least_squares: Annotated[
-        bool, typer.Option("--no-least-squares", help="Leave out least squares, which takes most of the time.")
+        bool, typer.Option("--no-least-squares", help="Leave out least squares, which saves a little time.")
     ] = False,
     model: ModelName = None,
     region: Regions = None,

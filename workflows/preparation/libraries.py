@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from ...fitting._internal import can_fork, elsewhere
@@ -14,15 +15,16 @@ FOR_SAMPLING = ("numba", "scipy.optimize", "h5netcdf", "h5py")
 FOR_REPORTS = ("matplotlib.figure", "matplotlib.backends.backend_agg", "jinja2")
 
 
-def load(modules: Iterable[str]) -> None:
-    for module in modules:
-        importlib.import_module(module)
+@contextlib.contextmanager
+def while_importing(job: Callable[[], T], modules: Iterable[str]) -> Iterator[Callable[[], T]]:
+    """Yields a function that gives the job's result.
 
-
-def while_importing(job: Callable[[], T], modules: Iterable[str]) -> T:
-    """Only the first call in a process gains. Later ones do the job here, where the files that it reads are remembered."""
+    Only the first command in a process gains. Later ones do the job here, where the files that it reads are remembered.
+    """
     if "numba" in sys.modules or not can_fork():
-        return job()
+        yield job
+        return
     with elsewhere(job) as result:
-        load(modules)
-        return result()
+        for module in modules:
+            importlib.import_module(module)
+        yield result
