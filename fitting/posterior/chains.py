@@ -11,7 +11,7 @@ import numpy as np
 
 from ...data._internal import Array
 from .._cores import available_cores
-from .convergence import Convergence, convergence
+from .convergence import GOOD_DIVERGENT, Convergence, convergence
 from .density import Density
 from .nutpie_bridge import columns, launch
 from .search import STARTS
@@ -48,6 +48,12 @@ class Sampler:
     @property
     def iterations(self) -> int:
         return self.chains * (self.tune + self.draws)
+
+    def after(self, so_far: Convergence) -> Sampler:
+        """The settings to go on with: smaller steps, if the divergences come near to being too many."""
+        if so_far.divergent_share < GOOD_DIVERGENT / 2:
+            return self
+        return replace(self, target_accept=(1 + self.target_accept) / 2)
 
     def careful(self, first: Convergence) -> Sampler:
         """The settings of a second attempt: smaller steps, and twice the draws unless only divergences were wrong."""

@@ -85,7 +85,7 @@ def _root(u: Array, slopes: Array, unknowns: int) -> Array:
     # Where the draws are still wider than chance explains, the posterior is far from normal and NUTS is slow. The many
     # other unknowns keep its steps short anyway, which leaves room for longer strides there.
     by_chance = (1 + math.sqrt(u.shape[1] / len(u))) ** 2
-    room = min(0.9 * unknowns**0.25, 3) / np.sqrt(variances)
+    room = min(0.9 * unknowns**0.25, 2.7) / np.sqrt(variances)
     strides = np.maximum(np.minimum(variances / by_chance, room), 1)
     # nutpie would take those strides back if they lay along the axes, so the axes are turned.
     turn, _ = np.linalg.qr(np.random.default_rng(0).standard_normal(root.shape))

@@ -18,7 +18,7 @@ from ..likelihood.compiled import addresses
 from ..problem.problem import Draws, Problem
 from ..problem.stiffness import solvable
 from .chains import Chains, Sampler, run_chains
-from .convergence import BAD_R_HAT, GOOD_DIVERGENT, Convergence, convergence
+from .convergence import BAD_ESS, BAD_R_HAT, GOOD_DIVERGENT, Convergence, convergence
 from .density import MANY_UNKNOWNS, Density
 from .learning import learnt
 from .search import Mode, find_modes
@@ -143,13 +143,25 @@ def _attempt(
                 whitening, starts = _onward(density, whitening, trials[-1])
     with progress.stage(f"Sampling {sampler.chains} chains", sampler.iterations) as advance:
         chains = run_chains(density, whitening, starts, sampler, rng, advance)
+    onward = replace(sampler, tune=min(sampler.tune, max(RETUNE, sampler.tune // 2)))
+    if sampler.retry and _many(density) and _poor(chains.convergence):
+        # Such draws would hold back any that were added to them, so they serve as one more trial.
+        trials.append(chains)
+        onward = onward.after(chains.convergence)
+        with progress.stage(f"Warming up further, after {chains.convergence}", onward.iterations) as advance:
+            whitening, starts = _onward(density, whitening, chains)
+            chains = run_chains(density, whitening, starts, onward, rng, advance)
     chains = functools.reduce(Chains.after, trials, chains)
     while sampler.retry and (draws := _more_draws(density, chains, sampler)):
-        longer = replace(sampler, draws=draws, tune=min(sampler.tune, max(RETUNE, sampler.tune // 2)))
+        longer = replace(onward.after(chains.convergence), draws=draws)
         with progress.stage(f"Running on from {chains.convergence}", longer.iterations) as advance:
             whitening, starts = _onward(density, whitening, chains)
             chains = chains.followed_by(run_chains(density, whitening, starts, longer, rng, advance))
     return chains
+
+
+def _poor(state: Convergence) -> bool:
+    return state.max_r_hat > BAD_R_HAT or state.min_ess_bulk < BAD_ESS or state.divergent_share >= 2 * GOOD_DIVERGENT
 
 
 def _trials(density: Density, sampler: Sampler) -> list[Sampler]:
@@ -170,8 +182,8 @@ def _more_draws(density: Density, chains: Chains, sampler: Sampler) -> int:
     state, length = chains.convergence, chains.points.shape[1]
     many = _many(density)
     room = (LONGEST_WITH_MANY if many else LONGEST) * sampler.draws - length
-    within_reach = many and state.divergent_share < GOOD_DIVERGENT and state.shortfall < 1 + room / length
-    if state.mixed or not (state.only_short or within_reach):
+    within_reach = many and state.divergent_share < 2 * GOOD_DIVERGENT and state.shortfall < 1 + room / length
+    if state.converged or not (state.only_short or within_reach):
         return 0
     # Among many unknowns one is often just short by chance, and a few more draws will do.
     least = 1 / 3 if density.size > MANY_UNKNOWNS else 1
