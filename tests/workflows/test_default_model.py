@@ -89,7 +89,7 @@ def test_deaths_are_projected_down_a_wave_whether_they_follow_soon_or_late(delay
         return 50 + 3000 * np.exp(-0.5 * ((days - 70) / 14) ** 2)
 
     # With the short delay the median is 29% high, so its Monte Carlo error must be well under 1%.
-    run = fit(counts(wave(DAYS), share * wave(DAYS - delay)), draws=2500, holdout=False, **PLACE)
+    run = fit(counts(wave(DAYS), share * wave(DAYS - delay)), draws=10_000, holdout=False, **PLACE)
     week = next(span for span in run.record.ahead if span.series == "deaths")
     assert week.median == pytest.approx(share * wave(np.arange(98, 105) - delay).sum(), rel=0.3)
     wait = run.summary.set_index("parameter").q50["ill_for"]
